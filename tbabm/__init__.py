@@ -1,0 +1,51 @@
+"""Simulate how people with tuberculosis seek care.
+
+The public API is what this module exports. Everything below it may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tbabm.errors import InputError, TbabmWarning
+
+if TYPE_CHECKING:
+    from tbabm.experiments.pathways import pathways
+    from tbabm.experiments.result import Result, open
+    from tbabm.experiments.run import run
+    from tbabm.settings.bundled import init
+    from tbabm.settings.load import load
+    from tbabm.settings.parameters import show
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Result",
+    "TbabmWarning",
+    "init",
+    "load",
+    "open",
+    "pathways",
+    "run",
+    "show",
+]
+
+# Imported on first use, so that `tbabm --help` does not wait for Mesa and Numba.
+_HOMES = {
+    "Result": "experiments.result",
+    "init": "settings.bundled",
+    "load": "settings.load",
+    "open": "experiments.result",
+    "pathways": "experiments.pathways",
+    "run": "experiments.run",
+    "show": "settings.parameters",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tbabm' has no attribute {name!r}")
+    return getattr(import_module(f"tbabm.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""People: the population's arrays, their contacts, and the story of each patient."""

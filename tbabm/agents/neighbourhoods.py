@@ -1,0 +1,41 @@
+"""The neighbourhood layer: graphs built in networkx, and kept as arrays."""
+
+import networkx as nx
+import numpy as np
+
+from tbabm.agents.households import Ints
+from tbabm.settings.people import Contacts
+from tbabm.streams import generator
+
+#: People in one small world.
+NEIGHBOURHOOD = 1000
+#: How many different small worlds a city repeats.
+_POOL = 8
+
+
+def _small_worlds(contacts: Contacts, size: int, seed: tuple[int, int]) -> tuple[int, Ints]:
+    rng = generator(*seed, "neighbourhoods")
+    people = min(NEIGHBOURHOOD, size)
+    count = min(_POOL, size // people)
+    degree = min(contacts.neighbours, people - 1)
+    pairs = []
+    for i in range(count):
+        graph = nx.watts_strogatz_graph(people, degree, contacts.rewiring, int(rng.integers(2**31)))
+        # Households are runs of places. Shuffling keeps neighbours from being the same people.
+        place = i * people + rng.permutation(people)
+        pairs.append(place[np.array(graph.edges, np.int64).reshape(-1, 2)])
+    return count * people, np.concatenate(pairs).astype(np.int32)
+
+
+def neighbour_lists(contacts: Contacts, size: int, seed: tuple[int, int]) -> tuple[Ints, Ints]:
+    """`neighbours[starts[n]:starts[n + 1]]` are the neighbours of node n.
+
+    Copies of the graph lie side by side over the places: place p is node p modulo its size.
+    """
+    if contacts.network is not None:
+        nodes, pairs = contacts.network.nodes, contacts.network.pairs()
+    else:
+        nodes, pairs = _small_worlds(contacts, size, seed)
+    ends, others = pairs.ravel(), pairs[:, ::-1].ravel()
+    starts = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=nodes))])
+    return starts.astype(np.int32), others[np.lexsort((others, ends))].astype(np.int32)

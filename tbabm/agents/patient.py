@@ -1,0 +1,182 @@
+"""A patient's story: fall sick, wait, visit, be diagnosed or leave, be treated."""
+
+from math import log
+from typing import Protocol
+
+from tbabm.agents.case import Case, Episode, Host, Stage, Story
+from tbabm.agents.rates import Rates
+from tbabm.curve import Curve
+from tbabm.providers.practice import Practice
+from tbabm.providers.provider import HealthSystem, Provider
+from tbabm.streams import COURSE, DIAGNOSIS, FATE, VISIT, WAIT, luck
+
+
+class City(Host, Protocol):
+    rates: Rates
+    health_system: HealthSystem
+    #: False in a cohort, where nobody dies or cures themselves.
+    natural_history: bool
+
+
+class Patient(Case):
+    """Each stage draws its competing times, waits once, and names the stage that follows."""
+
+    provider: Provider
+    practice: Practice[Curve]
+
+    def __init__(self, model: City, episode: Episode, strain: str) -> None:
+        super().__init__(model, episode, strain)
+        self.city, self.rates = model, model.rates
+        self.last_seen: Provider | None = None
+        self.engaged = 0
+        # How often each thing has happened, which is also the index of its next random draw.
+        self.visits = self.diagnoses = self.courses = self.untreated_spells = 0
+        self.untreated = False
+
+    def sick(self) -> Story:
+        self.enter("sick", self.rates.infects_before_care[self.strain])
+        return self._wait_to_visit(self.rates.first_visit)
+
+    def between(self) -> Story:
+        self.enter("between", self.rates.infects_in_care[self.strain])
+        return self._wait_to_visit(self.rates.next_visit)
+
+    def lost(self) -> Story:
+        self.enter("lost", self.rates.infects_in_care[self.strain])
+        return self._wait_to_visit(self.rates.return_visit)
+
+    def _wait_to_visit(self, rate: Curve) -> Story:
+        self._go_untreated()
+        delay = luck(self.key, WAIT, self.visits)[0]
+        if not (yield self.until(rate.wait(self.env.now, -log(delay)))):
+            return self._meet_fate()
+        return self.visit
+
+    def visit(self) -> Story:
+        now, choice = self.env.now, luck(self.key, WAIT, self.visits)[1]
+        provider = self.city.health_system.choose(self.last_seen, now, choice)
+        self.attend(provider, provider.engagement(now, self.key, self.visits))
+        self.record_care("visit")
+        return self.consulting()
+
+    def attend(self, provider: Provider, engaged: int) -> None:
+        self.provider = self.last_seen = provider
+        self.engaged, self.practice = engaged, provider.kind.practices[engaged]
+
+    def consulting(self) -> Story:
+        self.enter("consulting", self.rates.infects_in_care[self.strain])
+        self._go_untreated()
+        practice, now = self.practice, self.env.now
+        offer, patience, judgement = luck(self.key, VISIT, self.visits)[:3]
+        self.visits += 1
+        offered = practice.diagnosis_rate.wait(now, -log(offer))
+        gives_up = practice.dropout_rate.wait(now, -log(patience))
+        if not (yield self.until(min(offered, gives_up))):
+            return self._meet_fate()
+        if gives_up < offered:
+            self.record_care("dropout")
+            return self.between
+        if judgement >= practice.accuracy.at(offered):
+            self.record_care("wrong_diagnosis")
+            return self.between
+        self.record_care("diagnosis")
+        return self._start_treatment()
+
+    def _start_treatment(self) -> Stage:
+        now = self.env.now
+        tested, starts = luck(self.key, DIAGNOSIS, self.diagnoses)[:2]
+        self.diagnoses += 1
+        if self.strain == "DR" and tested < self.practice.drug_testing.at(now):
+            if starts < self.rates.second_line_start.at(now):
+                return self._start_second_line()
+        elif starts < self.practice.start.at(now):
+            self.record_care("treatment_start", "first_line")
+            return self.first_line
+        self.record_care("lost")
+        return self.lost
+
+    def first_line(self) -> Story:
+        practice, now = self.practice, self.env.now
+        length, adherence, mutation, outcome = luck(self.key, COURSE, self.courses)[:4]
+        self.courses += 1
+        ends = self.rates.first_line_ends.wait(now, -log(length))
+        defaults = practice.default_rate.wait(now, -log(adherence))
+        stops = min(ends, defaults)
+
+        if self.strain == "DS":
+            self.enter("first_line", None)
+            self._go_treated()
+            resists = practice.resistance_rate.wait(now, -log(mutation))
+            if not (yield self.until(min(stops, resists))):
+                return self._meet_fate()
+            if stops <= resists:
+                self.record_care("completion" if ends <= defaults else "default", "first_line")
+                return self.leave("recovered_low" if ends <= defaults else "recovered_high")
+            self.strain = "DR"
+            self.record_care("resistance")
+
+        self.enter("first_line", self.rates.infects_on_first_line)
+        self._go_untreated()
+        if not (yield self.until(stops)):
+            return self._meet_fate()
+        if ends <= defaults:
+            self.record_care("failure", "first_line")
+            if outcome < practice.switch.at(stops):
+                return self._start_second_line()
+        else:
+            self.record_care("default", "first_line")
+            if outcome >= self.rates.dr_default_stays_sick.at(stops):
+                return self.leave("recovered_high")
+        self.record_care("lost")
+        return self.lost
+
+    def _start_second_line(self) -> Stage:
+        self.refer()
+        self.record_care("treatment_start", "second_line")
+        return self.second_line
+
+    def refer(self) -> None:
+        """Pass the patient to the public sector, if the table has one."""
+        self.last_seen, self.engaged = self.city.health_system.public, 0
+
+    def second_line(self) -> Story:
+        self.enter("second_line", None)
+        self._go_treated()
+        length, outcome = luck(self.key, COURSE, self.courses)[:2]
+        self.courses += 1
+        ends = self.rates.second_line_ends.wait(self.env.now, -log(length))
+        if not (yield self.until(ends)):
+            return self._meet_fate()
+        if outcome < self.rates.second_line_cure.at(ends):
+            self.record_care("completion", "second_line")
+            return self.leave("recovered_low")
+        self.record_care("failure", "second_line")
+        self.record_care("lost")
+        return self.lost
+
+    def _go_untreated(self) -> None:
+        """From now until a treatment works, TB can kill or cure itself."""
+        if self.untreated or not self.city.natural_history:
+            return
+        self.untreated, now = True, self.env.now
+        death, cure = luck(self.key, FATE, self.untreated_spells)[:2]
+        self.untreated_spells += 1
+        self.fate_date, self.fate = min(
+            (self.dies, "death"),
+            (self.rates.tb_mortality.wait(now, -log(death)), "tb_death"),
+            (self.rates.self_cure.wait(now, -log(cure)), "self_cure"),
+        )
+
+    def _go_treated(self) -> None:
+        self.untreated, self.fate, self.fate_date = False, "death", self.dies
+
+    def _meet_fate(self) -> Stage | None:
+        self.record(self.fate, self.stage)
+        return self.leave("recovered_high" if self.fate == "self_cure" else self.fate)
+
+    def record_care(self, event: str, detail: str = "") -> None:
+        """Log an event together with the provider last seen."""
+        seen = self.last_seen
+        kind, number = (seen.kind.name, seen.number) if seen else ("", -1)
+        who = self.env.now, self.person, self.episode
+        self.host.log.add(*who, event, self.strain, detail, kind, number, self.engaged > 0)

@@ -1,0 +1,136 @@
+"""Everyone, as rows of arrays, with births and background deaths drawn in advance."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbabm.agents import households
+from tbabm.curve import Curve, Floats
+from tbabm.settings import people
+from tbabm.streams import generator, root_key, uniforms
+
+Flags = NDArray[np.bool_]
+#: Dates of death, from birth dates, the date each is known to be alive, sex and unit exponentials.
+Lifetimes = Callable[[Floats, Floats, Flags, Floats], Floats]
+
+#: Whoever is born in place of a person who died of TB takes over their row, with an ID this much
+#: higher. Births thus replace all deaths, and nobody else's ID depends on the scenario.
+ID_STRIDE = 10**9
+
+
+class Population:
+    """Row r is person r, until a death from TB hands the row on. Rows are in order of birth."""
+
+    def __init__(
+        self,
+        described: people.Population,
+        size: int,
+        span: tuple[float, float],
+        growth: Curve,
+        lifetimes: Lifetimes,
+        seed: tuple[int, int],
+    ) -> None:
+        self.size, (self.start, self.end) = size, span
+        self._male_share, self._lifetimes, self._seed = described.male_share, lifetimes, seed
+
+        offset = generator(*seed, "growth").random()
+        added = math.floor(size * math.expm1(growth.integral(*span)) + offset)
+        #: When each place beyond the first `size` opens.
+        self.openings = growth.waits(self.start, np.log1p((np.arange(added) + 1 - offset) / size))
+
+        shares = households.size_shares(described)
+        old = households.lay_out(shares, 0, size, generator(*seed, "households"))
+        new = households.lay_out(shares, size, size + added, generator(*seed, "new households"))
+        ages = _draw_ages(described.age_percent, size, generator(*seed, "ages"))
+        households.put_adults_first(ages, old, generator(*seed, "adults"))
+        self.places = np.concatenate([old, new])
+        del old, new
+
+        replaced = self._draw_lives(np.concatenate([self.start - ages, self.openings]))
+        self.plan = households.plan_births(
+            self.places, self.born, replaced, root_key(*seed, "moves")
+        )
+        self.place_of = np.arange(len(self.born), dtype=np.int32)
+        #: The birth date of each place's occupant, kept small because it is searched at random.
+        self.place_born = self.born[: len(self.places)].astype(np.float32)
+        #: How many births have been applied to the places, and how many places are open.
+        self.progress = np.array([0, size])
+        self._handed_on: dict[int, int] = {}
+        #: The birth date and sex of those whose rows were handed on, by ID.
+        self.departed: dict[int, tuple[float, bool]] = {}
+
+    def _draw_lives(self, born: Floats) -> households.Ints:
+        """Follow each place's line of successors to the end. Returns whom each birth replaces."""
+        lines, replaced = np.arange(len(born)), np.full(len(born), -1, np.int32)
+        generations: list[tuple[Floats, Floats, Flags, households.Ints]] = []
+        rows = 0
+        while len(born):
+            sexes, lives = (
+                uniforms(root_key(*self._seed, f"{purpose} {len(generations)}"), lines)
+                for purpose in ("sex", "life")
+            )
+            male = sexes < self._male_share
+            dies = self._lifetimes(born, np.maximum(born, self.start), male, -np.log(lives))
+            generations.append((born, dies, male, replaced))
+            dying = np.flatnonzero(dies < self.end)
+            replaced = (rows + dying).astype(np.int32)
+            rows += len(born)
+            born, lines = dies[dying], lines[dying]
+        self.born, self.dies, self.male, replaced = map(
+            np.concatenate, zip(*generations, strict=True)
+        )
+        order = self.size + np.argsort(self.born[self.size :], kind="stable")
+        renumbered = np.arange(rows, dtype=np.int32)
+        renumbered[order] = np.arange(self.size, rows)
+        for column in (self.born, self.dies, self.male):
+            column[self.size :] = column[order]
+        return np.where(replaced[order] < 0, -1, renumbered[replaced[order]]).astype(np.int32)
+
+    def person(self, row: int) -> int:
+        """The ID of whoever has this row now."""
+        return self._handed_on.get(row, row)
+
+    def hand_on(self, row: int, now: float, draw: float) -> None:
+        """Replace a person who has died of TB by a newborn.
+
+        The newborn keeps the row's date of background death, which a constant hazard makes as
+        good as a new draw.
+        """
+        dead = self.person(row)
+        self.departed[dead] = (float(self.born[row]), bool(self.male[row]))
+        self._handed_on[row] = dead + ID_STRIDE
+        self.born[row] = self.place_born[self.place_of[row]] = now
+        self.male[row] = draw < self._male_share
+
+    def births_and_sexes(self, persons: NDArray[np.int64]) -> tuple[Floats, Flags]:
+        born, male = self.born[persons % ID_STRIDE], self.male[persons % ID_STRIDE]
+        gone = np.flatnonzero(np.isin(persons, list(self.departed)))
+        if len(gone):
+            born[gone], male[gone] = zip(
+                *map(self.departed.get, persons[gone].tolist()), strict=True
+            )
+        return born, male
+
+    def alive(self, dates: Floats) -> Floats:
+        return self.size + np.searchsorted(self.openings, dates, side="right").astype(float)
+
+    def person_years(self, bounds: Floats) -> Floats:
+        """The years lived between each two dates."""
+        return self.size * np.diff(bounds) + years_after(self.openings, bounds)
+
+
+def years_after(dates: Floats, bounds: Floats) -> Floats:
+    """For each year between `bounds`, the time in it that lies after each of `dates`, summed."""
+    dates = np.maximum(dates[dates < bounds[-1]], bounds[0])
+    year = (dates - bounds[0]).astype(np.int64)
+    counts = np.bincount(year, minlength=len(bounds) - 1)
+    part = np.bincount(year, bounds[year + 1] - dates, minlength=len(bounds) - 1)
+    return np.cumsum(counts) - counts + part
+
+
+def _draw_ages(percent: tuple[float, ...], size: int, rng: np.random.Generator) -> Floats:
+    cumulative = np.cumsum([0, *percent]) / sum(percent)
+    edges = people.AGE_BAND_YEARS * np.arange(len(cumulative))
+    return np.interp(rng.random(size), cumulative, edges)

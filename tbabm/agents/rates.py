@@ -1,0 +1,35 @@
+"""The pathway model's rates and shares, tabulated for the years of one run."""
+
+from tbabm.formula import maximum
+from tbabm.providers.practice import course_rate
+from tbabm.providers.provider import Tabulate
+from tbabm.providers.seeking import first_visit_rate, next_visit_rate
+from tbabm.providers.timeline import Timeline
+from tbabm.settings.pathway import PathwaySetting
+
+
+class Rates:
+    """Each is a `Curve`. Rates are per year."""
+
+    def __init__(self, p: Timeline[PathwaySetting], curve: Tabulate) -> None:
+        self.first_visit = curve(first_visit_rate(p))
+        self.next_visit = curve(next_visit_rate(p))
+        self.return_visit = curve(p("care.return_rate"))
+        self.first_line_ends = curve(course_rate(p, "first"))
+        self.second_line_ends = curve(course_rate(p, "second"))
+        self.second_line_start = curve(p("treatment.second_line_start"))
+        self.second_line_cure = curve(p("treatment.second_line_cure"))
+        self.dr_default_stays_sick = curve(p("treatment.dr_default_stays_sick"))
+        self.tb_mortality = curve(p("disease.tb_mortality_rate"))
+        self.self_cure = curve(p("disease.self_cure_rate"))
+
+        betas = {"DS": p("transmission.beta"), "DR": p("transmission.beta_dr")}
+        in_care = p("transmission.care_infectiousness")
+        failing = in_care * p("transmission.dr_first_line_infectiousness")
+        #: Infectious contacts per year, by strain.
+        self.infects_before_care = {strain: curve(beta) for strain, beta in betas.items()}
+        self.infects_in_care = {strain: curve(beta * in_care) for strain, beta in betas.items()}
+        self.infects_on_first_line = curve(betas["DR"] * failing) if failing != 0 else None
+        self.infects_at_most = curve(
+            maximum(*betas.values()) * maximum(1.0, maximum(in_care, failing))
+        )

@@ -1,0 +1,1 @@
+"""Events in; episodes, delays, cascades and traces out."""

@@ -1,0 +1,101 @@
+"""The event log, folded into one row per episode of TB or per spell with a provider."""
+
+import numpy as np
+import pandas as pd
+
+from tbabm.settings.units import DAYS_PER_YEAR
+
+EPISODE = ["scenario", "replicate", "person", "episode"]
+
+_SURVEY_OUTCOMES = {
+    "diagnosis": "tb_diagnosis",
+    "wrong_diagnosis": "wrong_diagnosis",
+    "dropout": "left_undiagnosed",
+}
+
+
+def by_episode(events: pd.DataFrame) -> pd.DataFrame:
+    """The events of episodes, each episode's together and in order, numbered in `index`."""
+    rows = events[events["episode"].notna()].astype({"episode": "int32"})
+    rows = rows.sort_values(EPISODE, kind="stable", ignore_index=True)
+    opens = (rows[EPISODE] != rows[EPISODE].shift()).any(axis=1)
+    diagnosed = (rows["event"] == "diagnosis").cumsum()
+    return rows.assign(
+        index=opens.cumsum() - 1,
+        # Whether a correct diagnosis came earlier in the episode.
+        diagnosed=diagnosed.shift(fill_value=0)
+        > diagnosed.shift(fill_value=0).where(opens).ffill(),
+    )
+
+
+def episodes(events: pd.DataFrame) -> pd.DataFrame:
+    """One row per episode, with the date of each milestone and the delays between them.
+
+    A milestone that was not reached, or that came before the run began, is missing.
+    """
+    rows = by_episode(events)
+    first = rows.drop_duplicates("index").set_index("index")
+    last = rows.drop_duplicates("index", keep="last").set_index("index")
+    table = first[[*EPISODE, "age", "sex"]].copy()
+    table["strain"] = last["strain"]
+    table["prevalent"] = first["event"] == "prevalent"
+    # Somebody who was in care before the run began has no known first visit or diagnosis.
+    whole = ~table["prevalent"] | (first["detail"] == "sick")
+
+    def earliest(event: str) -> pd.DataFrame:
+        found = rows[rows["event"] == event].drop_duplicates("index").set_index("index")
+        return found.reindex(table.index).where(whole)
+
+    table["onset"] = earliest("onset")["time"]
+    table["first_visit"] = earliest("visit")["time"]
+    table["diagnosis"] = (diagnosis := earliest("diagnosis"))["time"]
+    table["treatment_start"] = earliest("treatment_start")["time"]
+    table["end"], table["outcome"] = last["time"], last["event"]
+    table["diagnosed_by"] = diagnosis["provider_type"]
+    visits = rows.loc[(rows["event"] == "visit") & ~rows["diagnosed"], "index"]
+    table["visits"] = pd.Series(np.bincount(visits, minlength=len(table))).where(whole)
+    for name, (since, until) in DELAYS.items():
+        table[name] = (table[until] - table[since]) * DAYS_PER_YEAR
+    return table.reset_index(drop=True)
+
+
+#: Each delay, and the milestones that it lies between.
+DELAYS = {
+    "patient_delay_days": ("onset", "first_visit"),
+    "diagnostic_delay_days": ("first_visit", "diagnosis"),
+    "treatment_delay_days": ("diagnosis", "treatment_start"),
+    "time_to_treatment_days": ("first_visit", "treatment_start"),
+}
+
+
+def spells(events: pd.DataFrame) -> pd.DataFrame:
+    """One row per visit: the provider, how long it lasted, how it ended, and the gap after it."""
+    rows = by_episode(events)
+    ending = rows[["time", "event"]].shift(-1)
+    table = rows.assign(start=rows["time"], end=ending["time"], outcome=ending["event"])
+    table = table[table["event"] == "visit"]
+    following = table[["index", "start"]].shift(-1)
+    gap = (following["start"] - table["end"]).where(following["index"] == table["index"])
+    table = table.assign(
+        stage=table.groupby("index").cumcount() + 1,
+        days=(table["end"] - table["start"]) * DAYS_PER_YEAR,
+        gap_days_to_next=gap.where(table["outcome"] != "diagnosis") * DAYS_PER_YEAR,
+        after_diagnosis=table["diagnosed"],
+    )
+    columns = ["stage", "provider_type", "provider", "engaged", "start", "end", "days", "outcome"]
+    return table[[*EPISODE, *columns, "gap_days_to_next", "after_diagnosis"]].reset_index(drop=True)
+
+
+def as_survey(events: pd.DataFrame) -> pd.DataFrame:
+    """A cohort's spells up to the first correct diagnosis, laid out as a survey file."""
+    table = spells(events).query("not after_diagnosis")
+    return pd.DataFrame(
+        {
+            "patient": table["person"].astype(str),
+            "stage": table["stage"],
+            "provider": table["provider_type"].astype(str),
+            "days": table["days"].round(4),
+            "outcome": table["outcome"].astype(str).map(_SURVEY_OUTCOMES).fillna("censored"),
+            "gap_days_to_next": table["gap_days_to_next"].round(4),
+        }
+    ).reset_index(drop=True)

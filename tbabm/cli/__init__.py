@@ -1,0 +1,34 @@
+"""The command line: arguments in, tables and progress out."""
+
+import os
+import sys
+import warnings
+
+from tbabm.errors import InputError, TbabmWarning
+
+
+def main() -> None:
+    from tbabm.cli.commands import app
+    from tbabm.cli.terminal import complain
+
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: object) -> None:
+            if issubclass(category, TbabmWarning):
+                complain("Warning", str(message))
+            else:
+                usual(message, category, *where)  # type: ignore[arg-type]
+
+        warnings.simplefilter("always", TbabmWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            app(prog_name="tbabm")
+        except InputError as error:
+            complain("Error", str(error))
+            sys.exit(2)
+        except MemoryError:
+            complain("Error", "There is not enough memory. Lower --population or --jobs.")
+            sys.exit(2)
+        except BrokenPipeError:  # as with `tbabm show mumbai | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

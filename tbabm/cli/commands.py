@@ -1,0 +1,117 @@
+"""The commands. Each is a thin call of one public function."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import tbabm
+from tbabm.cli import options as o
+from tbabm.cli.terminal import print_result, say
+
+app = typer.Typer(
+    help="Simulate how people with tuberculosis seek care. Try: tbabm run mumbai --scenario timely",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        say(f"tbabm {tbabm.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    setting: Annotated[
+        str,
+        Argument(
+            metavar="SETTING",
+            help="A bundled name such as mumbai, a setting or experiment file, or a manifest.json.",
+        ),
+    ],
+    scenario: o.Scenarios = None,
+    changes: o.Changes = None,
+    engine: Annotated[str | None, Option(metavar="agents|ode", show_default="agents")] = None,
+    population: Annotated[
+        int | None, Option(help="Simulated people at the start.", show_default="200000")
+    ] = None,
+    replicates: Annotated[
+        int | None, Option(help="Runs of each scenario.", show_default="10")
+    ] = None,
+    start: Annotated[
+        int | None, Option(help="The first year reported.", show_default="2018")
+    ] = None,
+    end: Annotated[int | None, Option(help="The last year reported.", show_default="2025")] = None,
+    seed: Annotated[
+        int | None, Option(help="The same seed gives the same result.", show_default="1")
+    ] = None,
+    events: Annotated[
+        str | None,
+        Option(metavar="first|all|none", help="Which replicates keep a log.", show_default="first"),
+    ] = None,
+    jobs: o.Jobs = None,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Simulate the baseline and each scenario, and compare them."""
+    result = tbabm.run(
+        setting, scenario or (), changes=o.changes(changes), engine=engine, population=population,
+        replicates=replicates, start=start, end=end, seed=seed, events=events, jobs=jobs,
+        out=o.folder(out, "run", setting), force=force, progress=True,
+    )  # fmt: skip
+    print_result(result)
+
+
+@app.command()
+def pathways(
+    setting: o.Setting,
+    scenario: o.Scenarios = None,
+    changes: o.Changes = None,
+    patients: Annotated[int, Option(help="How many to follow.")] = 20_000,
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Follow patients from their first visit, and time their diagnosis."""
+    result = tbabm.pathways(
+        setting, scenario or (), changes=o.changes(changes), patients=patients, seed=seed,
+        jobs=jobs, out=o.folder(out, "pathways", setting), force=force, progress=True,
+    )  # fmt: skip
+    print_result(result)
+
+
+@app.command()
+def report(run: Annotated[Path, Argument(metavar="RUN", help="A result folder.")]) -> None:
+    """Write a result's report.html again."""
+    say(f"Report: {tbabm.open(run).report()}")
+
+
+@app.command()
+def show(setting: o.Setting, changes: o.Changes = None) -> None:
+    """Print every parameter with its value, unit, range and source."""
+    from tbabm.cli.listing import print_parameters
+
+    print_parameters(tbabm.show(setting, o.changes(changes)))
+
+
+@app.command()
+def init(directory: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")]) -> None:
+    """Copy the bundled input files, for you to edit."""
+    say(f"Wrote {len(tbabm.init(directory))} files to {directory}.")
+    say(f"Edit them, then try: tbabm run {directory / 'runs' / 'impact-mumbai.toml'}")

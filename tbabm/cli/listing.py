@@ -1,0 +1,17 @@
+"""A setting's parameters, laid out for a terminal."""
+
+from tbabm.cli.terminal import say
+from tbabm.settings.parameters import HEADER, Parameter
+
+_WIDEST_VALUE = 12
+
+
+def print_parameters(parameters: list[Parameter]) -> None:
+    """One line each, so that it can be searched. Sources are numbered to keep the lines short."""
+    sources = list(dict.fromkeys(p.source for p in parameters))
+    rows = [HEADER, *((*p.cells()[:4], f"[{sources.index(p.source) + 1}]") for p in parameters)]
+    widths = [max(len(row[i]) for row in rows) for i in range(len(HEADER))]
+    widths[1] = min(widths[1], _WIDEST_VALUE)
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    say(lines[0], "bold")
+    say("\n".join([*lines[1:], "", *(f"[{n}] {source}" for n, source in enumerate(sources, 1))]))

@@ -1,0 +1,1 @@
+"""Turn a request into independent tasks, run them, and gather the result."""

@@ -1,0 +1,135 @@
+"""`tbabm pathways`: a cohort of patients, followed from their first visit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Annotated, Any
+
+import pandas as pd
+import pyarrow as pa
+from pydantic import Field
+
+from tbabm.analysis.episodes import as_survey, episodes
+from tbabm.errors import InputError, warn
+from tbabm.experiments.engines import pathway_setting
+from tbabm.experiments.request import Scenarios, Seed, given
+from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.workers import count_jobs, execute, progress_bar
+from tbabm.providers.chain import expected_pathway
+from tbabm.providers.timeline import Timeline
+from tbabm.results.manifest import describe
+from tbabm.results.store import to_frame
+from tbabm.results.summary import COLUMNS, over_patients
+from tbabm.settings.base import Section
+from tbabm.settings.explain import validate
+from tbabm.settings.load import Source, load
+from tbabm.settings.pathway import PathwaySetting
+from tbabm.settings.scenario import BASELINE, Scenario, load_scenarios
+from tbabm.settings.units import DAYS_PER_YEAR, Whole
+from tbabm.simulation.cohort import FOLLOW_UP_YEARS, CohortModel
+
+#: Patients in one task, and on one clock. SimPy slows down as its queue grows.
+_TASK, _BATCH = 20_000, 1000
+_DURATIONS = ("diagnostic_delay_days", "time_to_treatment_days")
+_LEAST_STARTING = 0.01
+
+
+class CohortOptions(Section):
+    patients: Annotated[Whole, Field(ge=1, le=5_000_000)]
+    seed: Seed
+
+
+@dataclass(frozen=True)
+class Cohort:
+    number: int
+    setting: PathwaySetting
+    scenario: Scenario
+    persons: range
+    seed: int
+
+
+def follow(cohort: Cohort) -> pa.Table:
+    """The cohort's events."""
+    timeline, tables = Timeline(cohort.setting, cohort.scenario, full_scale=True), []
+    for first in range(0, len(cohort.persons), _BATCH):
+        with CohortModel(timeline, cohort.seed) as model:
+            model.follow(cohort.persons[first : first + _BATCH])
+            tables.append(model.log.table(cohort.scenario.name, 0))
+    return pa.concat_tables(tables).unify_dictionaries().combine_chunks()
+
+
+def cohorts(
+    setting: PathwaySetting, scenarios: tuple[Scenario, ...], patients: int, seed: int
+) -> list[Cohort]:
+    for scenario in scenarios:
+        if expected_pathway(setting, scenario).starting < _LEAST_STARTING:
+            raise InputError(
+                f"Under '{scenario.name}' almost nobody starts treatment, so their pathways never "
+                "end. Raise treatment.public.start or treatment.private.start."
+            )
+    persons = range(1, patients + 1)
+    grid = [(s, persons[i : i + _TASK]) for s in scenarios for i in range(0, patients, _TASK)]
+    return [Cohort(n, setting, scenario, part, seed) for n, (scenario, part) in enumerate(grid)]
+
+
+def _per_patient(events: pd.DataFrame, kinds: list[str]) -> pd.DataFrame:
+    table = episodes(events).set_index("person")
+    followed = (table["end"] - table["first_visit"]) * DAYS_PER_YEAR
+    columns = {name: table[name].fillna(followed) for name in _DURATIONS}
+    columns["visits"] = table["visits"]
+    columns |= {f"diagnosed_by_{kind}": table["diagnosed_by"] == kind for kind in kinds}
+    return pd.DataFrame(columns | {"censored": table["treatment_start"].isna()}).astype(float)
+
+
+def _summarise(patients: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    rows = []
+    for scenario, table in patients.items():
+        table = table.drop(columns="censored")
+        for name in _DURATIONS if scenario != BASELINE.name else ():
+            table[f"{name}_saved"] = patients[BASELINE.name][name] - table[name]
+        rows += [(scenario, name, *over_patients(table[name].to_numpy())) for name in table]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def pathways(
+    setting: Source,
+    scenarios: Scenarios = (),
+    *,
+    changes: Mapping[str, Any] | None = None,
+    patients: int = 20_000,
+    seed: int = 1,
+    jobs: int | None = None,
+    out: str | PathLike[str] | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Follow drug-sensitive patients from their first visit, with scenarios at full scale.
+
+    Nobody infects, dies or cures themselves. The same patients are followed in each scenario.
+    """
+    city, listed = pathway_setting(load(setting, changes)), load_scenarios(scenarios)
+    options = validate(CohortOptions, given(patients=patients, seed=seed), "")
+    tasks = cohorts(city, listed, options.patients, options.seed)
+    workers = count_jobs(jobs, len(tasks))
+    collector = Collector(describe("pathways", city, listed, options.model_dump()), out, force)
+    measured, surveys = {}, {}
+    with progress_bar("Following patients", len(tasks), progress) as advance:
+        for task, events in execute(follow, tasks, workers):
+            collector.add_events(task.number, events)
+            frame = to_frame(events)
+            measured[task.number] = _per_patient(frame, list(city.providers))
+            if task.scenario == BASELINE:
+                surveys[task.number] = as_survey(frame)
+            advance()
+    everyone = {
+        s.name: pd.concat(measured[t.number] for t in tasks if t.scenario == s) for s in listed
+    }
+    for name, table in everyone.items():
+        if censored := int(table["censored"].sum()):
+            message = (
+                f"Under '{name}', {censored:,} patients are still untreated after "
+                f"{FOLLOW_UP_YEARS:g} years. Their delays count up to then, so the means are too low."
+            )
+            collector.manifest.warnings.append(warn(message))
+    survey = pd.concat([surveys[number] for number in sorted(surveys)], ignore_index=True)
+    return collector.finish({"summary": _summarise(everyone), "survey": survey})

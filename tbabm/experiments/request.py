@@ -1,0 +1,115 @@
+"""What a user asks `run` for, from arguments, an experiment file or a manifest."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tbabm.errors import InputError
+from tbabm.results.manifest import Manifest
+from tbabm.settings.base import Section, Setting
+from tbabm.settings.bundled import locate
+from tbabm.settings.explain import validate
+from tbabm.settings.files import digest, read_toml
+from tbabm.settings.load import Draft, Source, label, load, restore
+from tbabm.settings.scenario import Scenario, ScenarioSource, build_scenario, load_scenarios
+from tbabm.settings.units import CalendarYear, Whole
+
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+Scenarios = Iterable[ScenarioSource] | ScenarioSource
+
+
+class Options(Section):
+    engine: Literal["agents", "ode"] = "agents"
+    population: Annotated[Whole, Field(ge=10, le=100_000_000)] = 200_000
+    replicates: Annotated[Whole, Field(ge=1, le=100_000)] = 10
+    start: CalendarYear = 2018
+    end: CalendarYear = 2025
+    seed: Seed = 1
+    events: Literal["first", "all", "none"] = "first"
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start}). Give a later end.")
+        return self
+
+
+class _ExperimentFile(Options):
+    description: str = ""
+    setting: str
+    scenarios: tuple[str, ...] = ()
+    set: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        return self  # checked once the command line has had its say
+
+
+@dataclass(frozen=True)
+class Request:
+    setting: Setting
+    #: The baseline comes first.
+    scenarios: tuple[Scenario, ...]
+    #: Only those that were given.
+    options: dict[str, Any] = field(default_factory=dict)
+    description: str = ""
+    inputs: dict[str, str] = field(default_factory=dict)
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that are not None, with NumPy's numbers as plain ones."""
+    return {k: v.item() if hasattr(v, "item") else v for k, v in options.items() if v is not None}
+
+
+def from_manifest(manifest: Manifest, origin: str) -> Request:
+    if manifest.setting is None:
+        raise InputError(f"{origin}: this manifest holds no setting. Give another.")
+    scenarios = [build_scenario(stored, origin) for stored in manifest.scenarios[1:]]
+    options = manifest.options | given(seed=manifest.seed)
+    setting = restore(manifest.setting, origin)
+    return Request(setting, load_scenarios(scenarios), options, manifest.description)
+
+
+def _from_experiment(path: Path, content: Mapping[str, Any]) -> Request:
+    file = validate(_ExperimentFile, content, str(path))
+    draft = Draft.of(locate(file.setting, "setting", "config", base=path.parent))
+    draft.apply(file.set, str(path), path.parent)
+    return Request(
+        draft.build(),
+        load_scenarios(file.scenarios, path.parent),
+        file.model_dump(include=set(Options.model_fields), exclude_unset=True),
+        file.description,
+        {label(path): digest(path)},
+    )
+
+
+def from_source(source: Source) -> Request:
+    """A setting alone, or an experiment file with its scenarios and options."""
+    if isinstance(source, str | PathLike):
+        path = locate(source, "setting or experiment", "config", "runs")
+        content = read_toml(path)
+        if "setting" in content:
+            return _from_experiment(path, content)
+        source = path
+    return Request(load(source), load_scenarios(()))
+
+
+def amend(
+    request: Request,
+    scenarios: Scenarios,
+    changes: Mapping[str, Any] | None,
+    options: Mapping[str, Any],
+) -> Request:
+    """What is given directly replaces what a file said."""
+    named = load_scenarios(scenarios)
+    return Request(
+        load(request.setting, changes),
+        named if len(named) > 1 else request.scenarios,
+        request.options | dict(options),
+        request.description,
+        request.inputs,
+    )

@@ -1,0 +1,34 @@
+"""Running another command again from its manifest."""
+
+import inspect
+from pathlib import Path
+from typing import Any
+
+import tbabm
+from tbabm.errors import InputError
+from tbabm.experiments.request import from_manifest
+from tbabm.experiments.result import Result
+from tbabm.results.manifest import read_manifest
+
+_COMMANDS = ("pathways",)
+
+
+def rerun(path: Path, extra: list[str], **how: Any) -> Result:
+    """`extra` names what else the user gave, and `how` holds `jobs`, `out` and the like."""
+    manifest = read_manifest(path)
+    if manifest.command not in _COMMANDS:
+        raise InputError(f"{path}: there is no command '{manifest.command}'. Upgrade tbabm.")
+    if extra:
+        raise InputError(
+            f"{path} repeats tbabm {manifest.command} as it was. Leave out {', '.join(extra)}."
+        )
+    request = from_manifest(manifest, str(path))
+    arguments = request.options | how | {"setting": request.setting}
+    if request.scenarios[1:]:
+        arguments["scenarios"] = request.scenarios[1:]
+    command = getattr(tbabm, manifest.command)
+    try:
+        inspect.signature(command).bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"{path} is damaged: {error}. Restore it.") from None
+    return command(**arguments)

@@ -1,0 +1,197 @@
+"""Quantities that depend on the date, the epidemic's state or a parameter being fitted.
+
+A rate is written once, in ordinary arithmetic. Where nothing in it varies it comes out as a
+float. Otherwise it is a `Formula`: a graph of operations, which the ODE core evaluates and the
+agents tabulate. Equal formulas are the same object, so `==` compares their structure.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+Quantity: TypeAlias = "Formula | float"
+
+#: A step is a ramp this many years long (0.03 s), so every formula is continuous in time.
+INSTANT = 1e-9
+#: The yearly rate that stands for a mean wait of zero.
+AT_ONCE = 1e8
+
+
+class Formula:
+    """One operation on quantities. `data` holds a leaf's name or an interpolation's points."""
+
+    __slots__ = ("__weakref__", "args", "data", "op")
+
+    def __init__(self, op: str, args: tuple[Quantity, ...], data: Any) -> None:
+        self.op, self.args, self.data = op, args, data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _node, (self.op, self.args, self.data)
+
+    def __repr__(self) -> str:
+        if not self.args:
+            return str(self.data)
+        return f"{self.op}({', '.join(map(repr, self.args))})"
+
+    def __add__(self, other: Quantity) -> Quantity:
+        return self if other == 0 else _apply("add", self, other)
+
+    def __mul__(self, other: Quantity) -> Quantity:
+        return 0.0 if other == 0 else self if other == 1 else _apply("mul", self, other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __sub__(self, other: Quantity) -> Quantity:
+        return 0.0 if other is self else self if other == 0 else _apply("sub", self, other)
+
+    def __rsub__(self, other: Quantity) -> Quantity:
+        return _apply("sub", other, self)
+
+    def __neg__(self) -> Quantity:
+        return self * -1.0
+
+    def __truediv__(self, other: Quantity) -> Quantity:
+        return ratio(self, other)
+
+    def __rtruediv__(self, other: Quantity) -> Quantity:
+        return ratio(other, self)
+
+
+def _divide(a: Any, b: Any) -> Any:
+    return a / (b + (b == 0)) * (b != 0)
+
+
+#: Each works on floats and on arrays.
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": lambda a, b: a + b,
+    "sub": lambda a, b: a - b,
+    "mul": lambda a, b: a * b,
+    "div": _divide,
+    "min": np.minimum,
+    "max": np.maximum,
+    "exp": np.exp,
+    "log": np.log,
+    "where": lambda test, a, b: (test > 0) * a + (test <= 0) * b,
+}
+
+_interned: "WeakValueDictionary[tuple[Any, ...], Formula]" = WeakValueDictionary()
+
+
+def _node(op: str, args: tuple[Quantity, ...] = (), data: Any = None) -> Formula:
+    return _interned.setdefault((op, args, data), Formula(op, args, data))
+
+
+def _apply(op: str, *args: Quantity) -> Quantity:
+    if any(isinstance(arg, Formula) for arg in args):
+        return _node(op, tuple(arg if isinstance(arg, Formula) else float(arg) for arg in args))
+    return float(OPERATIONS[op](*args))
+
+
+TIME = _node("time", data="time")
+
+
+def parameter(key: str) -> Formula:
+    """A parameter whose value is given only when the model is solved."""
+    return _node("parameter", data=key)
+
+
+def people(*compartments: str) -> Quantity:
+    """The number of people in these compartments."""
+    return total(_node("state", data=name) for name in compartments)
+
+
+def total(terms: Iterable[Quantity]) -> Quantity:
+    return sum(terms, 0.0)
+
+
+def ratio(a: Quantity, b: Quantity) -> Quantity:
+    """`a / b`, and 0 where `b` is 0."""
+    return a if b == 1 else 0.0 if a == 0 or b == 0 else _apply("div", a, b)
+
+
+def minimum(a: Quantity, b: Quantity) -> Quantity:
+    return a if a == b else _apply("min", a, b)
+
+
+def maximum(a: Quantity, b: Quantity) -> Quantity:
+    return a if a == b else _apply("max", a, b)
+
+
+def exp(a: Quantity) -> Quantity:
+    return _apply("exp", a)
+
+
+def log(a: Quantity) -> Quantity:
+    return _apply("log", a)
+
+
+def where(test: Quantity, positive: Quantity, otherwise: Quantity) -> Quantity:
+    if isinstance(test, Formula) and positive != otherwise:
+        return _apply("where", test, positive, otherwise)
+    return positive if isinstance(test, Formula) or test > 0 else otherwise
+
+
+def interpolate(x: Quantity, xs: Sequence[float], ys: Sequence[float]) -> Quantity:
+    """Straight lines through the points, and level beyond the first and the last."""
+    if not isinstance(x, Formula):
+        return float(np.interp(x, xs, ys))
+    if len(set(ys)) == 1:
+        return float(ys[0])
+    return _node("interpolate", (x,), (tuple(map(float, xs)), tuple(map(float, ys))))
+
+
+def ramp(start: float, years: float = 0.0) -> Quantity:
+    """0 until `start`, then a straight rise to 1 over `years`."""
+    return interpolate(TIME, (start, start + max(years, INSTANT)), (0.0, 1.0))
+
+
+def rate_of(mean_years: Quantity) -> Quantity:
+    """The yearly rate of a wait with this mean."""
+    return ratio(1.0, maximum(mean_years, 1 / AT_ONCE))
+
+
+def nodes(quantities: Iterable[Quantity]) -> list[Formula]:
+    """Every formula inside these, once, each after its arguments."""
+    done: dict[Formula, None] = {}
+    stack = [q for q in quantities if isinstance(q, Formula)][::-1]
+    while stack:
+        waiting = [a for a in stack[-1].args if isinstance(a, Formula) and a not in done]
+        if waiting:
+            stack.extend(waiting)
+        else:
+            done[stack.pop()] = None
+    return list(done)
+
+
+def turning_points(quantities: Iterable[Quantity]) -> list[float]:
+    """The dates at which any of these changes course."""
+    lines = [n for n in nodes(quantities) if n.op == "interpolate" and n.args[0] is TIME]
+    return sorted({date for line in lines for date in line.data[0]})
+
+
+class Evaluator:
+    """Evaluates a list of quantities, each shared part once. Inputs may be floats or arrays."""
+
+    def __init__(self, quantities: Iterable[Quantity]) -> None:
+        self.quantities = list(quantities)
+        self.nodes = nodes(self.quantities)
+
+    def __call__(self, time: Any, named: Mapping[str, Any] | None = None) -> list[Any]:
+        """`named` gives the compartments and the parameters."""
+        known: dict[Any, Any] = {TIME: time}
+        for node in self.nodes:
+            if node.op in OPERATIONS:
+                known[node] = OPERATIONS[node.op](*[known.get(a, a) for a in node.args])
+            elif node.op == "interpolate":
+                known[node] = np.interp(known[node.args[0]], *node.data)
+            elif node is not TIME:
+                known[node] = (named or {})[node.data]
+        return [known.get(q, q) for q in self.quantities]
+
+
+def value_at(quantity: Quantity, time: Any) -> Any:
+    """The value of a quantity that depends on the date alone."""
+    return Evaluator([quantity])(time)[0]

@@ -1,0 +1,1 @@
+"""The ODE core: flows declared as data, and their solution."""

@@ -1,0 +1,76 @@
+"""A compartmental model as data: named flows, and the measures that it reports."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from tbabm.errors import InputError, suggest
+from tbabm.formula import Quantity, nodes, people, total
+
+
+@dataclass(frozen=True)
+class Flow:
+    """People move from `source` to `target` at `rate` per person per year.
+
+    A flow with no target leaves the population. One with no source enters it, and its rate is
+    in people per year.
+    """
+
+    name: str
+    source: str | None
+    target: str | None
+    rate: Quantity
+
+    @property
+    def flux(self) -> Quantity:
+        """People per year."""
+        return self.rate if self.source is None else self.rate * people(self.source)
+
+
+def flux(flows: Iterable[Flow], *names: str) -> Quantity:
+    """People per year along the flows that have one of these names."""
+    return total(flow.flux for flow in flows if flow.name in names)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`scale` × `of` ÷ `per`, each summed over the calendar year or taken at its start.
+
+    With no `per` it is a count, and is scaled to the setting's population.
+    """
+
+    of: Quantity
+    per: "Quantity | None" = None
+    scale: float = 1.0
+    at_start: bool = False
+
+
+@dataclass(frozen=True)
+class FlowModel:
+    """`initial` lists every compartment, with its people in the year `begins`.
+
+    With `equilibrium`, those are only a seed: the model is first run to rest with the date held.
+    """
+
+    initial: Mapping[str, Quantity]
+    flows: tuple[Flow, ...]
+    measures: Mapping[str, Measure]
+    begins: float
+    equilibrium: bool = False
+
+    def __post_init__(self) -> None:
+        used = [flow.rate for flow in self.flows]
+        used += [q for m in self.measures.values() for q in (m.of, m.per) if q is not None]
+        named = [end for flow in self.flows for end in (flow.source, flow.target)]
+        named += [node.data for node in nodes(used) if node.op == "state"]
+        for name in named:
+            if name is not None and name not in self.initial:
+                raise InputError(f"There is no compartment '{name}'. {suggest(name, self.initial)}")
+
+    @property
+    def compartments(self) -> list[str]:
+        return list(self.initial)
+
+    def parts(self, at_start: bool) -> list[Quantity]:
+        """The numerators and denominators that are read at a year's start, or summed over it."""
+        chosen = [m for m in self.measures.values() if m.at_start == at_start]
+        return list(dict.fromkeys(q for m in chosen for q in (m.of, m.per) if q is not None))

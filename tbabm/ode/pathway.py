@@ -1,0 +1,192 @@
+"""The pathway model as flows."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from tbabm.formula import Quantity, people, total
+from tbabm.ode.flows import Flow, FlowModel, Measure, flux
+from tbabm.providers.practice import Practice, course_rate, practice_shares, practices
+from tbabm.providers.seeking import choice_shares, first_visit_rate, next_visit_rate
+from tbabm.providers.timeline import Timeline
+from tbabm.results.measures import PER_100K
+from tbabm.settings.pathway import PathwaySetting
+from tbabm.settings.providers import public_standard
+
+STRAINS = ("DS", "DR")
+RECOVERED = ("recovered_high", "recovered_low", "recovered_stable")
+UNTREATED = ("sick", "consulting", "between", "lost")
+ACTIVE = (*UNTREATED, "first_line", "second_line")
+
+
+class State(NamedTuple):
+    """A compartment. `practice` is an index into the provider type's practices."""
+
+    stage: str
+    strain: str = ""
+    kind: str = ""
+    practice: int = 0
+
+    @property
+    def name(self) -> str:
+        engaged = f"engaged {self.practice}" if self.practice else ""
+        return ".".join(filter(None, (self.stage, self.strain, self.kind, engaged)))
+
+    @classmethod
+    def named(cls, name: str) -> "State":
+        stage, strain, kind, engaged, *_ = *name.split("."), "", "", ""
+        return cls(stage, strain, kind, int(engaged.removeprefix("engaged") or 0))
+
+    @property
+    def untreated(self) -> bool:
+        """Whether TB can kill, or cure itself."""
+        return self.stage in UNTREATED or (self.stage, self.strain) == ("first_line", "DR")
+
+
+UNINFECTED = State("uninfected")
+Move = tuple[str, State, State, Quantity]
+Offers = dict[int, tuple[Practice[Quantity], Quantity]]
+
+
+def _offers(p: Timeline[PathwaySetting], kind: str) -> Offers:
+    """The distinct practices of a type, each with its share of visits."""
+    listed = practices(p, kind)
+    shares: dict[int, Quantity] = {0: 0.0}
+    for practice, share in zip(listed, practice_shares(p, kind), strict=True):
+        if share != 0:
+            first = listed.index(practice)
+            shares[first] = shares.get(first, 0.0) + share
+    return {i: (listed[i], share if len(shares) > 1 else 1.0) for i, share in shares.items()}
+
+
+def _seeking(p: Timeline[PathwaySetting], strain: str, offers: dict[str, Offers]) -> Iterator[Move]:
+    waiting = [(State("sick", strain), first_visit_rate(p))]
+    for kind in offers:
+        waiting.append((State("between", strain, kind), next_visit_rate(p)))
+        waiting.append((State("lost", strain, kind), p("care.return_rate")))
+    if public_standard(p.setting.providers) is None:
+        waiting.append((State("lost", strain), p("care.return_rate")))
+    for state, rate in waiting:
+        for kind, chosen in choice_shares(p, state.kind or None).items():
+            for i, (_, share) in offers[kind].items():
+                yield "visit", state, State("consulting", strain, kind, i), rate * (chosen * share)
+
+
+def _care(p: Timeline[PathwaySetting], at: State, practice: Practice[Quantity]) -> Iterator[Move]:
+    """What follows a visit, to the end of first-line treatment."""
+    between, lost = State("between", at.strain, at.kind), State("lost", at.strain, at.kind)
+    first_line, second_line = at._replace(stage="first_line"), State("second_line", "DR")
+    recovered_high = State("recovered_high", at.strain)
+    yield "dropout", at, between, practice.dropout_rate
+    yield "wrong_diagnosis", at, between, practice.diagnosis_rate * (1 - practice.accuracy)
+
+    diagnosed = practice.diagnosis_rate * practice.accuracy
+    tested = practice.drug_testing if at.strain == "DR" else 0.0
+    to_first = (1 - tested) * practice.start
+    to_second = tested * p("treatment.second_line_start")
+    yield "treatment_start", at, first_line, diagnosed * to_first
+    yield "treatment_start", at, second_line, diagnosed * to_second
+    yield "lost", at, lost, diagnosed * (1 - to_first - to_second)
+
+    ends = course_rate(p, "first")
+    if at.strain == "DS":
+        yield "completion", first_line, State("recovered_low", "DS"), ends
+        yield "default", first_line, recovered_high, practice.default_rate
+        yield "resistance", first_line, first_line._replace(strain="DR"), practice.resistance_rate
+    else:
+        stays_sick = p("treatment.dr_default_stays_sick")
+        yield "switch", first_line, second_line, ends * practice.switch
+        yield "failure", first_line, lost, ends * (1 - practice.switch)
+        yield "default", first_line, lost, practice.default_rate * stays_sick
+        yield "default", first_line, recovered_high, practice.default_rate * (1 - stays_sick)
+
+
+def _second_line(p: Timeline[PathwaySetting]) -> Iterator[Move]:
+    state, ends = State("second_line", "DR"), course_rate(p, "second")
+    cure = p("treatment.second_line_cure")
+    lost = State("lost", "DR", public_standard(p.setting.providers) or "")
+    yield "completion", state, State("recovered_low", "DR"), ends * cure
+    yield "failure", state, lost, ends * (1 - cure)
+
+
+def _dormancy(p: Timeline[PathwaySetting], strain: str) -> Iterator[Move]:
+    sick = State("sick", strain)
+    high, low, stable = (State(stage, strain) for stage in RECOVERED)
+    yield "onset", State("latent", strain), sick, p("disease.reactivation_rate")
+    yield "onset", high, sick, p("disease.relapse_rate_high")
+    for state in (low, stable):
+        yield "onset", state, sick, p("disease.relapse_rate_low")
+    for state in (high, low):
+        yield "stabilisation", state, stable, p("disease.stabilisation_rate")
+
+
+def _infection(p: Timeline[PathwaySetting], strain: str, force: Quantity) -> Iterator[Move]:
+    fast = p("disease.fast_progression")
+    again = force * (1 - p("disease.reinfection_protection"))
+    infected = [State(stage, old) for stage in ("latent", *RECOVERED) for old in STRAINS]
+    for state, rate in [(UNINFECTED, force), *((state, again) for state in infected)]:
+        yield "onset", state, State("sick", strain), rate * fast
+        if state != State("latent", strain):
+            yield "infection", state, State("latent", strain), rate * (1 - fast)
+
+
+def _infectious(p: Timeline[PathwaySetting], states: list[State], strain: str) -> Quantity:
+    def among(*stages: str) -> Quantity:
+        return people(*(s.name for s in states if s.strain == strain and s.stage in stages))
+
+    in_care = among("consulting", "between", "lost")
+    if strain == "DR":
+        in_care += p("transmission.dr_first_line_infectiousness") * among("first_line")
+    return among("sick") + p("transmission.care_infectiousness") * in_care
+
+
+def pathway_flows(p: Timeline[PathwaySetting]) -> FlowModel:
+    offers = {kind: _offers(p, kind) for kind in p.setting.providers}
+    moves = list(_second_line(p))
+    for strain in STRAINS:
+        moves += [*_dormancy(p, strain), *_seeking(p, strain, offers)]
+        for kind in offers:
+            for i, (practice, _) in offers[kind].items():
+                moves += _care(p, State("consulting", strain, kind, i), practice)
+    states = list(dict.fromkeys([UNINFECTED, *(end for move in moves for end in move[1:3])]))
+    everyone = people(*(state.name for state in states))
+
+    betas = {"DS": p("transmission.beta"), "DR": p("transmission.beta_dr")}
+    forces = {s: betas[s] * _infectious(p, states, s) / everyone for s in STRAINS}
+    for strain in STRAINS:
+        moves += _infection(p, strain, forces[strain])
+    untreated = [state for state in states if state.untreated]
+    cures = p("disease.self_cure_rate")
+    moves += [("self_cure", s, State("recovered_high", s.strain), cures) for s in untreated]
+
+    flows = [Flow(name, a.name, b.name, rate) for name, a, b, rate in moves]
+    mortality, tb_mortality = p("population.mortality_rate"), p("disease.tb_mortality_rate")
+    flows += [Flow("death", state.name, None, mortality) for state in states]
+    flows += [Flow("tb_death", state.name, None, tb_mortality) for state in untreated]
+    tb_deaths = tb_mortality * people(*(state.name for state in untreated))
+    growth = p("population.growth_rate") * p.ramp(p.setting.history.start)
+    flows.append(Flow("birth", None, UNINFECTED.name, (mortality + growth) * everyone + tb_deaths))
+
+    cases = flux(flows, "onset")
+    dr_onsets = [flow for flow in flows if flow.target == State("sick", "DR").name]
+    dr_cases = flux(dr_onsets, "onset") + flux(flows, "resistance")
+    active = people(*(state.name for state in states if state.stage in ACTIVE))
+    seed = {UNINFECTED: 0.99, State("sick", "DS"): 0.01}
+    return FlowModel(
+        initial={state.name: seed.get(state, 0.0) for state in states},
+        flows=tuple(flow for flow in flows if flow.rate != 0),
+        measures={
+            "prevalence": Measure(active, everyone, PER_100K, at_start=True),
+            "incidence": Measure(cases, everyone, PER_100K),
+            "dr_incidence": Measure(dr_cases, everyone, PER_100K),
+            "dr_share": Measure(dr_cases, cases),
+            "tb_mortality": Measure(tb_deaths, everyone, PER_100K),
+            "arti": Measure(total(forces.values()), 1.0),
+            "population": Measure(everyone, at_start=True),
+            "person_years": Measure(everyone),
+            "cases": Measure(cases),
+            "dr_cases": Measure(dr_cases),
+            "tb_deaths": Measure(tb_deaths),
+        },
+        begins=p.setting.history.start,
+        equilibrium=True,
+    )

@@ -1,0 +1,85 @@
+"""A flow model solved plainly, by SciPy's LSODA."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from tbabm.curve import Floats
+from tbabm.formula import INSTANT, Evaluator, turning_points
+from tbabm.ode.flows import FlowModel
+
+_YEARS_TO_REST = 1e6
+
+
+class SolveError(ArithmeticError):
+    """The equations could not be solved at these parameter values."""
+
+
+class ReferenceSolver:
+    def __init__(
+        self, model: FlowModel, values: Mapping[str, float] | None = None, rtol: float = 1e-7
+    ) -> None:
+        self.model, self._values, self._rtol = model, dict(values or {}), rtol
+        self._names = model.compartments
+        self._size = len(self._names)
+        position = {name: i for i, name in enumerate([*self._names, None])}
+        self._sources = np.array([position[flow.source] for flow in model.flows])
+        self._targets = np.array([position[flow.target] for flow in model.flows])
+        rates = [flow.rate for flow in model.flows]
+        self._summed = model.parts(at_start=False)
+        self._evaluate = Evaluator(rates + self._summed)
+        self._corners = turning_points(rates + self._summed)
+
+    def _fluxes(self, time: float, state: Floats) -> tuple[Floats, Floats]:
+        named = self._values | dict(zip(self._names, state.tolist(), strict=True))
+        rates, summed = np.split(np.array(self._evaluate(time, named)), [len(self._sources)])
+        return rates * np.append(state, 1.0)[self._sources], summed
+
+    def slope(self, time: float, state: Floats) -> Floats:
+        """The rate of change of the compartments, and then of the yearly sums."""
+        fluxes, summed = self._fluxes(time, state[: self._size])
+        gains, losses = (
+            np.bincount(ends, fluxes, self._size + 1) for ends in (self._targets, self._sources)
+        )
+        return np.concatenate([(gains - losses)[:-1], summed])
+
+    def _solve(self, slope: object, start: float, end: float, state: Floats) -> Floats:
+        solved = solve_ivp(slope, (start, end), state, "LSODA", rtol=self._rtol, atol=1e-14)
+        if not solved.success or not np.isfinite(solved.y[:, -1]).all():
+            raise SolveError(solved.message)
+        return np.maximum(solved.y[:, -1], 0.0)
+
+    def initial(self) -> Floats:
+        """The state when the model begins."""
+        time = self.model.begins
+        state = np.array(Evaluator(self.model.initial.values())(time, self._values), float)
+        if not self.model.equilibrium:
+            return state
+        # Only what the seed can reach takes part. Otherwise rounding would seed an absent strain.
+        reached = state > 0
+        for _ in self._names:
+            fluxes, _ = self._fluxes(time, reached.astype(float))
+            reached = np.append(reached, False)
+            reached[self._targets[fluxes > 0]] = True
+            reached = reached[:-1]
+
+        def held(_: float, part: Floats) -> Floats:
+            state[reached] = part
+            return self.slope(time, state)[: self._size][reached]
+
+        state[reached] = self._solve(held, 0.0, _YEARS_TO_REST, state[reached])
+        return state
+
+    def integrate(self, state: Floats, times: Sequence[float]) -> tuple[Floats, Floats]:
+        """The state at each of `times`, from the first on, and the sums between them."""
+        states, sums = [state], []
+        for start, end in pairwise(times):
+            running = np.concatenate([states[-1], np.zeros(len(self._summed))])
+            for a, b in pairwise([start, *(t for t in self._corners if start < t < end), end]):
+                if b - a > 10 * INSTANT:
+                    running = self._solve(lambda t, y, a=a: self.slope(a + t, y), 0, b - a, running)
+            states.append(running[: self._size])
+            sums.append(running[self._size :])
+        return np.array(states), np.array(sums).reshape(len(sums), len(self._summed))

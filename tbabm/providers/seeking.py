@@ -1,0 +1,52 @@
+"""When patients look for care, and which type of provider they choose."""
+
+from tbabm.formula import AT_ONCE, Quantity, minimum, rate_of, ratio, total, where
+from tbabm.providers.timeline import Timeline
+from tbabm.settings.pathway import PathwaySetting
+from tbabm.settings.scenario import Demand
+from tbabm.settings.units import DAYS_PER_YEAR, MONTHS_PER_YEAR
+
+
+def first_visit_rate(timeline: Timeline[PathwaySetting]) -> Quantity:
+    rate = rate_of(timeline("care.patient_delay_months") / MONTHS_PER_YEAR)
+    for demand in timeline.interventions(Demand):
+        cut = demand.delay_cut
+        raised = AT_ONCE if cut == 1 else minimum(rate / (1 - cut), AT_ONCE) if cut else rate
+        rate += timeline.scale(demand) * (raised - rate)
+    return rate
+
+
+def next_visit_rate(timeline: Timeline[PathwaySetting]) -> Quantity:
+    return rate_of(timeline("care.gap_days") / DAYS_PER_YEAR)
+
+
+def _row(timeline: Timeline[PathwaySetting], after: str | None) -> dict[str, Quantity]:
+    table = timeline.setting.providers
+    row: dict[str, Quantity] = dict.fromkeys(table, 0.0)
+    if after is None:
+        row |= {kind: timeline(f"providers.{kind}.first_visit") for kind in table}
+    else:
+        listed = table[after].next_provider
+        row |= {kind: timeline(f"providers.{after}.next_provider.{kind}") for kind in listed}
+    whole = total(row.values())
+    return {kind: share / whole for kind, share in row.items()}
+
+
+def choice_shares(timeline: Timeline[PathwaySetting], after: str | None) -> dict[str, Quantity]:
+    """Where patients go next from the type `after`, or first if that is None.
+
+    While the public sector scales up, its missing share goes to the private types in the row's
+    own proportions, or else in the first visit's. With neither it has nowhere to go, and stays.
+    """
+    table, history = timeline.setting.providers, timeline.setting.history
+    row, first = _row(timeline, after), _row(timeline, None)
+    private = [kind for kind in table if table[kind].sector == "private"]
+    in_row, in_first = (total(shares[kind] for kind in private) for shares in (row, first))
+    built = timeline.ramp(history.public_start, history.public_full - history.public_start)
+    unbuilt = where(in_row + in_first, 1 - built, 0.0)
+    missing = unbuilt * total(row[kind] for kind in table if kind not in private)
+    shares = {kind: share * (1 - unbuilt) for kind, share in row.items()}
+    for kind in private:
+        taken = where(in_row, ratio(row[kind], in_row), ratio(first[kind], in_first))
+        shares[kind] = row[kind] + missing * taken
+    return shares

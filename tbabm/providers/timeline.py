@@ -1,0 +1,43 @@
+"""A setting under one scenario: every parameter as a quantity over time."""
+
+from collections.abc import Collection
+from typing import Generic, TypeVar
+
+from tbabm.formula import Quantity, parameter, ramp
+from tbabm.settings.base import Setting
+from tbabm.settings.scenario import BASELINE, Intervention, Scenario
+
+S = TypeVar("S", bound=Setting, covariant=True)
+K = TypeVar("K", bound=Intervention)
+
+
+class Timeline(Generic[S]):
+    """Call it with a parameter's key. The agents and the ODE both read their rates from here.
+
+    Keys in `free` stay open, to be given when the ODE is solved. With `full_scale`, everything
+    that would ramp up has done so.
+    """
+
+    def __init__(
+        self,
+        setting: S,
+        scenario: Scenario = BASELINE,
+        *,
+        free: Collection[str] = (),
+        full_scale: bool = False,
+    ) -> None:
+        self.setting, self.scenario = setting, scenario
+        self.free, self.full_scale = free, full_scale
+
+    def __call__(self, key: str) -> Quantity:
+        return parameter(key) if key in self.free else float(self.setting[key])
+
+    def ramp(self, start: float, years: float = 0.0) -> Quantity:
+        return 1.0 if self.full_scale else ramp(start, years)
+
+    def scale(self, intervention: Intervention) -> Quantity:
+        """How far an intervention has got, from 0 to 1."""
+        return self.ramp(intervention.start, intervention.ramp_years)
+
+    def interventions(self, kind: type[K]) -> list[K]:
+        return [item for item in self.scenario.intervention if isinstance(item, kind)]

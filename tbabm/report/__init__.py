@@ -1,0 +1,1 @@
+"""Figures, tables in words, and the HTML page."""

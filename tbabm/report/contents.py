@@ -1,0 +1,52 @@
+"""Everything in a result, as the report and the terminal read it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from tbabm.errors import InputError
+from tbabm.results.manifest import MANIFEST, Manifest
+from tbabm.results.store import EventStore
+from tbabm.settings.base import Setting
+from tbabm.settings.load import restore
+from tbabm.settings.scenario import Scenario, build_scenario
+
+
+@dataclass
+class Contents:
+    manifest: Manifest
+    tables: dict[str, pd.DataFrame]
+    #: Other files, such as `providers.toml`.
+    texts: dict[str, str]
+    events: EventStore
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise InputError(
+                f"This result of tbabm {self.manifest.command} has no table '{name}'. "
+                f"It has: {', '.join(self.tables)}."
+            )
+        return self.tables[name]
+
+    def log(self) -> EventStore:
+        """The events, or an error that says why there are none."""
+        if self.events:
+            return self.events
+        if self.manifest.command != "run":
+            cause = f"tbabm {self.manifest.command} follows no patients. Give a run or pathways"
+        elif self.manifest.options.get("engine") == "ode":
+            cause = "the ODE has no individuals. Run again with --engine agents"
+        else:
+            cause = "it was run with --events none. Run again with --events first"
+        raise InputError(f"This result has no event log: {cause}.")
+
+    @cached_property
+    def setting(self) -> Setting:
+        if self.manifest.setting is None:
+            raise InputError(f"A result of tbabm {self.manifest.command} has no setting.")
+        return restore(self.manifest.setting, MANIFEST)
+
+    @cached_property
+    def scenarios(self) -> list[Scenario]:
+        return [build_scenario(stored, MANIFEST) for stored in self.manifest.scenarios]

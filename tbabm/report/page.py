@@ -1,0 +1,48 @@
+"""`report.html`: one file that works offline."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from tbabm.errors import InputError
+from tbabm.report import assumptions
+from tbabm.report.blocks import Answer, Section
+from tbabm.report.contents import Contents
+
+#: Each has a module here with `answer(contents)` and `sections(contents)`.
+_COMMANDS = ("run", "pathways")
+
+
+def _writer(contents: Contents) -> Any:
+    command = contents.manifest.command
+    if command not in _COMMANDS:
+        raise InputError(f"This result comes from an unknown command, '{command}'. Upgrade tbabm.")
+    return import_module(f"tbabm.report.{command}")
+
+
+def answer(contents: Contents) -> Answer:
+    return _writer(contents).answer(contents)
+
+
+def sections(contents: Contents) -> list[Section]:
+    return [*_writer(contents).sections(contents), *assumptions.sections(contents)]
+
+
+def render(contents: Contents) -> str:
+    import jinja2
+    from plotly.offline import get_plotlyjs
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template("report.html").render(
+        answer=answer(contents),
+        sections=sections(contents),
+        manifest=contents.manifest,
+        plotly=get_plotlyjs(),
+    )

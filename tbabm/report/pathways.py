@@ -1,0 +1,53 @@
+"""The report of `tbabm pathways`."""
+
+from collections.abc import Iterator
+
+from tbabm.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
+from tbabm.report.contents import Contents
+
+_LABELS = {
+    "diagnostic_delay_days": "Days to diagnosis",
+    "time_to_treatment_days": "Days to treatment",
+    "visits": "Visits to diagnosis",
+    "diagnostic_delay_days_saved": "Days to diagnosis saved",
+    "time_to_treatment_days_saved": "Days to treatment saved",
+}
+
+
+def answer(contents: Contents) -> Answer:
+    summary, rows, sentences = contents.table("summary"), [], []
+    for row in summary.itertuples():
+        spread = row.value, row.low, row.high
+        if row.measure in _LABELS:
+            rows.append([row.scenario, _LABELS[row.measure], with_range(*spread)])
+        else:
+            value, low, high = (100 * share for share in spread)
+            label = f"Diagnosed by {row.measure.removeprefix('diagnosed_by_')}"
+            rows.append([row.scenario, label, with_range(value, low, high, percent)])
+    for scenario, means in summary.set_index("measure").groupby("scenario", sort=False)["value"]:
+        sentences.append(
+            f"Under '{scenario}', a correct diagnosis takes {number(means['diagnostic_delay_days'])}"
+            f" days and {number(means['visits'])} visits on average."
+        )
+    caption = (
+        f"Means over {contents.manifest.options['patients']:,} simulated patients from their first "
+        "visit, with 95% confidence intervals."
+    )
+    table = Table(["Scenario", "Measure", "Mean"], rows, caption, words=2)
+    return Answer(f"Pathways to diagnosis in {contents.setting.name}", sentences, [table])
+
+
+def sections(contents: Contents) -> Iterator[Section]:
+    from tbabm.report import style
+
+    summary = contents.table("summary")
+    rows = summary[summary["measure"] == "diagnostic_delay_days"]
+    figure = style.figure("Days from first visit to correct diagnosis", height=120 + 50 * len(rows))
+    figure.add_bar(
+        x=rows["value"].tolist(), y=list(map(style.plain, rows["scenario"])), orientation="h",
+        error_x={"array": (rows["high"] - rows["value"]).tolist()},
+        marker_color=list(style.colours(rows["scenario"]).values()),
+    )  # fmt: skip
+    figure.update_yaxes(autorange="reversed", type="category")
+    caption = "Means, with 95% confidence intervals."
+    yield Section("Delays", [Chart("delay", "Diagnostic delay", figure, caption, wide=True)])

@@ -1,0 +1,99 @@
+"""The report of `tbabm run`."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from tbabm.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
+from tbabm.report.contents import Contents
+from tbabm.results.measures import MEANINGS
+from tbabm.results.summary import BURDENS
+
+_CURVES = ("incidence", "tb_mortality", "prevalence", "dr_incidence")
+
+
+def _averted_table(summary: pd.DataFrame, scenarios: list[str], caption: str) -> Table:
+    rows = []
+    for scenario in scenarios:
+        for burden in BURDENS:
+            if (scenario, f"{burden}_averted") in summary.index:
+                share = summary.loc[scenario, f"{burden}_averted_pct"]
+                count = summary.loc[scenario, f"{burden}_averted"]
+                error = f"±{share.mc_error:.1f}" if share.mc_error > 0 else ""
+                cell = with_range(share.value, share.low, share.high, percent)
+                rows.append([scenario, MEANINGS[burden].label, cell, error, number(count.value)])
+    header = ["Scenario", "Averted", "Percent", "Error", "Number"]
+    if not any(row[3] for row in rows):
+        header, *rows = ([*row[:3], row[4]] for row in (header, *rows))
+    return Table(header, rows, caption, words=2)
+
+
+def _levels_table(contents: Contents, summary: pd.DataFrame, period: str) -> Table:
+    rows = []
+    for measure in contents.setting.MEASURES:
+        row, meaning = summary.loc["baseline", measure], MEANINGS[measure]
+        rows.append([meaning.label, meaning.unit, with_range(row.value, row.low, row.high)])
+    return Table(["Baseline", "Unit", f"Mean, {period}"], rows, words=2)
+
+
+def _method(contents: Contents) -> str:
+    options = contents.manifest.options
+    size = f"a population of {contents.setting['population.size']:,}"
+    if options["engine"] == "ode":
+        return f"From the ODE at one set of parameters. Numbers are for {size}."
+    if options["replicates"] == 1:
+        return (
+            f"One run of {options['population']:,} people, scaled to {size}. Its noise is unknown."
+        )
+    return (
+        f"The median of {options['replicates']} paired runs of {options['population']:,} people, "
+        "the range that holds 95% of them, and the median's standard error in points. This is "
+        f"simulation noise, and leaves out doubt about the parameters. Numbers are for {size}."
+    )
+
+
+def _sentences(summary: pd.DataFrame, scenarios: list[str], period: str) -> Iterator[str]:
+    for scenario in scenarios:
+        cases, deaths = (summary.loc[scenario, f"{b}_averted_pct"].value for b in BURDENS[::2])
+        if math.isnan(cases):
+            yield f"'{scenario}' has no cases to avert over {period}."
+            continue
+        first, second = ("averts" if share >= 0 else "adds" for share in (cases, deaths))
+        also = f" and {second + ' ' if second != first else ''}{percent(abs(deaths))} of TB deaths"
+        yield (
+            f"Over {period}, '{scenario}' {first} {percent(abs(cases))} of cases"
+            f"{'' if math.isnan(deaths) else also}."
+        )
+
+
+def answer(contents: Contents) -> Answer:
+    options = contents.manifest.options
+    period = "–".join(map(str, sorted({options["start"], options["end"]})))
+    summary = contents.table("summary").set_index(["scenario", "measure"])
+    scenarios = [scenario.name for scenario in contents.scenarios[1:]]
+    title = contents.manifest.description or f"TB in {contents.setting.name}, {period}"
+    if not scenarios:
+        levels = _levels_table(contents, summary, period)
+        incidence = number(summary.loc["baseline", "incidence"].value)
+        sentence = f"Over {period}, incidence averages {incidence} per 100,000 a year."
+        return Answer(title, [sentence], [Table(levels.header, levels.rows, _method(contents), 2)])
+    table = _averted_table(summary, scenarios, _method(contents))
+    return Answer(title, list(_sentences(summary, scenarios, period)), [table])
+
+
+def sections(contents: Contents) -> Iterator[Section]:
+    from tbabm.report.curves import curve
+
+    yearly, ode = contents.table("yearly"), contents.tables.get("ode")
+    caption = ""
+    if yearly["replicate"].max() > 0:
+        caption += "Lines are medians, and bands hold 95% of replicates. "
+    if ode is not None:
+        caption += "Dotted lines are the ODE, in which everyone mixes evenly."
+    charts = [
+        Chart(measure, MEANINGS[measure].label, curve(yearly, measure, ode), caption)
+        for measure in _CURVES
+        if measure in contents.setting.MEASURES
+    ]
+    yield Section("Year by year", charts)

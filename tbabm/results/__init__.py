@@ -1,0 +1,1 @@
+"""What a run leaves behind: the event log, its measures, and the result folder."""

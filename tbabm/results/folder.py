@@ -1,0 +1,154 @@
+"""Writing and reading result folders.
+
+Work in progress stays in `unfinished/`, and replaces an earlier result only when it is complete.
+The manifest is written last, so a folder never looks finished when it is not.
+"""
+
+import contextlib
+import hashlib
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tbabm.errors import InputError
+from tbabm.results.manifest import MANIFEST, Manifest, read_manifest
+from tbabm.settings.files import read_bytes
+
+EVENTS = "events.parquet"
+REPORT = "report.html"
+UNFINISHED = "unfinished"
+
+
+@contextlib.contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` once it has been written whole."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("r+b") as written:
+            os.fsync(written.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else error
+        raise InputError(
+            f"{path}: cannot be written ({reason}). Free some space, or choose another folder."
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write(path: Path, content: bytes) -> None:
+    with atomically(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def _checksum(content: bytes) -> str:
+    # Git and editors change line endings, and that is no damage.
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def event_parts(folder: Path) -> list[Path]:
+    return sorted((folder / EVENTS).glob("[0-9]*.parquet"))
+
+
+def _events_checksum(folder: Path) -> str:
+    return f"{sum(pq.read_metadata(part).num_rows for part in event_parts(folder))} rows"
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+class Writer:
+    """Refuses, on creation, a folder that holds anything, unless `force` is set."""
+
+    def __init__(self, path: str | os.PathLike[str], force: bool = False) -> None:
+        self.path = Path(path)
+        self.staging = self.path / UNFINISHED
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file. Give a folder for the result.")
+        if not force and self.path.is_dir() and any(self.path.iterdir()):
+            raise InputError(
+                f"{self.path} already holds files, which are left alone. Choose another folder, "
+                "or pass --force to replace the result in it."
+            )
+        if (
+            self.staging.exists()
+            and not (self.staging / MANIFEST).exists()
+            and any(self.staging.glob("[!.]*"))
+        ):
+            raise InputError(f"{self.staging} is in the way. Move it, or choose another folder.")
+
+    def begin(self, manifest: Manifest) -> None:
+        _remove(self.staging)
+        unfinished = manifest.model_copy(update={"finished": False, "files": {}}).encode()
+        write(self.staging / MANIFEST, unfinished)
+        if not (self.path / MANIFEST).exists():
+            write(self.path / MANIFEST, unfinished)
+
+    def add_events(self, number: int, events: pa.Table) -> None:
+        with atomically(self.staging / EVENTS / f"{number:07d}.parquet") as temporary:
+            pq.write_table(events, temporary, compression="zstd", row_group_size=250_000)
+
+    def finish(self, manifest: Manifest, files: Mapping[str, bytes]) -> Manifest:
+        """Write `files`, and move them and the events into place."""
+        listed = {}
+        for name, content in files.items():
+            write(self.staging / name, content)
+            listed[name] = "" if name == REPORT else _checksum(content)
+        if event_parts(self.staging):
+            listed[EVENTS] = _events_checksum(self.staging)
+        try:
+            earlier = read_manifest(self.path / MANIFEST).files
+        except InputError:
+            earlier = {}
+        manifest = manifest.model_copy(update={"finished": True, "files": listed})
+        write(self.staging / "finished.json", manifest.encode())
+        write(self.path / MANIFEST, (self.staging / MANIFEST).read_bytes())
+        for name in (*earlier, *listed):
+            _remove(self.path / name)
+        for name in listed:
+            (self.staging / name).replace(self.path / name)
+        (self.staging / "finished.json").replace(self.path / MANIFEST)
+        _remove(self.staging)
+        return manifest
+
+
+def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
+    """A finished result's manifest and files, apart from its events and its report."""
+    if not (folder / MANIFEST).is_file():
+        cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
+        raise InputError(
+            f"{folder} is not a result: {cause}. Give the folder that a command wrote."
+        )
+    manifest = read_manifest(folder / MANIFEST)
+    again = f"tbabm run {folder / MANIFEST}"
+    if not manifest.finished:
+        raise InputError(f"{folder} is unfinished. Wait for it, or run it again: {again}")
+    files = {}
+    for name, checksum in manifest.files.items():
+        if name == REPORT:
+            continue
+        try:
+            if name == EVENTS:
+                sound = _events_checksum(folder) == checksum
+            else:
+                files[name] = read_bytes(folder / name, limit=2**33)
+                sound = _checksum(files[name]) == checksum
+        except (OSError, ValueError):
+            sound = False
+        if not sound:
+            raise InputError(
+                f"{folder} is damaged: {name} is missing or has been changed. "
+                f"Restore it, or run it again: {again}"
+            )
+    return manifest, files

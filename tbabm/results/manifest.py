@@ -1,0 +1,82 @@
+"""`manifest.json`: what was asked, with everything needed to ask it again."""
+
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from tbabm import __version__
+from tbabm.errors import InputError
+from tbabm.settings.base import Setting
+from tbabm.settings.explain import validate
+from tbabm.settings.files import read_text
+from tbabm.settings.scenario import Scenario
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+_PACKAGES = ("mesa", "simpy", "networkx", "numpy", "scipy", "numba", "pandas", "pyarrow")
+#: No path separators, so a manifest can never point outside its folder.
+FileName = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_-]*\.[a-z]+$")]
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    format_version: int = FORMAT_VERSION
+    command: str
+    finished: bool = False
+    description: str = ""
+    seed: int | None = None
+    #: The command's other arguments.
+    options: dict[str, Any] = {}
+    warnings: list[str] = []
+    versions: dict[str, str] = {}
+    #: The SHA-256 of each file read.
+    inputs: dict[str, str] = {}
+    #: What was written, each with a checksum that shows damage.
+    files: dict[FileName, str] = {}
+    scenarios: list[dict[str, Any]] = []
+    setting: dict[str, Any] | None = None
+
+    def encode(self) -> bytes:
+        return json.dumps(self.model_dump(), indent=1, ensure_ascii=False).encode() + b"\n"
+
+
+def describe(
+    command: str,
+    setting: Setting | None,
+    scenarios: Sequence[Scenario],
+    options: Mapping[str, Any],
+    description: str = "",
+) -> Manifest:
+    sources = [*([setting] if setting else []), *scenarios]
+    return Manifest(
+        command=command,
+        description=description,
+        seed=options.get("seed"),
+        options={key: value for key, value in options.items() if key != "seed"},
+        versions={"tbabm": __version__, "python": platform.python_version()}
+        | {package: version(package) for package in _PACKAGES},
+        inputs={name: sha for source in sources for name, sha in source.inputs.items()},  # type: ignore[attr-defined]
+        scenarios=[scenario.model_dump(mode="json") for scenario in scenarios],
+        setting=setting.model_dump(mode="json") if setting else None,
+    )
+
+
+def read_manifest(path: Path) -> Manifest:
+    text = read_text(path)
+    try:
+        content = json.loads(text)
+        found = int(content["format_version"])
+    except (ValueError, KeyError, TypeError, RecursionError, OverflowError):
+        raise InputError(
+            f"{path}: this is damaged, or is not a tbabm manifest. Restore it, or run again."
+        ) from None
+    if found > FORMAT_VERSION:
+        raise InputError(f"{path}: a newer tbabm wrote this, in format {found}. Upgrade tbabm.")
+    return validate(Manifest, content, f"{path} is damaged")

@@ -1,0 +1,76 @@
+"""Summaries over replicates or patients, each with its uncertainty."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import betainc, stdtrit
+
+from tbabm.curve import Floats
+from tbabm.results.measures import MEANINGS, quotient
+
+COLUMNS = ["scenario", "measure", "value", "low", "high", "mc_error"]
+#: The counts that a scenario can avert.
+BURDENS = ("cases", "dr_cases", "tb_deaths")
+
+Estimate = tuple[float, float, float, float]
+
+
+def median_error(values: Floats) -> float:
+    """The standard error of a median, as an endless bootstrap would give it.
+
+    The weights are those of Maritz and Jarrett (J Am Stat Assoc 1978, 73:194).
+    """
+    n = len(values)
+    if n < 2:
+        return math.nan
+    weights = np.diff(betainc((n + 1) / 2, (n + 1) / 2, np.arange(n + 1) / n))
+    centred = np.sort(values) - np.median(values)
+    return math.sqrt(max(weights @ centred**2 - (weights @ centred) ** 2, 0.0))
+
+
+def over_replicates(values: Floats, exact: bool = False) -> Estimate:
+    """The median, the central 95% and the median's error. Undefined replicates are left out."""
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return math.nan, math.nan, math.nan, math.nan
+    median, low, high = np.percentile(values, [50, 2.5, 97.5])
+    return median, low, high, 0.0 if exact else median_error(values)
+
+
+def over_patients(values: Floats) -> Estimate:
+    """The mean, its 95% confidence interval and its standard error."""
+    mean, n = float(values.mean()), len(values)
+    if n < 2:
+        return mean, math.nan, math.nan, math.nan
+    error = float(values.std(ddof=1)) / math.sqrt(n)
+    reach = stdtrit(n - 1, 0.975) * error
+    return mean, mean - reach, mean + reach, error
+
+
+def by_replicate(yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """For each scenario, a row per replicate: counts summed over the years, and rates averaged."""
+    wide = yearly.pivot(index=["scenario", "replicate", "year"], columns="measure", values="value")
+    measures = [m for m in yearly["measure"].unique() if m not in ("population", "person_years")]
+    how = {m: "sum" if m in MEANINGS and MEANINGS[m].count else "mean" for m in measures}
+    tables = {
+        name: wide.loc[name].groupby("replicate").agg(how) for name in yearly["scenario"].unique()
+    }
+    baseline = tables["baseline"]
+    for name, table in tables.items():
+        for burden in BURDENS if name != "baseline" else ():
+            if burden in table:
+                averted = table[f"{burden}_averted"] = baseline[burden] - table[burden]
+                share = quotient(averted.to_numpy(), baseline[burden].to_numpy())
+                table[f"{burden}_averted_pct"] = 100 * share
+    return tables
+
+
+def summarise_run(yearly: pd.DataFrame, exact: bool) -> pd.DataFrame:
+    """`exact` says that the one replicate has no sampling error."""
+    rows = [
+        (scenario, measure, *over_replicates(table[measure].to_numpy(), exact))
+        for scenario, table in by_replicate(yearly).items()
+        for measure in table
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)

@@ -1,0 +1,39 @@
+"""Result tables as CSV that is exact when read back, and inert in a spreadsheet."""
+
+import io
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+#: Columns that hold words, so that a scenario named `007` or `NA` stays that.
+TEXT_COLUMNS = (
+    "scenario", "measure", "patient", "provider", "next_provider", "outcome", "parameter",
+)  # fmt: skip
+
+# A spreadsheet would run a cell that begins with one of these. A leading apostrophe stops it.
+_RISKY = r"^('*[=+\-@\t\r])"
+_GUARDED = r"^'('*[=+\-@\t\r])"
+
+
+def to_csv(table: pd.DataFrame) -> bytes:
+    guarded = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        guarded[name] = table[name].astype("string").str.replace(_RISKY, r"'\1", regex=True)
+    return guarded.to_csv(index=False, lineterminator="\n").encode()
+
+
+def from_csv(content: bytes) -> pd.DataFrame:
+    # PyArrow's parser gives back the very same floats, which pandas's does not promise.
+    types = dict.fromkeys(TEXT_COLUMNS, pa.string())
+    read = csv.read_csv(
+        io.BytesIO(content),
+        parse_options=csv.ParseOptions(newlines_in_values=True),
+        convert_options=csv.ConvertOptions(
+            column_types=types, null_values=[""], strings_can_be_null=True
+        ),
+    )
+    table = read.to_pandas().astype({f.name: float for f in read.schema if f.type == pa.null()})
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].str.replace(_GUARDED, r"\1", regex=True)
+    return table

@@ -1,0 +1,1 @@
+"""Frozen, validated parameters, and the reading of users' files."""

@@ -1,0 +1,60 @@
+"""The input files that come with tbabm."""
+
+import shutil
+from os import PathLike
+from pathlib import Path
+
+from tbabm.errors import InputError, suggest, warn
+
+_PACKAGE = Path(__file__).parent.parent
+#: A wheel carries the input folders inside the package. A checkout has them beside it.
+ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+
+_INPUTS = ("agents/*.*", "providers/*.*", "config/**/*.*", "runs/*.toml")
+
+
+def names(folder: str) -> list[str]:
+    return sorted(path.stem for path in (ROOT / folder).glob("*.toml"))
+
+
+def locate(name: str | PathLike[str], what: str, *folders: str, base: Path = Path()) -> Path:
+    """The file that `name` means: a path relative to `base`, or a bundled name in `folders`."""
+    path = base / Path(name).expanduser()
+    if path.suffix or len(Path(name).parts) > 1:
+        return path
+    for folder in folders:
+        if str(name) in names(folder):
+            bundled, copy = (root / folder / f"{name}.toml" for root in (ROOT, Path()))
+            for own in (copy, path.with_suffix(".toml")):
+                if own.is_file() and own.read_bytes() != bundled.read_bytes():
+                    warn(
+                        f"'{name}' means the bundled {what}. To use your own, give its path: {own}"
+                    )
+            return bundled
+    known = [known for folder in folders for known in names(folder)]
+    raise InputError(
+        f"There is no bundled {what} '{name}'. {suggest(str(name), known)} "
+        "For a file of your own, give its path, ending in .toml."
+    )
+
+
+def init(directory: str | PathLike[str]) -> list[Path]:
+    """Copy the bundled `agents/`, `providers/`, `config/` and `runs/` for editing.
+
+    Returns the files written. Nothing is written if any of them is already there.
+    """
+    sources = sorted(path for pattern in _INPUTS for path in ROOT.glob(pattern))
+    targets = [Path(directory) / source.relative_to(ROOT) for source in sources]
+    if taken := [target for target in targets if target.exists()]:
+        raise InputError(f"{taken[0]} is already there, and is left alone. Choose a new folder.")
+    try:
+        for source, target in zip(sources, targets, strict=True):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, target)
+    except OSError as error:
+        for target in filter(Path.exists, targets):
+            target.unlink()
+        raise InputError(
+            f"{directory}: cannot be written ({error.strerror}). Choose another folder."
+        ) from None
+    return targets

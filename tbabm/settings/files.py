@@ -1,0 +1,64 @@
+"""Reading users' files as bytes, text and TOML, with errors that name the file."""
+
+import codecs
+import hashlib
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from tbabm.errors import InputError, suggest
+
+MAX_FILE_BYTES = 500 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        if (size := path.stat().st_size) > limit:
+            raise InputError(
+                f"{path}: the file is {size / 2**20:,.0f} MB, and the limit is "
+                f"{limit // 2**20:,} MB. Check that it is the right file, or split it."
+            )
+        return path.read_bytes()
+    except FileNotFoundError:
+        beside = sorted(p.name for p in path.parent.glob(f"*{path.suffix}") if p.is_file())
+        hint = suggest(path.name, beside) if beside else "Check the path."
+        raise InputError(f"{path}: there is no such file. {hint}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except ValueError as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{str(path)!r} is not a valid path. Check it.") from None
+
+
+def digest(path: Path) -> str:
+    return hashlib.sha256(read_bytes(path)).hexdigest()
+
+
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+    content = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, limit=50 * 2**20)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: this is not valid TOML: {error}. Write each line as key = value, with text "
+            'in straight quotes, a point in decimals and / in paths, such as providers = "a/b.toml".'
+        ) from None

@@ -1,0 +1,104 @@
+"""A user's own contact graph, packed so that it travels inside a setting."""
+
+import base64
+import zlib
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from tbabm.errors import InputError, warn
+from tbabm.settings.base import Section
+from tbabm.settings.files import read_bytes, read_text
+from tbabm.settings.units import Whole
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+MAX_NODES = 20_000_000
+MAX_EDGES = 50_000_000
+
+
+class Network(Section):
+    """Nodes 0 to `nodes` - 1, and each edge as two little-endian int32s, deflated, in base 64."""
+
+    nodes: Annotated[Whole, Field(ge=2, le=MAX_NODES)]
+    edges: str = Field(repr=False)
+
+    def __str__(self) -> str:
+        return f"a graph of {self.nodes:,} nodes"
+
+    def pairs(self) -> "NDArray[np.int32]":
+        import numpy as np
+
+        raw = zlib.decompressobj().decompress(base64.b64decode(self.edges), 8 * MAX_EDGES)
+        return np.frombuffer(raw, "<i4").reshape(-1, 2)
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        try:
+            pairs = self.pairs()
+            sound = len(pairs) > 0 and pairs.min() >= 0 and pairs.max() < self.nodes
+        except (ValueError, zlib.error):
+            sound = False
+        if not sound:
+            raise ValueError("the packed graph is damaged. Give the graph's file again.")
+        return self
+
+
+def _in_order(labels: Iterable[Hashable]) -> list[Hashable]:
+    """Whole numbers by value and other labels as text, so the order of rows does not matter."""
+    return sorted(labels, key=lambda x: (0, len(s), s) if (s := str(x)).isdigit() else (1, 0, s))
+
+
+def pack(labels: Iterable[Hashable], edges: Iterable[tuple[Any, Any]], origin: str) -> Network:
+    import numpy as np
+
+    position = {label: i for i, label in enumerate(_in_order(labels))}
+    pairs = np.array([(position[a], position[b]) for a, b in edges], "<i4").reshape(-1, 2)
+    if loops := int((pairs[:, 0] == pairs[:, 1]).sum()):
+        warn(f"{origin}: {loops} edges join a node to itself, and are left out.")
+    pairs = np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1), axis=0)
+    if not len(pairs):
+        raise InputError(f"{origin}: the graph has no edges. Give one that joins some people.")
+    edges_text = base64.b64encode(zlib.compress(pairs.tobytes())).decode()
+    return Network(nodes=len(position), edges=edges_text)
+
+
+def from_graph(graph: Any, origin: str) -> Network:
+    """Pack a networkx graph."""
+    if graph.is_directed():
+        warn(f"{origin}: the graph is directed, but contact goes both ways along each edge.")
+    if len({str(weight) for *_, weight in graph.edges(data="weight")}) > 1:
+        warn(f"{origin}: edge weights are not used. Each neighbour is met equally often.")
+    return pack(graph.nodes, graph.edges(), origin)
+
+
+def read_network(path: Path) -> Network:
+    """Read a GraphML file or an edge list."""
+    if path.suffix.lower() not in (".graphml", ".xml"):
+        edges = _read_edges(path)
+        return pack({node for edge in edges for node in edge}, edges, str(path))
+    import io
+
+    import networkx as nx
+
+    content = read_bytes(path)
+    try:
+        graph = nx.read_graphml(io.BytesIO(content))
+    except (SyntaxError, nx.NetworkXError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{path}: this is not valid GraphML ({error}). Export it again.") from None
+    return from_graph(graph, str(path))
+
+
+def _read_edges(path: Path) -> list[tuple[str, str]]:
+    edges = []
+    for number, line in enumerate(read_text(path).splitlines(), 1):
+        cells = line.split("#")[0].replace(",", " ").split()
+        if len(cells) == 1:
+            raise InputError(f"{path}, row {number}: an edge needs two nodes, such as '1,2'.")
+        if cells and [cell.lower() for cell in cells[:2]] != ["source", "target"]:
+            edges.append((cells[0], cells[1]))
+    return edges

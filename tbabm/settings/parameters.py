@@ -1,0 +1,100 @@
+"""A setting as a flat list of parameters, each with its unit, its ranges and its source."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from pydantic import BaseModel
+
+from tbabm.settings.base import Note, Setting, Target
+from tbabm.settings.load import Source, load
+from tbabm.settings.network import Network
+from tbabm.settings.units import Unit
+
+_NOT_PARAMETERS = ("name", "description", "model", "notes", "inputs")
+HEADER = ("Key", "Value", "Unit", "Range", "Source")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    key: str
+    value: Any
+    unit: str
+    #: The values that tbabm accepts.
+    allowed: tuple[float, float] | None
+    #: Where the truth is thought to lie, if that is uncertain.
+    range: tuple[float, float] | None
+    source: str
+
+    def cells(self) -> tuple[str, str, str, str, str]:
+        """The key, value, unit, range and source, as text."""
+        spread = ""
+        if self.range:
+            spread = f"{self.range[0]:g} to {self.range[1]:g}"
+        elif self.allowed and self.allowed[1] < math.inf and not isinstance(self.value, tuple):
+            spread = f"fixed (allowed {self.allowed[0]:g} to {self.allowed[1]:g})"
+        return self.key, _text(self.value), self.unit, spread, self.source
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        if value and isinstance(value[0], tuple):
+            return f"{len(value)} rows of {len(value[0])}"
+        return ", ".join(map(_text, value))
+    if isinstance(value, bool | type(None)):
+        return str(value).lower()
+    if isinstance(value, int):
+        return f"{value:,}" if value > 9999 else str(value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _marks(annotation: Any) -> Iterator[Any]:
+    """The units and bounds anywhere inside an annotation."""
+    yield annotation
+    for inner in (*get_args(annotation), *getattr(annotation, "metadata", ())):
+        yield from _marks(inner)
+
+
+def _walk(value: Any, key: str, marks: list[Any]) -> Iterator[tuple[str, Any, list[Any]]]:
+    if isinstance(value, BaseModel) and not isinstance(value, Network | Target):
+        for name, field in type(value).model_fields.items():
+            if key or name not in _NOT_PARAMETERS:
+                inner = [*_marks(field), *_marks(field.annotation)]
+                yield from _walk(getattr(value, name), f"{key}.{name}".lstrip("."), inner)
+    elif isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _walk(item, f"{key}.{name}", marks)
+    else:
+        yield key, value, marks
+
+
+def _note(setting: Setting, key: str) -> Note:
+    while key and key not in setting.notes:
+        key = key.rpartition(".")[0]
+    return setting.notes.get(key, Note(source="default"))
+
+
+def parameters(setting: Setting) -> list[Parameter]:
+    found, targets = [], []
+    for key, value, marks in _walk(setting, "", []):
+        if isinstance(value, Target):
+            unit, interval = f"{value.measure} in {value.year}", (value.low, value.high)
+            targets.append(Parameter(key, value.median, unit, None, interval, value.source))
+            continue
+        unit = next((mark.name for mark in marks if isinstance(mark, Unit)), "")
+        low = [
+            getattr(mark, side) for mark in marks for side in ("ge", "gt") if hasattr(mark, side)
+        ]
+        high = [
+            getattr(mark, side) for mark in marks for side in ("le", "lt") if hasattr(mark, side)
+        ]
+        allowed = (max(low), min(high, default=math.inf)) if low else None
+        note = _note(setting, key)
+        found.append(Parameter(key, value, unit, allowed, note.range, note.source))
+    return found + targets
+
+
+def show(setting: Source, changes: Mapping[str, Any] | None = None) -> list[Parameter]:
+    """Every parameter of a setting, with its `key`, `value`, `unit`, `range` and `source`."""
+    return parameters(load(setting, changes))

@@ -1,0 +1,92 @@
+"""Parameters of who people are and whom they meet."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tbabm.settings.base import Section
+from tbabm.settings.network import Network
+from tbabm.settings.units import Number, Percent, Share, Unit, Whole, Years
+
+ADULT_AGE = 18
+AGE_BAND_YEARS = 5
+#: The smallest and largest household in each of the census's bands.
+HOUSEHOLD_BANDS = ((1, 1), (2, 2), (3, 3), (4, 4), (5, 5), (6, 8), (9, 20))
+
+
+class Population(Section):
+    size: Annotated[Whole, Field(ge=1, le=10**10), Unit("people")]
+    mortality_rate: Annotated[Number, Field(ge=0, le=1), Unit("per year")]
+    growth_rate: Annotated[Number, Field(ge=0, le=0.1), Unit("per year")]
+    male_share: Share
+    #: In five-year bands from birth.
+    age_percent: Annotated[tuple[Percent, ...], Field(min_length=4, max_length=24)]
+    household_percent: Annotated[tuple[Percent, ...], Field(min_length=7, max_length=7)]
+    household_mean_size: Annotated[Number, Field(ge=1, le=20), Unit("people")]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("age_percent", "household_percent"):
+            if abs((total := sum(getattr(self, key))) - 100) > 2:
+                raise ValueError(f"{key} sums to {total:g}. Give percentages that sum to 100.")
+        bands = list(zip(self.household_percent, HOUSEHOLD_BANDS, strict=True))
+        low, high = (
+            sum(percent * band[side] for percent, band in bands) / sum(self.household_percent)
+            for side in (0, 1)
+        )
+        if not low - 0.05 <= self.household_mean_size <= high + 0.05:
+            raise ValueError(
+                f"household_mean_size is {self.household_mean_size:g}, but household_percent "
+                f"allows only {low:.2f} to {high:.2f}. Change one of them."
+            )
+        children = sum(self.age_percent[:3]) + self.age_percent[3] * 3 / 5
+        if (1 - children / sum(self.age_percent)) * self.household_mean_size < 0.5:
+            raise ValueError(
+                "there are far too few adults to put one in every household. "
+                "Check age_percent and household_mean_size."
+            )
+        return self
+
+
+class AgeMatrix(Section):
+    """`contacts[i][j]` is how many people of band j a person of band i meets in a day."""
+
+    #: The age at which each band begins. The last is open.
+    ages: tuple[Years, ...]
+    contacts: tuple[tuple[Annotated[Number, Field(ge=0), Unit("per day")], ...], ...]
+
+    @model_validator(mode="after")
+    def _square(self) -> Self:
+        if not self.ages or self.ages[0] != 0 or any(a >= b for a, b in pairwise(self.ages)):
+            raise ValueError("ages must begin at 0 and rise, such as [0, 5, 10].")
+        if {len(self.contacts), *map(len, self.contacts)} != {len(self.ages)}:
+            raise ValueError(f"contacts needs {len(self.ages)} rows and columns, one for each age.")
+        for age, row in zip(self.ages, self.contacts, strict=True):
+            if not any(row):
+                raise ValueError(f"people aged {age:g} meet nobody. Give their row some contacts.")
+        return self
+
+
+class Contacts(Section):
+    mixing: Literal["network", "random"] = "network"
+    household_share: Share
+    neighbourhood_share: Share
+    neighbours: Annotated[Whole, Field(ge=0, le=200), Unit("people")]
+    rewiring: Share
+    #: The user's own neighbourhood graph, in place of the small world.
+    network: Network | None = None
+    age_matrix: AgeMatrix
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.household_share + self.neighbourhood_share > 1 + 1e-9:
+            raise ValueError(
+                "household_share and neighbourhood_share sum to more than 1. Lower one of them."
+            )
+        if self.neighbours % 2:
+            raise ValueError(
+                f"neighbours is {self.neighbours}, but a small world has as many on each side. "
+                "Give an even number."
+            )
+        return self

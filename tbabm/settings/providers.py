@@ -1,0 +1,67 @@
+"""The provider table: where patients go, and what happens there."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from tbabm.errors import suggest
+from tbabm.settings.base import Named, Section
+from tbabm.settings.units import PerDay, Share
+
+
+class ProviderType(Section):
+    sector: Literal["public", "private"]
+    first_visit: Share
+    #: Where patients go after this type. A type left out has a share of 0.
+    next_provider: Named[Share]
+    accuracy: Share
+    diagnosis_rate_per_day: PerDay
+    dropout_rate_per_day: PerDay
+
+
+Table = Mapping[str, ProviderType]
+
+
+def share_rows(table: Table) -> dict[str, list[float]]:
+    """Each row of shares, under the key that a user would change."""
+    rows = {"providers.*.first_visit": [kind.first_visit for kind in table.values()]}
+    for name, kind in table.items():
+        rows[f"providers.{name}.next_provider"] = list(kind.next_provider.values())
+    return rows
+
+
+def check_table(table: Table) -> None:
+    """Raise `ValueError` unless every patient can reach a correct diagnosis."""
+    for name, kind in table.items():
+        for following in kind.next_provider:
+            if following not in table:
+                raise ValueError(
+                    f"providers.{name}.next_provider.{following}: there is no such provider "
+                    f"type. {suggest(following, table)}"
+                )
+        if kind.diagnosis_rate_per_day == kind.dropout_rate_per_day == 0:
+            raise ValueError(
+                f"providers.{name}: a patient here is never diagnosed and never leaves. "
+                "Raise diagnosis_rate_per_day or dropout_rate_per_day above 0."
+            )
+    for key, shares in share_rows(table).items():
+        if not any(shares):
+            raise ValueError(f"{key}: every share is 0. Give at least one above 0.")
+
+    def onward(names: set[str]) -> set[str]:
+        wider = names | {to for n in names for to, p in table[n].next_provider.items() if p}
+        return names if wider == names else onward(wider)
+
+    able = {name for name, kind in table.items() if kind.accuracy and kind.diagnosis_rate_per_day}
+    visited = onward({name for name, kind in table.items() if kind.first_visit})
+    if trapped := [name for name in table if name in visited and not onward({name}) & able]:
+        who = "nobody" if not visited & able else f"no patient who visits {', '.join(trapped)}"
+        raise ValueError(
+            f"providers: {who} can ever be diagnosed. Give a type that they visit an accuracy "
+            "and a diagnosis_rate_per_day above 0, or lead next_provider to one that has them."
+        )
+
+
+def public_standard(table: Table) -> str | None:
+    """The type that stands for the public sector: `public`, or else the most visited one."""
+    public = sorted(name for name, kind in table.items() if kind.sector == "public")
+    return max(public, key=lambda n: (n == "public", table[n].first_visit), default=None)

@@ -1,0 +1,132 @@
+"""Scenarios: named lists of interventions."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import Field
+
+from tbabm.errors import InputError, suggest
+from tbabm.settings.base import Named, Section
+from tbabm.settings.bundled import locate
+from tbabm.settings.explain import validate
+from tbabm.settings.files import digest, read_toml
+from tbabm.settings.load import label, parents
+from tbabm.settings.units import Date, Days, Share, Years
+
+Improvement = Literal["accuracy", "timeliness", "start", "completion", "resistance", "drug_testing"]
+
+
+class Intervention(Section):
+    kind: str
+    start: Date = 2018
+    ramp_years: Years = 3
+
+
+class Engagement(Intervention):
+    """A share of the visits to private providers is to ones who have been engaged."""
+
+    kind: Literal["engagement"] = "engagement"
+    coverage: Share
+    #: Every private type, if left out.
+    types: tuple[str, ...] | None = None
+    improves: tuple[Improvement, ...] = get_args(Improvement)
+    days_to_diagnosis: Days | None = None
+    accuracy: Share | None = None
+
+
+class Demand(Intervention):
+    """People seek care sooner."""
+
+    kind: Literal["demand"] = "demand"
+    delay_cut: Share
+
+
+AnyIntervention = Engagement | Demand
+KINDS: dict[str, type[Intervention]] = {
+    kind.model_fields["kind"].default: kind for kind in get_args(AnyIntervention)
+}
+
+
+class Scenario(Section):
+    name: str
+    description: str = ""
+    intervention: tuple[Annotated[AnyIntervention, Field(discriminator="kind")], ...] = ()
+    inputs: Named[str] = Field(default_factory=dict, repr=False)
+
+
+BASELINE = Scenario(name="baseline", description="Care goes on as it is")
+
+ScenarioSource = str | PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def build_scenario(content: Mapping[str, Any], origin: str) -> Scenario:
+    listed = content.get("intervention", [])
+    if not isinstance(listed, list | tuple):
+        raise InputError(
+            f"{origin}: begin each intervention with [[intervention]], in two brackets."
+        )
+    built = []
+    for number, entry in enumerate(listed, 1):
+        place = f"{origin}, intervention {number}"
+        if isinstance(entry, Intervention):
+            built.append(entry)
+            continue
+        kind = str(entry.get("kind", "")) if isinstance(entry, Mapping) else ""
+        if kind not in KINDS:
+            cause = f"there is no kind '{kind}'" if kind else "kind is missing"
+            raise InputError(f"{place}: {cause}. {suggest(kind, KINDS)}")
+        built.append(validate(KINDS[kind], entry, place))
+    return validate(Scenario, {**content, "intervention": built}, origin)
+
+
+def _read(path: Path, chain: tuple[Path, ...] = ()) -> Scenario:
+    content = read_toml(path)
+    bases = [
+        _read(
+            locate(name, "scenario", "config/scenarios", base=path.parent), (*chain, path.resolve())
+        )
+        for name in parents(content, path, chain)
+    ]
+    for key in ("name", "inputs"):
+        if key in content:
+            raise InputError(f"{path}: remove '{key}'. A scenario takes its name from its file.")
+    own = build_scenario({**content, "name": path.stem}, str(path))
+    inputs = {name: sha for base in bases for name, sha in base.inputs.items()}
+    return Scenario(
+        name=own.name,
+        description=own.description,
+        intervention=tuple(item for part in (*bases, own) for item in part.intervention),
+        inputs=inputs | {label(path): digest(path)},
+    )
+
+
+def load_scenario(source: ScenarioSource, base: Path = Path()) -> Scenario:
+    """A bundled name, a TOML file, or the same content as a dict with a `name`."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return build_scenario(source, f"scenario '{source.get('name', '')}'")
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"A scenario is a name, a path or a dict, not {source!r}.")
+    return _read(locate(source, "scenario", "config/scenarios", base=base))
+
+
+def load_scenarios(
+    sources: Iterable[ScenarioSource] | ScenarioSource, base: Path = Path()
+) -> tuple[Scenario, ...]:
+    """The baseline, and then each of `sources`."""
+    listed: list[Any] = (
+        [sources] if isinstance(sources, str | PathLike | Mapping | Scenario) else list(sources)
+    )
+    scenarios = [load_scenario(source, base) for source in listed if source != BASELINE.name]
+    taken = {BASELINE.name}
+    for scenario in scenarios:
+        if scenario.name in taken:
+            raise InputError(
+                f"Two scenarios are named '{scenario.name}'. Give each once, in a file with a "
+                "name of its own; the baseline always runs."
+            )
+        taken.add(scenario.name)
+    return (BASELINE, *scenarios)

@@ -1,0 +1,29 @@
+"""Time units, and the kinds of number that a setting holds."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+DAYS_PER_YEAR = 365.25
+MONTHS_PER_YEAR = 12
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Whole = Annotated[int, Field(strict=True)]
+
+Share = Annotated[Number, Field(ge=0, le=1), Unit("share")]
+Percent = Annotated[Number, Field(ge=0, le=100), Unit("percent")]
+Factor = Annotated[Number, Field(ge=0, le=100), Unit("factor")]
+PerYear = Annotated[Number, Field(ge=0, le=1000), Unit("per year")]
+PerDay = Annotated[Number, Field(ge=0, le=1000), Unit("per day")]
+Days = Annotated[Number, Field(ge=0, le=36525), Unit("days")]
+Months = Annotated[Number, Field(ge=0, le=1200), Unit("months")]
+Years = Annotated[Number, Field(ge=0, le=500), Unit("years")]
+Date = Annotated[Number, Field(ge=1800, le=2300), Unit("year")]
+CalendarYear = Annotated[Whole, Field(ge=1800, le=2300), Unit("year")]

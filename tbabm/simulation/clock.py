@@ -1,0 +1,53 @@
+"""A Mesa model in continuous time."""
+
+from types import TracebackType
+from typing import Self
+
+import mesa
+import simpy
+
+from tbabm.agents.case import Case
+from tbabm.curve import Curve, tabulate
+from tbabm.formula import Quantity
+from tbabm.results.events import EventLog
+from tbabm.streams import root_key
+
+
+class ClockedModel(mesa.Model):
+    """Time is in decimal years. Use it in a `with` block, which frees it afterwards."""
+
+    def __init__(self, start: float, end: float, seed: tuple[int, int]) -> None:
+        """`seed` is the run's seed and the replicate."""
+        super().__init__(rng=root_key(*seed, "mesa"))
+        self.start, self.end, self.keyed_by = start, end, seed
+        self.env = simpy.Environment(start)
+        self.log = EventLog()
+        #: Everyone with active TB, by row.
+        self.cases: dict[int, Case] = {}
+
+    def curve(self, quantity: Quantity) -> Curve:
+        return tabulate(quantity, self.start, self.end)
+
+    def turns_infectious(self, case: Case) -> None:
+        """Called when a patient starts to infect others."""
+
+    def release(self, case: Case, outcome: str) -> None:
+        """Called when an episode ends."""
+        del self.cases[case.row]
+
+    def censor(self) -> None:
+        """Record the episodes that are unfinished at the end."""
+        for case in self.cases.values():
+            self.log.add(self.end, case.person, case.episode, "censored", case.strain, case.stage)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.remove_all_agents()
+        # Mesa 3.3 keeps every model alive in this class-level dict.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        # The arrays sit in reference cycles, and would otherwise wait for the collector.
+        self.__dict__.clear()

@@ -1,0 +1,34 @@
+"""Patients followed from their first visit, with no transmission, death or self-cure."""
+
+import math
+
+from tbabm.agents.case import Episode
+from tbabm.agents.patient import Patient
+from tbabm.agents.rates import Rates
+from tbabm.providers.provider import HealthSystem
+from tbabm.providers.timeline import Timeline
+from tbabm.settings.pathway import PathwaySetting
+from tbabm.simulation.clock import ClockedModel
+from tbabm.streams import derive, root_key
+
+#: The date of every first visit, and how long patients are followed.
+COHORT_START, FOLLOW_UP_YEARS = 2018.0, 100.0
+
+
+class CohortModel(ClockedModel):
+    natural_history = False
+
+    def __init__(self, p: Timeline[PathwaySetting], seed: int) -> None:
+        super().__init__(COHORT_START, COHORT_START + FOLLOW_UP_YEARS, (seed, 0))
+        self.rates = Rates(p, self.curve)
+        self.health_system = HealthSystem(self, p, self.curve)
+
+    def follow(self, persons: range) -> None:
+        """A person's luck depends on the seed and their number, and not on who else is followed."""
+        root = root_key(*self.keyed_by, "cohort")
+        for person in persons:
+            episode = Episode(person, person, 1, derive(root, 0, person), math.inf)
+            patient = self.cases[person] = Patient(self, episode, "DS")
+            patient.begin(patient.visit)
+        self.env.run(until=self.end)
+        self.censor()

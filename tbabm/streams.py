@@ -1,0 +1,72 @@
+"""Random numbers that depend on what they are for, and never on the order of calls.
+
+A key names one episode of TB. The episodes present at the start take theirs from the seed, the
+replicate and the order in which they are dealt. Each later one takes its key from its cause: the
+source's episode and which of its contacts this was, or the episode that relapsed. So an episode
+that happens in two scenarios has the same luck in both, even if the person's earlier ones differ.
+"""
+
+import zlib
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+# Purposes. Each has a stream of its own under every key.
+CONTACT, TARGET, OFFSPRING, RELAPSE, FATE, WAIT, VISIT, ENGAGEMENT, DIAGNOSIS, COURSE = range(10)
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def generator(seed: int, replicate: int, purpose: str) -> np.random.Generator:
+    """A stream for draws made for everyone at once, in which the n-th is the n-th person's."""
+    return np.random.default_rng([seed, replicate, zlib.crc32(purpose.encode())])
+
+
+def root_key(seed: int, replicate: int, purpose: str) -> int:
+    return int(generator(seed, replicate, purpose).integers(2**63))
+
+
+@njit(cache=True)
+def _mix(x: np.uint64) -> np.uint64:
+    """The output function of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014)."""
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@njit(cache=True)
+def derive(key: int, purpose: int, index: int) -> int:
+    """The key of the `index`-th thing of this purpose under `key`."""
+    stream = _mix(np.uint64(key) + _GOLDEN * np.uint64(purpose + 1))
+    return np.int64(_mix(stream + _GOLDEN * np.uint64(index + 1)))  # type: ignore[return-value]
+
+
+@njit(cache=True)
+def uniform(key: int, n: int) -> float:
+    """The n-th number of a stream, strictly between 0 and 1."""
+    bits = _mix(np.uint64(key) + _GOLDEN * np.uint64(n + 1)) >> np.uint64(12)
+    return (np.float64(bits) + 0.5) * 2.0**-52
+
+
+@njit(cache=True)
+def uniforms(key: int, numbers: NDArray[np.int64]) -> NDArray[np.float64]:
+    """`uniform` for each of `numbers`."""
+    drawn = np.empty(len(numbers))
+    for i, n in enumerate(numbers):
+        drawn[i] = uniform(key, n)
+    return drawn
+
+
+@njit(cache=True)
+def luck(key: int, purpose: int, index: int) -> tuple[float, float, float, float, float, float]:
+    """Six independent uniform numbers for the `index`-th time that `purpose` comes up."""
+    stream = derive(key, purpose, index)
+    return (
+        uniform(stream, 0),
+        uniform(stream, 1),
+        uniform(stream, 2),
+        uniform(stream, 3),
+        uniform(stream, 4),
+        uniform(stream, 5),
+    )

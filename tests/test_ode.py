@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from helpers import scenario, value
+
+import tbabm
+from tbabm.experiments.engines import solve_ode
+from tbabm.formula import people
+from tbabm.ode.flows import Flow, FlowModel, Measure
+from tbabm.ode.pathway import pathway_flows
+from tbabm.ode.reference import ReferenceSolver
+from tbabm.ode.solve import solve
+from tbabm.providers.timeline import Timeline
+from tbabm.settings.scenario import BASELINE, load_scenario
+
+MEASURES = ("prevalence", "incidence", "arti", "dr_share", "tb_mortality")
+
+
+@pytest.mark.parametrize(
+    ("name", "year", "expected"),
+    [
+        ("mumbai", 1980, (833.64, 1093.5, 0.099627, 0.014179, 93.908)),
+        ("mumbai", 2017, (305.50, 318.18, 0.025358, 0.12430, 27.664)),
+        ("mumbai", 2025, (269.66, 285.20, 0.022689, 0.12159, 24.636)),
+        ("patna", 2017, (262.42, 313.63, 0.025177, 0.041004, 25.967)),
+    ],
+)
+def test_levels_match_two_independent_solutions(name, year, expected):
+    yearly = solve_ode(tbabm.load(name), BASELINE, year, year).yearly
+    assert [yearly[m][0] for m in MEASURES] == pytest.approx(expected, rel=1e-3)
+
+
+def test_impact_matches_two_independent_solutions():
+    expected = {
+        "accurate": (14.06, 20.78, 19.68),
+        "timely": (27.97, 31.69, 36.36),
+        "demand": (50.00, 45.83, 60.84),
+    }
+    result = tbabm.run("mumbai", list(expected), engine="ode", jobs=1)
+    for name, shares in expected.items():
+        found = [
+            value(result, f"{b}_averted_pct", name).value
+            for b in ("cases", "dr_cases", "tb_deaths")
+        ]
+        assert found == pytest.approx(shares, rel=1e-3)
+
+
+def test_people_are_conserved(mumbai):
+    demand = load_scenario("demand")
+    model = pathway_flows(Timeline(mumbai, demand))
+    state = np.random.default_rng(1).random(len(model.compartments))
+    for year in (1970, 2000, 2019.5):
+        change = ReferenceSolver(model).slope(year, state)[: len(state)].sum()
+        assert change == pytest.approx(0.018 * state.sum() * (year > 1980), abs=1e-10)
+    population = solve_ode(mumbai, demand, 2018, 2025).yearly["population"]
+    assert population == pytest.approx(np.exp(0.018 * np.arange(8)), rel=1e-6)
+
+
+def test_a_mean_of_zero_is_the_limit_of_short_means(mumbai):
+    def cases(days):
+        engaged = scenario(kind="engagement", coverage=1, improves=[], days_to_diagnosis=days)
+        return solve_ode(mumbai, load_scenario(engaged), 2018, 2021).yearly["cases"].sum()
+
+    assert cases(0) == pytest.approx(2 * cases(0.01) - cases(0.02), rel=2e-5)
+
+
+def test_a_declared_model_matches_its_closed_form():
+    decay = Flow("death", "alive", None, 0.3)
+    model = FlowModel({"alive": 1.0}, (decay,), {"deaths": Measure(decay.flux)}, begins=2000)
+    expected = -np.diff(np.exp(-0.3 * np.arange(4)))
+    assert solve(model, 2000, 2002).yearly["deaths"] == pytest.approx(expected, rel=1e-5)
+
+
+def test_an_unknown_compartment_is_named():
+    with pytest.raises(tbabm.InputError, match="Did you mean 'alive'"):
+        FlowModel({"alive": 1.0}, (Flow("birth", None, "alive", people("alife")),), {}, begins=2000)

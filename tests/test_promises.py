@@ -1,0 +1,192 @@
+"""What must hold of every run."""
+
+import gc
+import os
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import city, rate_agrees, scenario, value
+from test_agreement import BUSY
+
+import tbabm
+from tbabm.agents.population import ID_STRIDE
+from tbabm.analysis.episodes import by_episode, spells
+from tbabm.results.store import to_frame
+from tbabm.results.summary import by_replicate
+from tbabm.simulation.city import CityModel
+
+SMALL = {"population": 10_000, "replicates": 2, "end": 2021, "events": "all"}
+EXITS = ["completion", "default", "self_cure", "tb_death", "death", "censored"]
+
+
+def of(table, name):
+    rows = table[table["scenario"] == name].drop(columns="scenario").reset_index(drop=True)
+    return rows.astype(dict.fromkeys(rows.select_dtypes("category"), object))
+
+
+@pytest.fixture(scope="module")
+def busy():
+    """A small, very sick town on a network: its events, and each ID's dates of birth and death."""
+    changes = BUSY | {"contacts.mixing": "network", "population.mortality_rate": 0.05}
+    with city(tbabm.load("mumbai", changes), 10_000) as model:
+        model.simulate()
+        events = to_frame(model.events("baseline", 0))
+        ids = np.union1d(events["person"], events["source"].dropna().astype(int))
+        lives = pd.DataFrame(
+            {
+                "born": model.population.births_and_sexes(ids)[0],
+                "dies": model.population.dies[ids % ID_STRIDE],
+            },
+            index=ids,
+        )
+    killed = events[events["event"] == "tb_death"]
+    lives.loc[killed["person"], "dies"] = killed["time"].to_numpy()
+    return events, lives
+
+
+@pytest.mark.parametrize(("method", "hash_seed"), [("spawn", "1"), ("loky", "2")])
+def test_the_seed_alone_decides_the_result(tmp_path, method, hash_seed):
+    program = (
+        "import tbabm, tbabm.experiments.workers as w\n"
+        f"w.START_METHOD = {method!r}\n"
+        f"tbabm.run('mumbai', ['timely'], jobs=2, out='r', **{SMALL})"
+    )
+    environment = os.environ | {"PYTHONHASHSEED": hash_seed}
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)
+    there, here = tbabm.open(tmp_path / "r"), tbabm.run("mumbai", ["timely"], jobs=1, **SMALL)
+    for name in ("yearly", "summary", "events"):
+        pd.testing.assert_frame_equal(getattr(there, name), getattr(here, name), check_exact=True)
+
+
+def test_replicates_and_seeds_differ():
+    times = [
+        tuple(rows["time"].iloc[-200:-100])
+        for seed in (1, 2)
+        for _, rows in tbabm.run("mumbai", seed=seed, jobs=1, **SMALL).events.groupby("replicate")
+    ]
+    assert len(set(times)) == 4
+
+
+@pytest.mark.parametrize("engine", ["agents", "ode"])
+def test_a_scenario_that_changes_nothing_differs_by_exactly_zero(engine):
+    idle = [
+        {"name": "empty"},
+        scenario("nobody", kind="engagement", coverage=0),
+        scenario("nothing", kind="engagement", coverage=0.7, improves=[], start=2015.5),
+        scenario("no cut", kind="demand", delay_cut=0),
+    ]
+    result = tbabm.run("mumbai", idle, engine=engine, jobs=1, **SMALL)
+    for each in idle:
+        assert of(result.yearly, each["name"]).equals(of(result.yearly, "baseline"))
+        assert value(result, "cases_averted_pct", each["name"]).high == 0
+
+
+@pytest.mark.parametrize("engine", ["agents", "ode"])
+def test_a_scenario_differs_by_exactly_zero_before_it_starts(engine):
+    late = scenario(kind="engagement", coverage=0.9, start=2020.5, ramp_years=0)
+    late["intervention"].append(
+        {"kind": "demand", "delay_cut": 0.8, "start": 2020.5, "ramp_years": 1}
+    )
+    result = tbabm.run("mumbai", [late], engine=engine, jobs=1, **SMALL)
+    baseline, changed = of(result.yearly, "baseline"), of(result.yearly, "what-if")
+    assert baseline.query("year < 2020").equals(changed.query("year < 2020"))
+    assert not baseline.equals(changed)
+    if engine == "agents":
+        early = result.events.query("time < 2020.5")
+        assert of(early, "baseline").equals(of(early, "what-if"))
+
+
+def test_the_dead_and_the_unborn_do_nothing(busy):
+    events, lives = busy
+    assert {"death", "tb_death"} <= set(events["event"])
+    for role in ("person", "source"):
+        rows = events.dropna(subset=role)
+        life = lives.loc[rows[role].astype(int)].reset_index(drop=True)
+        time, fatal = rows["time"].to_numpy(), rows["event"].isin(["death", "tb_death"]).to_numpy()
+        assert (life["born"] <= time).all()
+        assert np.where(fatal, life["dies"] == time, life["dies"] > time).all()
+
+
+def test_an_id_is_one_person_for_good(busy):
+    events, _ = busy
+    assert (events["person"] >= ID_STRIDE).sum() > 100
+    people = events.assign(born=events["time"] - events["age"]).groupby("person")
+    assert (people["born"].max() - people["born"].min()).max() < 1e-4
+    assert people["sex"].nunique().max() == 1
+
+
+def test_every_episode_has_exactly_one_exit(busy):
+    rows = by_episode(busy[0])
+    following = rows.groupby("index")["event"].shift(-1)
+    exits = rows["event"].isin(EXITS) & ~((rows["event"] == "default") & (following == "lost"))
+    assert (exits == following.isna()).all()
+    entries = rows["event"].isin(["onset", "prevalent"])
+    assert (entries == ~rows["index"].duplicated()).all()
+    assert set(rows.loc[exits, "event"]) == set(EXITS)
+
+
+def test_rates_are_hazards_and_not_probabilities():
+    """At 2 a day, any reading as a probability would be far off."""
+    rates = {"providers.fq.diagnosis_rate_per_day": 2.0, "providers.fq.dropout_rate_per_day": 1.5}
+    visits = spells(tbabm.pathways("patna", changes=rates, patients=6000, jobs=1).events)
+    visits = visits[visits["provider_type"] == "fq"]
+    dropouts = (visits["outcome"] == "dropout").sum()
+    rate_agrees(dropouts, visits["days"].sum(), 1.5)
+    rate_agrees(len(visits) - dropouts, visits["days"].sum(), 2.0)
+
+
+def test_a_larger_population_changes_noise_and_not_rates():
+    changes = BUSY | {"contacts.mixing": "network"}
+    small, large = (
+        by_replicate(
+            tbabm.run(
+                "mumbai", changes=changes, population=n, replicates=12, end=2020, jobs=1
+            ).yearly
+        )["baseline"]
+        for n in (1000, 8000)
+    )
+    for measure in ("incidence", "prevalence", "cases"):
+        error = np.hypot(small[measure].sem(), large[measure].sem())
+        assert (
+            abs(small[measure].mean() - large[measure].mean())
+            < 4 * error
+            < 0.09 * large[measure].mean()
+        )
+    assert large["incidence"].std() < small["incidence"].std()
+
+
+def test_zero_delays_cannot_freeze_the_clock():
+    instant = {"care.gap_days": 0, "care.patient_delay_months": 0}
+    at_once = scenario(
+        kind="engagement", coverage=1, ramp_years=0, improves=[], days_to_diagnosis=0
+    )
+    result = tbabm.run(
+        "patna", [at_once], changes=instant | {"disease.reactivation_rate": 0.05}, jobs=1, **SMALL
+    )
+    assert result.events["time"].max() == 2022
+    blind = scenario(kind="engagement", coverage=1, improves=[], days_to_diagnosis=0, accuracy=0)
+    with pytest.raises(tbabm.InputError, match="never diagnosed"):
+        tbabm.run("patna", [blind], changes=instant | {"providers.fq.next_provider.public": 0})
+
+
+def test_fifty_runs_leave_memory_flat(mumbai):
+    def after(runs):
+        for replicate in range(runs):
+            with city(mumbai, 1000, (2018, 2019), replicate) as model:
+                model.simulate()
+        del model
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    after(1)
+    tracemalloc.start()
+    try:
+        early, late = after(2), after(48)
+    finally:
+        tracemalloc.stop()
+    assert late - early < 100_000  # one model holds twice this
+    assert not any(isinstance(thing, CityModel) and vars(thing) for thing in gc.get_objects())
