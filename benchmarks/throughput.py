@@ -8,7 +8,7 @@ PEOPLE = 1_000_000
 
 
 def main() -> None:
-    tbabm.run("mumbai", population=1000, replicates=1, jobs=1)  # imports and compiles
+    tbabm.run("mumbai", population=30_000, replicates=1, jobs=1)  # imports and compiles
     began = time.process_time()
     result = tbabm.run("mumbai", population=PEOPLE, replicates=1, jobs=1)
     seconds = time.process_time() - began

@@ -70,4 +70,4 @@ def test_a_mistake_exits_2_before_any_work(cli, arguments, message):
 def test_no_tb_gives_a_plain_result(cli, arguments):
     code, out, err = cli("run", "mumbai", "--scenario", "timely", *arguments, *QUICK)
     assert code == 0 and "nan" not in out.lower()
-    assert "no cases" in err or "have no" in err
+    assert "no cases" in err or "has no" in err

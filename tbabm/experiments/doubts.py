@@ -38,8 +38,8 @@ def after_run(yearly: pd.DataFrame, options: Options) -> Iterator[str]:
     if empty.get("cases", 0) == options.replicates:
         yield "The baseline has no cases of TB, so there is nothing to avert."
     elif options.engine == "agents" and empty.any():
-        lacking = ", ".join(f"{n} have no {measure}" for measure, n in empty.items() if n)
+        lacking = ", ".join(f"no {measure} in {n}" for measure, n in empty.items() if n)
         yield (
-            f"Of the baseline's {options.replicates} replicates, {lacking}. Percentages averted "
+            f"The baseline has {lacking} of {options.replicates} replicates. Percentages averted "
             "leave those out. A larger population would help."
         )
