@@ -16,7 +16,7 @@ def examples(page):
     return [block for block in blocks if block[1] or block[0] in ("python", "bash")]
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, cli, monkeypatch):
     monkeypatch.setattr("loky.cpu_count", lambda: 1)  # spares each example a pool's start-up
     names = {}

@@ -180,6 +180,7 @@ def test_fifty_runs_leave_memory_flat(mumbai):
                 model.simulate()
         del model
         gc.collect()
+        sys._clear_type_cache()  # bounded, but slow to fill
         return tracemalloc.get_traced_memory()[0]
 
     after(1)
