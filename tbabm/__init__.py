@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from tbabm.experiments.pathways import pathways
     from tbabm.experiments.result import Result, open
     from tbabm.experiments.run import run
+    from tbabm.inference.fit import fit
+    from tbabm.inference.validate import validate
     from tbabm.settings.bundled import init
     from tbabm.settings.load import load
     from tbabm.settings.parameters import show
@@ -21,17 +23,21 @@ __all__ = [
     "InputError",
     "Result",
     "TbabmWarning",
+    "fit",
     "init",
     "load",
     "open",
     "pathways",
     "run",
     "show",
+    "validate",
 ]
 
 # Imported on first use, so that `tbabm --help` does not wait for Mesa and Numba.
 _HOMES = {
     "Result": "experiments.result",
+    "fit": "inference.fit",
+    "validate": "inference.validate",
     "init": "settings.bundled",
     "load": "settings.load",
     "open": "experiments.result",

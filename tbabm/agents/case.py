@@ -50,6 +50,8 @@ class Case(mesa.Agent):
         self.contacts_made, self.contact_queued = 0, False
         #: What will cut the story short if care does not end it first, and when.
         self.fate, self.fate_date = "death", self.dies
+        #: Years already spent in the present stage, for somebody found in it when the run starts.
+        self.elapsed = 0.0
 
     def begin(self, stage: Stage) -> None:
         self.process = self.env.process(self._live(stage))
@@ -57,6 +59,7 @@ class Case(mesa.Agent):
     def _live(self, stage: Stage | None) -> Generator[simpy.Event, Any, None]:
         while stage:
             stage = yield from stage()
+            self.elapsed = 0.0
 
     def enter(self, stage: str, infectiousness: Curve | None) -> None:
         self.stage, self.infectiousness = stage, infectiousness

@@ -8,6 +8,7 @@ from tbabm.agents.rates import Rates
 from tbabm.curve import Curve
 from tbabm.providers.practice import Practice
 from tbabm.providers.provider import HealthSystem, Provider
+from tbabm.providers.waits import Shape
 from tbabm.streams import COURSE, DIAGNOSIS, FATE, VISIT, WAIT, luck
 
 
@@ -35,20 +36,20 @@ class Patient(Case):
 
     def sick(self) -> Story:
         self.enter("sick", self.rates.infects_before_care[self.strain])
-        return self._wait_to_visit(self.rates.first_visit)
+        return self._wait_to_visit(self.rates.first_visit, self.rates.delay_shape)
 
     def between(self) -> Story:
         self.enter("between", self.rates.infects_in_care[self.strain])
-        return self._wait_to_visit(self.rates.next_visit)
+        return self._wait_to_visit(self.rates.next_visit, self.rates.gap_shape)
 
     def lost(self) -> Story:
         self.enter("lost", self.rates.infects_in_care[self.strain])
-        return self._wait_to_visit(self.rates.return_visit)
+        return self._wait_to_visit(self.rates.return_visit, self.rates.return_shape)
 
-    def _wait_to_visit(self, rate: Curve) -> Story:
+    def _wait_to_visit(self, rate: Curve, shape: Shape) -> Story:
         self._go_untreated()
         delay = luck(self.key, WAIT, self.visits)[0]
-        if not (yield self.until(rate.wait(self.env.now, -log(delay)))):
+        if not (yield self.until(self._end_of(rate, shape, delay))):
             return self._meet_fate()
         return self.visit
 
@@ -66,11 +67,11 @@ class Patient(Case):
     def consulting(self) -> Story:
         self.enter("consulting", self.rates.infects_in_care[self.strain])
         self._go_untreated()
-        practice, now = self.practice, self.env.now
+        practice = self.practice
         offer, patience, judgement = luck(self.key, VISIT, self.visits)[:3]
         self.visits += 1
-        offered = practice.diagnosis_rate.wait(now, -log(offer))
-        gives_up = practice.dropout_rate.wait(now, -log(patience))
+        offered = self._end_of(practice.diagnosis_rate, self.rates.offer_shape, offer)
+        gives_up = self._end_of(practice.dropout_rate, self.rates.dropout_shape, patience)
         if not (yield self.until(min(offered, gives_up))):
             return self._meet_fate()
         if gives_up < offered:
@@ -80,9 +81,9 @@ class Patient(Case):
             self.record_care("wrong_diagnosis")
             return self.between
         self.record_care("diagnosis")
-        return self._start_treatment()
+        return self.start_treatment()
 
-    def _start_treatment(self) -> Stage:
+    def start_treatment(self) -> Stage | None:
         now = self.env.now
         tested, starts = luck(self.key, DIAGNOSIS, self.diagnoses)[:2]
         self.diagnoses += 1
@@ -99,7 +100,7 @@ class Patient(Case):
         practice, now = self.practice, self.env.now
         length, adherence, mutation, outcome = luck(self.key, COURSE, self.courses)[:4]
         self.courses += 1
-        ends = self.rates.first_line_ends.wait(now, -log(length))
+        ends = self._end_of(self.rates.first_line_ends, self.rates.course_shape, length)
         defaults = practice.default_rate.wait(now, -log(adherence))
         stops = min(ends, defaults)
 
@@ -144,7 +145,7 @@ class Patient(Case):
         self._go_treated()
         length, outcome = luck(self.key, COURSE, self.courses)[:2]
         self.courses += 1
-        ends = self.rates.second_line_ends.wait(self.env.now, -log(length))
+        ends = self._end_of(self.rates.second_line_ends, self.rates.course_shape, length)
         if not (yield self.until(ends)):
             return self._meet_fate()
         if outcome < self.rates.second_line_cure.at(ends):
@@ -153,6 +154,12 @@ class Patient(Case):
         self.record_care("failure", "second_line")
         self.record_care("lost")
         return self.lost
+
+    def _end_of(self, rate: Curve, shape: Shape, draw: float) -> float:
+        """When a wait of this shape ends, if its mean is 1 / `rate`."""
+        if self.elapsed:
+            return rate.wait(self.env.now, shape.rest(self.elapsed * rate.first, draw))
+        return rate.wait(self.env.now, shape.draw(draw))
 
     def _go_untreated(self) -> None:
         """From now until a treatment works, TB can kill or cure itself."""

@@ -5,13 +5,18 @@ from tbabm.providers.practice import course_rate
 from tbabm.providers.provider import Tabulate
 from tbabm.providers.seeking import first_visit_rate, next_visit_rate
 from tbabm.providers.timeline import Timeline
+from tbabm.providers.waits import EXPONENTIAL, Shape
 from tbabm.settings.pathway import PathwaySetting
 
 
 class Rates:
-    """Each is a `Curve`. Rates are per year."""
+    """The shape of each wait, and a `Curve` for everything else. Rates are per year."""
 
     def __init__(self, p: Timeline[PathwaySetting], curve: Tabulate) -> None:
+        durations = p.setting.durations
+        self.delay_shape, self.gap_shape = Shape(durations.patient_delay), Shape(durations.gap)
+        self.offer_shape, self.dropout_shape = Shape(durations.diagnosis), Shape(durations.dropout)
+        self.course_shape, self.return_shape = Shape(durations.treatment), Shape(EXPONENTIAL)
         self.first_visit = curve(first_visit_rate(p))
         self.next_visit = curve(next_visit_rate(p))
         self.return_visit = curve(p("care.return_rate"))

@@ -97,6 +97,71 @@ def pathways(
 
 
 @app.command()
+def fit(
+    survey: Annotated[Path, Argument(metavar="SURVEY", help="A CSV, TSV or xlsx file.")],
+    labels: o.Labels = None,
+    types: Annotated[
+        list[str] | None,
+        Option("--type", metavar="NAME=SECTOR", help="A type of your own, public or private."),
+    ] = None,
+    unknown: Annotated[
+        list[str] | None,
+        Option(metavar="TYPE", help="What private_unknown may be.", show_default="fq and ltfq"),
+    ] = None,
+    date_order: o.DateOrder = None,
+    sheet: o.Sheet = None,
+    encoding: o.Encoding = None,
+    bootstrap: Annotated[
+        int, Option(metavar="N", help="Take intervals from N resamples of the patients.")
+    ] = 0,
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Estimate a provider table from a pathway survey."""
+    result = tbabm.fit(
+        survey, labels=o.pairs(labels, "--map"), types=o.pairs(types, "--type"), unknown=unknown,
+        date_order=date_order, sheet=sheet, encoding=encoding, bootstrap=bootstrap, seed=seed,
+        jobs=jobs, out=o.folder(out, "fit", survey), force=force, progress=True,
+    )  # fmt: skip
+    print_result(result)
+    say(f"Provider table: {Path(result.path or '', 'providers.toml')}")
+
+
+@app.command()
+def validate(
+    setting: o.Setting,
+    changes: o.Changes = None,
+    survey: Annotated[Path | None, Option(help="Also compare with this survey.")] = None,
+    labels: o.Labels = None,
+    date_order: o.DateOrder = None,
+    sheet: o.Sheet = None,
+    encoding: o.Encoding = None,
+    patients: Annotated[int, Option(help="How many to simulate and survey.")] = 200_000,
+    population: Annotated[int, Option(help="People in each run against the ODE.")] = 100_000,
+    replicates: Annotated[int, Option(help="Runs against the ODE. 0 leaves it out.")] = 24,
+    perturb: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=FACTOR", help="Hand the engine a wrong value, to see a check fail."),
+    ] = None,
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Check the agents against the provider table, theory and the ODE. Exits 1 on a failure."""
+    result = tbabm.validate(
+        setting, changes=o.changes(changes), survey=survey, labels=o.pairs(labels, "--map"),
+        date_order=date_order, sheet=sheet, encoding=encoding, patients=patients,
+        population=population, replicates=replicates, perturb=o.changes(perturb, "--perturb"),
+        seed=seed, jobs=jobs, out=o.folder(out, "validate", setting), force=force, progress=True,
+    )  # fmt: skip
+    print_result(result)
+    raise typer.Exit(0 if result.passed else 1)
+
+
+@app.command()
 def report(run: Annotated[Path, Argument(metavar="RUN", help="A result folder.")]) -> None:
     """Write a result's report.html again."""
     say(f"Report: {tbabm.open(run).report()}")

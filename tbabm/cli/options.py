@@ -29,17 +29,33 @@ Out = Annotated[
 Force = Annotated[bool, Option("--force", help="Replace the result that is already in --out.")]
 
 
-def split(assignment: str, flag: str) -> tuple[str, str]:
-    key, equals, value = assignment.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"{flag} {assignment}: write it as KEY=VALUE, with no space around the =.")
-    return key.strip(), value
+Labels = Annotated[
+    list[str] | None,
+    Option(
+        "--map", metavar="LABEL=MEANING", help="What your own label or header means. Repeatable."
+    ),
+]
+DateOrder = Annotated[
+    str | None, Option(metavar="day-first|month-first", help="How to read 01/02/2024.")
+]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="A code page, such as cp1251.")]
 
 
-def changes(assignments: list[str] | None) -> dict[str, Any]:
+def pairs(assignments: list[str] | None, flag: str) -> dict[str, str]:
+    found = {}
+    for assignment in assignments or ():
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{flag} {assignment}: write it as KEY=VALUE, with no space at the =.")
+        found[key.strip()] = value.strip()
+    return found
+
+
+def changes(assignments: list[str] | None, flag: str = "--set") -> dict[str, Any]:
     from tbabm.settings.load import parse_value
 
-    return {key: parse_value(text) for key, text in (split(a, "--set") for a in assignments or ())}
+    return {key: parse_value(text) for key, text in pairs(assignments, flag).items()}
 
 
 def folder(out: Path | None, command: str, source: str | Path) -> Path:

@@ -19,6 +19,11 @@ def before_run(request: Request, options: Options) -> Iterator[str]:
     for scenario in request.scenarios:
         if any(item.start >= options.end + 1 for item in scenario.intervention):
             yield f"Part of '{scenario.name}' starts after {options.end}, and so has no effect."
+    if shaped := setting["durations"].shaped:
+        yield (
+            f"These waits are not exponential: {', '.join(shaped)}. The ODE has only constant "
+            "hazards, and takes those that give the same mean times and exit shares."
+        )
     if options.engine == "ode":
         return
     network = setting["contacts.network"]

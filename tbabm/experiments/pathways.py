@@ -46,6 +46,8 @@ class Cohort:
     scenario: Scenario
     persons: range
     seed: int
+    #: Follow each patient only until their first correct diagnosis.
+    until_diagnosis: bool = False
 
 
 def follow(cohort: Cohort) -> pa.Table:
@@ -53,7 +55,7 @@ def follow(cohort: Cohort) -> pa.Table:
     timeline, tables = Timeline(cohort.setting, cohort.scenario, full_scale=True), []
     for first in range(0, len(cohort.persons), _BATCH):
         with CohortModel(timeline, cohort.seed) as model:
-            model.follow(cohort.persons[first : first + _BATCH])
+            model.follow(cohort.persons[first : first + _BATCH], cohort.until_diagnosis)
             tables.append(model.log.table(cohort.scenario.name, 0))
     return pa.concat_tables(tables).unify_dictionaries().combine_chunks()
 

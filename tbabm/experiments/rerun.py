@@ -6,11 +6,11 @@ from typing import Any
 
 import tbabm
 from tbabm.errors import InputError
-from tbabm.experiments.request import from_manifest
+from tbabm.experiments.request import from_manifest, given
 from tbabm.experiments.result import Result
 from tbabm.results.manifest import read_manifest
 
-_COMMANDS = ("pathways",)
+_COMMANDS = ("pathways", "fit", "validate")
 
 
 def rerun(path: Path, extra: list[str], **how: Any) -> Result:
@@ -22,10 +22,12 @@ def rerun(path: Path, extra: list[str], **how: Any) -> Result:
         raise InputError(
             f"{path} repeats tbabm {manifest.command} as it was. Leave out {', '.join(extra)}."
         )
-    request = from_manifest(manifest, str(path))
-    arguments = request.options | how | {"setting": request.setting}
-    if request.scenarios[1:]:
-        arguments["scenarios"] = request.scenarios[1:]
+    arguments = manifest.options | given(seed=manifest.seed) | how
+    if manifest.setting is not None:
+        request = from_manifest(manifest, str(path))
+        arguments["setting"] = request.setting
+        if request.scenarios[1:]:
+            arguments["scenarios"] = request.scenarios[1:]
     command = getattr(tbabm, manifest.command)
     try:
         inspect.signature(command).bind(**arguments)

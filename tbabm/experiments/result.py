@@ -45,6 +45,19 @@ class Result:
     def survey(self) -> pd.DataFrame:
         return self._contents.table("survey")
 
+    @property
+    def estimates(self) -> pd.DataFrame:
+        return self._contents.table("estimates")
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        return self._contents.table("checks")
+
+    @property
+    def passed(self) -> bool:
+        """Whether no check of a validation failed."""
+        return not (self.checks["result"] == "fail").any()
+
     @cached_property
     def events(self) -> pd.DataFrame:
         return self._contents.log().read()

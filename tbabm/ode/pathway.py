@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from tbabm.formula import Quantity, people, total
 from tbabm.ode.flows import Flow, FlowModel, Measure, flux
-from tbabm.providers.practice import Practice, course_rate, practice_shares, practices
+from tbabm.providers.practice import Practice, as_hazards, course_rate, practice_shares, practices
 from tbabm.providers.seeking import choice_shares, first_visit_rate, next_visit_rate
 from tbabm.providers.timeline import Timeline
+from tbabm.providers.waits import EXPONENTIAL, race
 from tbabm.results.measures import PER_100K
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.providers import public_standard
@@ -16,6 +17,8 @@ STRAINS = ("DS", "DR")
 RECOVERED = ("recovered_high", "recovered_low", "recovered_stable")
 UNTREATED = ("sick", "consulting", "between", "lost")
 ACTIVE = (*UNTREATED, "first_line", "second_line")
+#: The hazards that can cut short any wait of an untreated patient.
+FATES = ("population.mortality_rate", "disease.tb_mortality_rate", "disease.self_cure_rate")
 
 
 class State(NamedTuple):
@@ -59,9 +62,17 @@ def _offers(p: Timeline[PathwaySetting], kind: str) -> Offers:
 
 
 def _seeking(p: Timeline[PathwaySetting], strain: str, offers: dict[str, Offers]) -> Iterator[Move]:
-    waiting = [(State("sick", strain), first_visit_rate(p))]
+    shapes = p.setting.durations
+    fate = total(map(p, FATES))
+    waiting = [
+        (
+            State("sick", strain),
+            race(shapes.patient_delay, first_visit_rate(p), EXPONENTIAL, fate)[0],
+        )
+    ]
+    next_visit = race(shapes.gap, next_visit_rate(p), EXPONENTIAL, fate)[0]
     for kind in offers:
-        waiting.append((State("between", strain, kind), next_visit_rate(p)))
+        waiting.append((State("between", strain, kind), next_visit))
         waiting.append((State("lost", strain, kind), p("care.return_rate")))
     if public_standard(p.setting.providers) is None:
         waiting.append((State("lost", strain), p("care.return_rate")))
@@ -73,6 +84,7 @@ def _seeking(p: Timeline[PathwaySetting], strain: str, offers: dict[str, Offers]
 
 def _care(p: Timeline[PathwaySetting], at: State, practice: Practice[Quantity]) -> Iterator[Move]:
     """What follows a visit, to the end of first-line treatment."""
+    practice, ends = as_hazards(p, practice)
     between, lost = State("between", at.strain, at.kind), State("lost", at.strain, at.kind)
     first_line, second_line = at._replace(stage="first_line"), State("second_line", "DR")
     recovered_high = State("recovered_high", at.strain)
@@ -87,7 +99,6 @@ def _care(p: Timeline[PathwaySetting], at: State, practice: Practice[Quantity]) 
     yield "treatment_start", at, second_line, diagnosed * to_second
     yield "lost", at, lost, diagnosed * (1 - to_first - to_second)
 
-    ends = course_rate(p, "first")
     if at.strain == "DS":
         yield "completion", first_line, State("recovered_low", "DS"), ends
         yield "default", first_line, recovered_high, practice.default_rate
@@ -101,7 +112,8 @@ def _care(p: Timeline[PathwaySetting], at: State, practice: Practice[Quantity]) 
 
 
 def _second_line(p: Timeline[PathwaySetting]) -> Iterator[Move]:
-    state, ends = State("second_line", "DR"), course_rate(p, "second")
+    state, mortality = State("second_line", "DR"), p("population.mortality_rate")
+    ends = race(p.setting.durations.treatment, course_rate(p, "second"), EXPONENTIAL, mortality)[0]
     cure = p("treatment.second_line_cure")
     lost = State("lost", "DR", public_standard(p.setting.providers) or "")
     yield "completion", state, State("recovered_low", "DR"), ends * cure

@@ -6,7 +6,7 @@ import numpy as np
 
 from tbabm.errors import InputError
 from tbabm.formula import value_at
-from tbabm.providers.practice import practice_shares, practices
+from tbabm.providers.practice import as_hazards, practice_shares, practices
 from tbabm.providers.seeking import choice_shares
 from tbabm.providers.timeline import Timeline
 from tbabm.settings.pathway import PathwaySetting
@@ -38,7 +38,9 @@ def expected_pathway(setting: PathwaySetting, scenario: Scenario = BASELINE) -> 
     for i, kind in enumerate(kinds):
         shares = practice_shares(timeline, kind)
         for quantities, share in zip(practices(timeline, kind), shares, strict=True):
-            practice = quantities.map(lambda quantity: value_at(quantity, 0.0))
+            practice = as_hazards(timeline, quantities)[0].map(
+                lambda quantity: value_at(quantity, 0.0)
+            )
             if leaving := practice.diagnosis_rate + practice.dropout_rate:
                 correct = share * practice.accuracy * practice.diagnosis_rate / leaving
                 found[i] += correct

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 from tbabm.errors import InputError, suggest
 from tbabm.formula import AT_ONCE, Quantity, maximum, minimum, rate_of
 from tbabm.providers.timeline import Timeline
+from tbabm.providers.waits import EXPONENTIAL, default_ratio, race
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.providers import public_standard
 from tbabm.settings.scenario import Engagement
@@ -47,7 +48,7 @@ def usual_practice(timeline: Timeline[PathwaySetting], kind: str) -> Practice[Qu
     table = f"providers.{kind}"
     sector = f"treatment.{timeline.setting.providers[kind].sector}"
     completion = timeline(f"{sector}.completion")
-    odds_of_default = (1 - completion) / maximum(completion, 1 / AT_ONCE)
+    odds_of_default = default_ratio(timeline.setting.durations.treatment, completion)
     resistance_begun = timeline.ramp(timeline.setting.history.start)
     return Practice(
         diagnosis_rate=timeline(f"{table}.diagnosis_rate_per_day") * DAYS_PER_YEAR,
@@ -59,6 +60,25 @@ def usual_practice(timeline: Timeline[PathwaySetting], kind: str) -> Practice[Qu
         drug_testing=timeline(f"{sector}.drug_testing"),
         switch=timeline(f"{sector}.switch"),
     )
+
+
+def as_hazards(
+    timeline: Timeline[PathwaySetting], practice: Practice[Quantity]
+) -> tuple[Practice[Quantity], Quantity]:
+    """The constant hazards that give a practice's mean times and exit shares.
+
+    Also returns that of the end of a first-line course.
+    """
+    shapes = timeline.setting.durations
+    diagnosis, dropout = race(
+        shapes.diagnosis, practice.diagnosis_rate, shapes.dropout, practice.dropout_rate
+    )
+    ends, default = race(
+        shapes.treatment, course_rate(timeline, "first"), EXPONENTIAL, practice.default_rate
+    )
+    return replace(
+        practice, diagnosis_rate=diagnosis, dropout_rate=dropout, default_rate=default
+    ), ends
 
 
 def _engage(

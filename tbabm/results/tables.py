@@ -8,7 +8,7 @@ from pyarrow import csv
 
 #: Columns that hold words, so that a scenario named `007` or `NA` stays that.
 TEXT_COLUMNS = (
-    "scenario", "measure", "patient", "provider", "next_provider", "outcome", "parameter",
+    "scenario", "measure", "patient", "provider", "next_provider", "outcome", "parameter", "note",
 )  # fmt: skip
 
 # A spreadsheet would run a cell that begins with one of these. A leading apostrophe stops it.

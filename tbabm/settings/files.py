@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from tbabm.errors import InputError, suggest
+from tbabm.errors import InputError, suggest, warn
 
 MAX_FILE_BYTES = 500 * 2**20
 
@@ -43,14 +43,43 @@ def digest(path: Path) -> str:
     return hashlib.sha256(read_bytes(path)).hexdigest()
 
 
-def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
-    content = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    head = content[:2000]
+    for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if zeros.count(0) > len(head) / 5:
+            return name
+    return None
+
+
+def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
+    """Text as people save it. A file that is not Unicode is taken, aloud, as Windows-1252."""
+    chosen = _marked_encoding(content) or encoding
     try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
+        text = content.decode(chosen or "utf-8")
+    except LookupError:
+        raise InputError(f"There is no encoding '{encoding}'. Try utf-8 or cp1252.") from None
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        text = content.decode("cp1252", errors="replace")
+        if chosen or "\ufffd" in text:
+            raise InputError(
+                f"{path}, line {line}: this is not {chosen or 'UTF-8'} text. Save it as UTF-8."
+            ) from None
+        if "\0" not in text:
+            warn(
+                f"{path}, line {line}: this is not UTF-8, so it is read as Windows-1252. "
+                "If names look wrong, save it as UTF-8."
+            )
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+    return decode(read_bytes(path, limit), path)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

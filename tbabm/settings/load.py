@@ -1,7 +1,8 @@
 """From a setting's name or file, and the user's changes, to a validated setting."""
 
+import inspect
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,16 @@ from tbabm.settings.base import Note, Setting
 from tbabm.settings.bundled import ROOT, locate
 from tbabm.settings.explain import validate
 from tbabm.settings.files import digest, read_toml
+from tbabm.settings.matrix import read_age_matrix
 from tbabm.settings.pathway import PathwaySetting
 
 MODELS: dict[str, type[Setting]] = {"pathway": PathwaySetting}
 
 #: Keys whose value may be a file, and what reads it.
-_READERS = {"contacts.network": network.read_network}
+_READERS: dict[str, Callable[..., Any]] = {
+    "contacts.network": network.read_network,
+    "contacts.age_matrix": read_age_matrix,
+}
 
 Source = str | PathLike[str] | Setting
 
@@ -66,9 +71,9 @@ def parse_value(text: str) -> Any:
 
 
 def leaves(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Dotted keys and their values. A table of `value`, `range` and `source` is one value."""
+    """Dotted keys and their values. A table that has a `value` or a `file` is one value."""
     for name, value in tree.items():
-        if isinstance(value, Mapping) and value and "value" not in value:
+        if isinstance(value, Mapping) and value and not {"value", "file"} & set(value):
             yield from leaves(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
@@ -113,11 +118,19 @@ class Draft:
         path = locate(source, "setting", "config")
         draft = cls(str(path))
         draft.include(path)
+        if {key.split(".")[0] for key in draft.values} - {"care", "durations", "description"} == {
+            "providers"
+        }:
+            warn(f"{path} is only a provider table, so everything else is taken from Mumbai.")
+            draft = cls.of(ROOT / "config" / "mumbai.toml")
+            draft.origin = str(path)
+            draft.apply(
+                {"providers": path, "description": f"{path.name}, in Mumbai"}, str(path), Path()
+            )
         if not any(key.startswith(("disease.", "population.")) for key in draft.values):
             raise InputError(
                 f'{path}: this is not a whole setting. Begin it with extends = "mumbai" to list '
-                "only what differs. A scenario goes after --scenario, and a provider table in "
-                "--set providers=FILE."
+                "only what differs. A scenario goes after --scenario."
             )
         draft.values["name"] = path.stem
         return draft
@@ -147,7 +160,9 @@ class Draft:
                 value = note.pop("value")
             if isinstance(value, Mapping) and not value and key != "targets":
                 continue
-            self._drop(key)
+            self.forget(key)
+            if key.endswith(".family") and value in ("exponential", "fixed"):
+                self.forget(key.removesuffix("family") + "shape")
             if key == "providers" and isinstance(value, str | PathLike):
                 self.include(locate(value, "provider table", "providers", base=folder), chain)
                 continue
@@ -155,7 +170,7 @@ class Draft:
             self.notes[key] = validate(Note, note, f"{origin}: {key}")
             self.origins[key] = origin
 
-    def _drop(self, key: str) -> None:
+    def forget(self, key: str) -> None:
         """Forget `key`, what lies under it, and any plain value that it lies under."""
         for old in list(self.values):
             if f"{old}.".startswith(f"{key}.") or key.startswith(f"{old}."):
@@ -165,8 +180,15 @@ class Draft:
     def _resolve(self, key: str, value: Any, origin: str, folder: Path) -> Any:
         """The plain data that a value stands for."""
         if key in _READERS and isinstance(value, str | PathLike):
-            path = folder / Path(value).expanduser()
-            value = _READERS[key](path)
+            value = {"file": value}
+        if key in _READERS and isinstance(value, Mapping) and "file" in value:
+            choices = dict(value)
+            path = folder / Path(str(choices.pop("file"))).expanduser()
+            known = list(inspect.signature(_READERS[key]).parameters)[1:]
+            if unknown := [str(name) for name in choices if name not in known]:
+                hint = suggest(unknown[0], ["file", *known])
+                raise InputError(f"{origin}: unknown key '{key}.{unknown[0]}'. {hint}")
+            value = _READERS[key](path, **choices)
             self.inputs[label(path)] = digest(path)
         elif hasattr(value, "is_directed"):
             value = network.from_graph(value, f"{origin}: {key}")

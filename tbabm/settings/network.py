@@ -10,7 +10,8 @@ from pydantic import Field, model_validator
 
 from tbabm.errors import InputError, warn
 from tbabm.settings.base import Section
-from tbabm.settings.files import read_bytes, read_text
+from tbabm.settings.files import read_bytes
+from tbabm.settings.sheets import header_key, read_sheet
 from tbabm.settings.units import Whole
 
 if TYPE_CHECKING:
@@ -18,7 +19,13 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 MAX_NODES = 20_000_000
-MAX_EDGES = 50_000_000
+MAX_EDGES = 10_000_000
+_HEADERS = {
+    ("source", "target"), ("from", "to"), ("node1", "node2"), ("node_1", "node_2"),
+    ("node_a", "node_b"), ("person1", "person2"), ("person_1", "person_2"),
+    ("person_a", "person_b"), ("person", "contact"), ("ego", "alter"), ("src", "dst"),
+    ("id1", "id2"), ("id_1", "id_2"),
+}  # fmt: skip
 
 
 class Network(Section):
@@ -93,12 +100,24 @@ def read_network(path: Path) -> Network:
     return from_graph(graph, str(path))
 
 
+def _is_header(cells: list[str]) -> bool:
+    return tuple(map(header_key, cells[:2])) in _HEADERS
+
+
 def _read_edges(path: Path) -> list[tuple[str, str]]:
-    edges = []
-    for number, line in enumerate(read_text(path).splitlines(), 1):
-        cells = line.split("#")[0].replace(",", " ").split()
-        if len(cells) == 1:
-            raise InputError(f"{path}, row {number}: an edge needs two nodes, such as '1,2'.")
-        if cells and [cell.lower() for cell in cells[:2]] != ["source", "target"]:
-            edges.append((cells[0], cells[1]))
-    return edges
+    sheet = read_sheet(path, _is_header, header_optional=True, limit=MAX_EDGES)
+    rows = [(number, cells) for number, cells in sheet.rows if not cells[0].startswith("#")]
+    if (
+        not sheet.header
+        and rows[1:]
+        and all(c.isdigit() for _, cells in rows[1:] for c in cells[:2])
+    ):
+        # Words above a list of numbers are a header, whatever they say.
+        rows = rows if any(cell.isdigit() for cell in rows[0][1]) else rows[1:]
+    for number, cells in rows:
+        if len(cells) < 2 or not all(cells[:2]):
+            sheet.fault(number, "an edge needs two nodes, such as 1,2")
+    sheet.raise_faults()
+    if len({tuple(cells[2:]) for _, cells in rows}) > 1:
+        warn(f"{path}: only the first two columns are used. Each neighbour is met equally often.")
+    return [(cells[0], cells[1]) for _, cells in rows]

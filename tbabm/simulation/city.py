@@ -13,9 +13,10 @@ from tbabm.agents.population import Population
 from tbabm.agents.rates import Rates
 from tbabm.agents.transmission import Luck
 from tbabm.ode.pathway import ACTIVE as ACTIVE_STAGES
-from tbabm.ode.pathway import State
+from tbabm.ode.pathway import FATES, State
 from tbabm.providers.provider import HealthSystem
 from tbabm.providers.timeline import Timeline
+from tbabm.providers.waits import EXPONENTIAL, Shape, times_spent
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.simulation.epidemic import ACTIVE, INFECTED, UNINFECTED, EpidemicModel
 from tbabm.streams import OFFSPRING, RELAPSE, derive, generator, luck, root_key
@@ -57,6 +58,8 @@ class CityModel(EpidemicModel):
         home = curve(networked * p("contacts.household_share"))
         near = curve(networked * p("contacts.neighbourhood_share"))
         self.populate(population, setting.contacts, (home, near), self.rates.infects_at_most)
+        self._fate = sum(curve(p(key)).first for key in FATES)
+        self._mortality = mortality.first
         self._deal(starting_state)
 
     def expose(self, source: Case, row: int, layer: int, draws: Luck) -> None:
@@ -107,8 +110,12 @@ class CityModel(EpidemicModel):
                 continue
             np.frombuffer(self.status, np.uint8)[rows] = INFECTED
             if state.stage in ACTIVE_STAGES:
+                spent = generator(*self.keyed_by, f"elapsed {name}").random(len(rows))
+                elapsed = times_spent(self._exits(state), spent).tolist()
                 for n, row in enumerate(rows.tolist()):
-                    self._resume(self._admit(row, derive(root, 0, n), state.strain), state)
+                    patient = self._admit(row, derive(root, 0, n), state.strain)
+                    patient.elapsed = elapsed[n]
+                    self._resume(patient, state)
             elif state.stage == "recovered_high":
                 for n, row in enumerate(rows.tolist()):
                     self._expect_relapse(row, derive(root, 0, n), state.strain, high_risk=True)
@@ -131,6 +138,24 @@ class CityModel(EpidemicModel):
                 due.tolist(), dates[due].tolist(), rows[due].tolist(), strict=True
             )
         ]
+
+    def _exits(self, state: State) -> list[tuple[Shape, float]]:
+        """The waits that compete in a stage, each with its rate at the start."""
+        r, constant = self.rates, Shape(EXPONENTIAL)
+        waits = {
+            "sick": [(r.delay_shape, r.first_visit)],
+            "between": [(r.gap_shape, r.next_visit)],
+            "second_line": [(r.course_shape, r.second_line_ends)],
+        }
+        if state.kind:
+            at = self.health_system.providers[state.kind].kind.practices[state.practice]
+            waits["consulting"] = [
+                (r.offer_shape, at.diagnosis_rate),
+                (r.dropout_shape, at.dropout_rate),
+            ]
+            waits["first_line"] = [(r.course_shape, r.first_line_ends), (constant, at.default_rate)]
+        exits = [(shape, rate.first) for shape, rate in waits.get(state.stage, [])]
+        return [*exits, (constant, self._fate if state.untreated else self._mortality)]
 
     def _resume(self, patient: Patient, state: State) -> None:
         """Pick up the story of somebody who is already sick when the run starts."""

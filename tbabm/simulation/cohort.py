@@ -2,7 +2,7 @@
 
 import math
 
-from tbabm.agents.case import Episode
+from tbabm.agents.case import Episode, Stage
 from tbabm.agents.patient import Patient
 from tbabm.agents.rates import Rates
 from tbabm.providers.provider import HealthSystem
@@ -15,6 +15,11 @@ from tbabm.streams import derive, root_key
 COHORT_START, FOLLOW_UP_YEARS = 2018.0, 100.0
 
 
+class _Surveyed(Patient):
+    def start_treatment(self) -> Stage | None:
+        return self.leave("diagnosed")
+
+
 class CohortModel(ClockedModel):
     natural_history = False
 
@@ -23,12 +28,13 @@ class CohortModel(ClockedModel):
         self.rates = Rates(p, self.curve)
         self.health_system = HealthSystem(self, p, self.curve)
 
-    def follow(self, persons: range) -> None:
+    def follow(self, persons: range, until_diagnosis: bool = False) -> None:
         """A person's luck depends on the seed and their number, and not on who else is followed."""
         root = root_key(*self.keyed_by, "cohort")
+        kind = _Surveyed if until_diagnosis else Patient
         for person in persons:
             episode = Episode(person, person, 1, derive(root, 0, person), math.inf)
-            patient = self.cases[person] = Patient(self, episode, "DS")
+            patient = self.cases[person] = kind(self, episode, "DS")
             patient.begin(patient.visit)
         self.env.run(until=self.end)
         self.censor()

@@ -1,0 +1,42 @@
+"""Durations of which some were cut short."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbabm.curve import Floats
+
+
+@dataclass(frozen=True)
+class KaplanMeier:
+    times: Floats
+    #: The share still waiting just after each of `times`.
+    waiting: Floats
+    #: Each time's term in Greenwood's formula.
+    greenwood: Floats
+
+    @classmethod
+    def of(cls, durations: Floats, ended: NDArray[np.bool_]) -> "KaplanMeier":
+        times, position, leaving = np.unique(durations, return_inverse=True, return_counts=True)
+        events = np.bincount(position, ended, len(times))
+        at_risk = len(durations) - np.cumsum(leaving) + leaving
+        left = at_risk - events
+        return cls(times, np.cumprod(left / at_risk), events / at_risk / np.maximum(left, 1))
+
+    def at(self, times: Floats) -> Floats:
+        return np.append(1.0, self.waiting)[np.searchsorted(self.times, times, side="right")]
+
+    def quantile(self, share: float) -> float:
+        """When this share has ended, or NaN if it never does."""
+        reached = np.flatnonzero(self.waiting <= 1 - share + 1e-12)
+        return float(self.times[reached[0]]) if len(reached) else math.nan
+
+    def mean(self) -> tuple[float, float]:
+        """The mean, restricted to the longest time observed, and its standard error."""
+        if not len(self.times):
+            return math.nan, math.nan
+        areas = np.append(self.waiting[:-1] * np.diff(self.times), 0.0)
+        beyond = np.cumsum(areas[::-1])[::-1]
+        return float(self.times[0] + beyond[0]), math.sqrt(beyond**2 @ self.greenwood)

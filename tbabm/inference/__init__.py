@@ -1,0 +1,1 @@
+"""From data to parameters, and checks of the engine against both."""

@@ -1,0 +1,121 @@
+"""A pathway survey, as arrays with one entry per spell."""
+
+import base64
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tbabm.curve import Floats
+from tbabm.errors import InputError
+
+OUTCOMES = ("tb_diagnosis", "wrong_diagnosis", "left_undiagnosed", "censored")
+CORRECT, WRONG, LEFT, CENSORED = range(4)
+#: The `kind` of a private provider whose qualification is not known.
+HIDDEN = -1
+
+_ARRAYS = ("patient", "kind", "outcome", "days", "gap", "lingered", "patient_delay")
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Each patient's spells are together and in order. Days are NaN where they are missing."""
+
+    #: Each provider type and its sector. A spell's `kind` is a position in it.
+    types: dict[str, str]
+    #: The kinds that a hidden provider may be.
+    candidates: tuple[int, ...]
+    #: Numbered from 0.
+    patient: NDArray[np.int64]
+    kind: NDArray[np.int64]
+    outcome: NDArray[np.int64]
+    days: Floats
+    gap: Floats
+    #: Days that the patient stayed on after a wrong diagnosis.
+    lingered: Floats
+    patient_delay: Floats
+    name: str = "a survey"
+
+    @property
+    def patients(self) -> int:
+        return int(self.patient[-1]) + 1
+
+    def delays(self) -> pd.DataFrame:
+        """Each patient's `visits` and `days` since the first visit, and whether `diagnosed`.
+
+        `complete` is false where a duration is missing, and has been counted as 0.
+        """
+        last = np.append(np.diff(self.patient) > 0, True)
+        spent = self.days, np.where(last, 0.0, self.gap), np.where(last, 0.0, self.lingered)
+        return pd.DataFrame(
+            {
+                "visits": np.bincount(self.patient),
+                "days": np.bincount(self.patient, np.nansum(spent, axis=0)),
+                "diagnosed": self.outcome[last] == CORRECT,
+                "complete": np.bincount(self.patient, np.isnan(spent[0] + spent[1])) == 0,
+            }
+        )
+
+    def hide(self, share: float, rng: np.random.Generator) -> "Survey":
+        """Forget the qualification of this share of the providers who are candidates."""
+        hidden = np.isin(self.kind, self.candidates) & (rng.random(len(self.kind)) < share)
+        return replace(self, kind=np.where(hidden, HIDDEN, self.kind))
+
+    def pack(self) -> dict[str, Any]:
+        """For a manifest: everything that a fit needs, and no patient's label."""
+        numbers = np.array([getattr(self, name) for name in _ARRAYS], "<f8").tobytes()
+        return {
+            "name": self.name,
+            "types": self.types,
+            "candidates": list(self.candidates),
+            "spells": base64.b64encode(zlib.compress(numbers, 1)).decode(),
+        }
+
+    @classmethod
+    def unpack(cls, packed: Mapping[str, Any]) -> "Survey":
+        try:
+            numbers = zlib.decompressobj().decompress(base64.b64decode(packed["spells"]), 2**28)
+            arrays = np.frombuffer(numbers, "<f8").reshape(len(_ARRAYS), -1).copy()
+            patient, kind, outcome = arrays[:3].astype(np.int64)
+            types, candidates = dict(packed["types"]), tuple(map(int, packed["candidates"]))
+            if (
+                set(np.diff(patient, prepend=-1)) <= {0, 1} and patient[0] == 0
+                and {*kind, *candidates} <= set(range(-bool(candidates), len(types)))
+                and set(outcome) <= set(range(len(OUTCOMES)))
+            ):  # fmt: skip
+                days, gap, lingered, delay = arrays[3:]
+                name = str(packed["name"])
+                return cls(
+                    types, candidates, patient, kind, outcome, days, gap, lingered, delay, name
+                )
+        except (KeyError, IndexError, TypeError, ValueError, zlib.error):
+            pass
+        raise InputError(
+            "The survey kept in this manifest is damaged. Fit the survey's file again."
+        )
+
+
+def usual_candidates(types: Mapping[str, str]) -> tuple[int, ...]:
+    """fq and ltfq, or in a table with neither, every private type but chemists."""
+    names = [name for name in types if name in ("fq", "ltfq")]
+    names = names or [n for n, sector in types.items() if sector == "private" and n != "chemist"]
+    return tuple(map(list(types).index, names))
+
+
+def from_simulation(table: pd.DataFrame, types: dict[str, str]) -> Survey:
+    """A survey from the table that `tbabm pathways` makes."""
+    return Survey(
+        types,
+        usual_candidates(types),
+        patient=np.cumsum(table["stage"].to_numpy() == 1) - 1,
+        kind=pd.Index(list(types)).get_indexer(table["provider"]).astype(np.int64),
+        outcome=pd.Index(OUTCOMES).get_indexer(table["outcome"]).astype(np.int64),
+        days=table["days"].to_numpy(float, copy=True),
+        gap=table["gap_days_to_next"].to_numpy(float, copy=True),
+        lingered=np.zeros(len(table)),
+        patient_delay=np.full(len(table), np.nan),
+    )

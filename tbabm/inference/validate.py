@@ -1,0 +1,153 @@
+"""`tbabm validate`: the agents against their provider table, theory, the ODE and a survey."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from os import PathLike
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from tbabm.analysis.episodes import as_survey
+from tbabm.errors import InputError, TbabmWarning, suggest, warn
+from tbabm.experiments.engines import pathway_setting, run_ode
+from tbabm.experiments.pathways import Cohort, cohorts, follow
+from tbabm.experiments.request import Seed, given
+from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.run import run
+from tbabm.experiments.workers import count_jobs, execute, progress_bar
+from tbabm.inference import checks
+from tbabm.inference.fit import survey_inputs
+from tbabm.inference.reading import SurveySource, read_survey
+from tbabm.inference.survey import Survey, from_simulation
+from tbabm.results.manifest import describe
+from tbabm.results.store import to_frame
+from tbabm.results.summary import by_replicate
+from tbabm.settings import explain
+from tbabm.settings.base import Section, Setting
+from tbabm.settings.load import Source, load
+from tbabm.settings.parameters import parameters
+from tbabm.settings.scenario import BASELINE
+from tbabm.settings.units import Factor, Whole
+from tbabm.streams import generator
+
+#: The chance that a sound engine fails any one of the checks.
+FALSE_ALARM = 0.01
+#: The share of qualifications that the simulated survey forgets.
+HIDDEN_SHARE = 0.25
+
+
+class _Options(Section):
+    patients: Annotated[Whole, Field(ge=100, le=2_000_000)]
+    population: Annotated[Whole, Field(ge=1000, le=10_000_000)]
+    replicates: Annotated[Whole, Field(ge=0, le=1000)]
+    perturb: dict[str, Factor]
+    seed: Seed
+
+
+def _perturbed(setting: Setting, factors: Mapping[str, float]) -> Setting:
+    numbers = {p.key: p.value for p in parameters(setting) if isinstance(p.value, float)}
+    for key in factors:
+        if key not in numbers:
+            raise InputError(f"perturb: unknown key '{key}'. {suggest(key, numbers)}")
+    return load(setting, {key: numbers[key] * factor for key, factor in factors.items()})
+
+
+def _interview(cohort: Cohort) -> pd.DataFrame:
+    return as_survey(to_frame(follow(cohort)))
+
+
+def _survey_of(tasks: list[Cohort], jobs: int | None, progress: bool) -> Survey:
+    found = {}
+    with progress_bar("Surveying patients", len(tasks), progress) as advance:
+        for task, table in execute(_interview, tasks, count_jobs(jobs, len(tasks))):
+            found[task.number] = table
+            advance()
+    types = {name: str(kind.sector) for name, kind in tasks[0].setting.providers.items()}
+    return from_simulation(pd.concat([found[number] for number in sorted(found)]), types)
+
+
+def _delay_curves(simulated: Survey, observed: Survey | None) -> pd.DataFrame:
+    surveys = {"simulated": simulated} | ({"observed": observed} if observed else {})
+    curves = {name: checks.waiting(survey, "days") for name, survey in surveys.items()}
+    days = np.linspace(0, np.nan_to_num(curves["simulated"].quantile(0.995), nan=3650), 301)
+    return pd.DataFrame(
+        {"days": days} | {name: 1 - curve.at(days) for name, curve in curves.items()}
+    )
+
+
+def validate(
+    setting: Source,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    survey: SurveySource | None = None,
+    labels: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    patients: int = 200_000,
+    population: int = 100_000,
+    replicates: int = 24,
+    perturb: Mapping[str, float] | None = None,
+    seed: int = 1,
+    jobs: int | None = None,
+    out: str | PathLike[str] | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Check the agents. See the result's `passed` and `checks`.
+
+    `perturb` multiplies parameters for the engine alone, which shows what the checks can detect.
+    """
+    city = pathway_setting(load(setting, changes))
+    sizes = given(patients=patients, population=population, replicates=replicates, seed=seed)
+    options = explain.validate(_Options, sizes | {"perturb": dict(perturb or {})}, "")
+    if 0 < options.replicates < 4:
+        raise InputError("A check against the ODE needs at least 4 replicates. 0 leaves it out.")
+    engine = pathway_setting(_perturbed(city, options.perturb))
+    observed = None
+    cautions: list[str] = []
+    if survey is not None:
+        types = {name: str(kind.sector) for name, kind in city.providers.items()}
+        observed, cautions = read_survey(survey, labels, types, None, date_order, sheet, encoding)
+    tasks = [
+        replace(t, until_diagnosis=True)
+        for t in cohorts(engine, (BASELINE,), options.patients, options.seed)
+    ]
+    manifest = describe(
+        "validate", city, (), options.model_dump() | {"survey": observed and observed.pack()}
+    )
+    manifest.inputs |= survey_inputs(survey)
+    collector = Collector(manifest, out, force)
+    manifest.warnings += cautions
+    if options.perturb:
+        manifest.warnings.append(
+            warn(f"The engine was handed wrong values of {', '.join(options.perturb)}.")
+        )
+
+    kinds = len(city.providers)
+    confidence = 1 - FALSE_ALARM / (kinds**2 + 5 * kinds + 9)  # shared among all the checks
+    simulated = _survey_of(tasks, jobs, progress)
+    # EM takes spells to be exponential, and would misplace hidden providers if they were not.
+    shaped = {"diagnosis", "dropout"} & set(city.durations.shaped)
+    hidden = simulated.hide(0 if shaped else HIDDEN_SHARE, generator(options.seed, 0, "hide"))
+    found = [
+        *checks.against_table(city, hidden, confidence),
+        *checks.against_chain(city, simulated, confidence),
+    ]
+    if options.replicates:
+        with warnings.catch_warnings(action="ignore", category=TbabmWarning):
+            agents = run(
+                engine, changes={"contacts.mixing": "random"}, population=options.population,
+                replicates=options.replicates, seed=options.seed, events="none", jobs=jobs,
+                progress=progress,
+            )  # fmt: skip
+        years = agents.manifest["options"]["start"], agents.manifest["options"]["end"]
+        ode = pd.DataFrame(run_ode(city, BASELINE, years)).mean()
+        found += checks.against_ode(by_replicate(agents.yearly)["baseline"], ode, confidence)
+    if observed:
+        found += checks.against_survey(observed, simulated, confidence)
+    table = pd.DataFrame([asdict(check) | {"result": check.result} for check in found])
+    return collector.finish({"checks": table, "delays": _delay_curves(simulated, observed)})

@@ -1,0 +1,76 @@
+"""The report of `tbabm fit`."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from tbabm.report.blocks import Answer, Section, Table, number
+from tbabm.report.contents import Contents
+
+_ROWS = {
+    "first_visit": "First visit",
+    "accuracy": "Accuracy",
+    "diagnosis_rate_per_day": "Diagnoses a day",
+    "dropout_rate_per_day": "Dropouts a day",
+}
+
+
+def _cell(row: pd.Series) -> str:
+    if math.isnan(row.estimate):
+        return "not estimable"
+    value, low, high = (f"{round(x, 4):.3g}" for x in (row.estimate, row.low, row.high))
+    return value if math.isnan(row.low) else f"{value} ({low}, {high})"
+
+
+def answer(contents: Contents) -> Answer:
+    estimates = contents.table("estimates")
+    facts = contents.table("summary").set_index("measure")["value"]
+    gap, cells = estimates.iloc[-1], estimates.iloc[:-1]
+    rows: dict[str, list[str]] = {}
+    for _, row in cells.iterrows():
+        rows.setdefault(_ROWS.get(row.parameter, f"Next, after {row.provider}"), []).append(
+            _cell(row)
+        )
+    resamples = contents.manifest.options["bootstrap"]
+    method = f"{resamples:,} resamples of the patients" if resamples else "the observed information"
+    caption = f"Estimates, with 95% intervals from {method}, or from the likelihood on a boundary."
+    sentences = [
+        f"{facts['patients']:,.0f} patients made {facts['spells']:,.0f} visits, "
+        f"{facts['unknown_spells']:,.0f} of them to a provider of unknown type. "
+        f"The log-likelihood is {facts['log_likelihood']:.3f}.",
+        f"The mean gap between providers, in days, is {_cell(gap)}.",
+    ]
+    if not math.isnan(recalled := facts["recalled_patient_delay_days"]):
+        sentences.append(
+            f"Patients recall waiting {number(recalled)} days before their first visit. Prevalence "
+            "implies far longer, so care.patient_delay_months is left as it is."
+        )
+    table = Table(["", *cells["provider"].unique()], [[k, *v] for k, v in rows.items()], caption)
+    title = f"The provider table of {contents.manifest.options['survey']['name']}"
+    return Answer(title, sentences, [table, *_families(contents.table("durations"))])
+
+
+def _families(durations: pd.DataFrame) -> Iterator[Table]:
+    if durations.empty:
+        return
+    rows = []
+    for name, fits in durations.groupby("duration", sort=False):
+        best = fits.loc[fits["aic"].idxmin()]
+        shape = "" if math.isnan(best["shape"]) else f", shape {best['shape']:.2f}"
+        scores = (f"{delta:.1f}" for delta in fits["delta_aic"])
+        rows.append([name.replace("_", " ").capitalize(), f"{best['family']}{shape}", *scores])
+    caption = (
+        "AIC above the best family's; under 2 is about as good. "
+        "providers-shaped.toml uses the best, and providers.toml the exponential."
+    )
+    yield Table(["Duration", "Best fit", *durations["family"].unique()], rows, caption, words=2)
+
+
+def sections(contents: Contents) -> Iterator[Section]:
+    from tbabm.report.forest import table_charts
+
+    table = contents.table("estimates").rename(columns={"estimate": "value"})
+    table["label"] = (table["provider"] + " → " + table["next_provider"]).fillna(table["provider"])
+    caption = "With 95% intervals. An empty row cannot be estimated."
+    yield Section("The estimates", list(table_charts({"Estimate": table}, caption)))

@@ -1,0 +1,239 @@
+"""The one reader of users' tables: CSV, TSV and xlsx, as people really save them."""
+
+import csv
+import datetime
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from tbabm.errors import InputError, suggest, warn
+from tbabm.settings.files import decode, read_bytes
+
+MAX_ROWS = 2_000_000
+#: How far down a header is looked for, below titles and notes.
+_TITLE_ROWS = 50
+_MAX_UNPACKED_BYTES = 2**31
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+
+#: A row's number as a spreadsheet shows it, and its cells.
+Row = tuple[int, list[str]]
+IsHeader = Callable[[list[str]], bool]
+
+
+def header_key(text: str) -> str:
+    """A header or a label, whatever its case, spacing and punctuation."""
+    text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE).casefold()
+    return re.sub(r"""[\s_\-–./:()'’"*]+""", "_", text).strip("_")
+
+
+@dataclass
+class Sheet:
+    """The rows under a header, trimmed, with empty ones left out. It gathers their faults."""
+
+    origin: str
+    header: list[str]
+    rows: list[Row]
+    delimiter: str = ""
+    faults: dict[int, list[str]] = field(default_factory=dict)
+
+    def fault(self, row: int, cause: str) -> None:
+        self.faults.setdefault(row, []).append(cause)
+
+    def raise_faults(self, *advice: str) -> None:
+        """Raise one error that lists every faulty row, those with the same fault together."""
+        rows_of: dict[str, list[str]] = {}
+        for row in sorted(self.faults):
+            for cause in self.faults[row]:
+                rows_of.setdefault(cause, []).append(str(row))
+        if rows_of:
+            lines = [f"  row{'s' * (len(r) > 1)} {', '.join(r)}: {c}" for c, r in rows_of.items()]
+            count = f"{len(self.faults):,} faulty row{'s' * (len(self.faults) > 1)}"
+            raise InputError("\n".join([f"{self.origin} has {count}:", *lines, *advice]))
+
+    def columns(self, names: Mapping[str, str]) -> dict[str, list[str]]:
+        """The cells of each wanted column. `names` maps a `header_key` to what it is wanted as."""
+        found: dict[str, int] = {}
+        for i, key in enumerate(map(header_key, self.header)):
+            if key in names and found.setdefault(names[key], i) != i:
+                raise InputError(
+                    f"{self.origin}: the columns '{self.header[found[names[key]]]}' and "
+                    f"'{self.header[i]}' both mean {names[key]}. Rename or remove one."
+                )
+        absent = sorted(set(names.values()) - set(found))
+        for title in self.header:
+            near = get_close_matches(header_key(title), absent, n=1, cutoff=0.85)
+            if near and header_key(title) not in names:
+                warn(f"{self.origin}: the column '{title}' is not used. Did you mean '{near[0]}'?")
+        width = len(self.header)
+        for number, cells in self.rows:
+            if len(cells) > width:
+                self.fault(number, "it has more cells than the header; look for a stray separator")
+        return {
+            name: [cells[i] if i < len(cells) else "" for _, cells in self.rows]
+            for name, i in found.items()
+        }
+
+
+def _tidy(records: Iterable[Iterable[str]]) -> Iterator[Row]:
+    for number, record in enumerate(records, 1):
+        cells = [c.strip() if c.isascii() else c.translate(_INVISIBLE).strip() for c in record]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield number, cells
+
+
+def _too_long(origin: str, limit: int) -> InputError:
+    return InputError(f"{origin} has more than {limit:,} rows, which is the limit. Use a sample.")
+
+
+def _split(origin: str, rows: Iterator[Row], is_header: IsHeader, limit: int) -> Sheet:
+    """The sheet below the first header, or all of it with an empty header if there is none."""
+    top = list(islice(rows, _TITLE_ROWS))
+    at = next((i for i, (_, cells) in enumerate(top) if is_header(cells)), -1)
+    body = list(islice(chain(top[at + 1 :], rows), limit + 1))
+    if len(body) > limit:
+        raise _too_long(origin, limit)
+    header = top[at][1] if at >= 0 else []
+    # Empty columns at the left are a margin.
+    margin = next((i for i, title in enumerate(header) if title), 0)
+    if margin and not any(any(cells[:margin]) for _, cells in body):
+        header, body = header[margin:], [(number, cells[margin:]) for number, cells in body]
+    return Sheet(origin, header, body)
+
+
+def _records(text: str, delimiter: str, origin: str, strict: bool) -> Iterator[list[str]]:
+    if delimiter == " ":
+        yield from map(str.split, io.StringIO(text))
+        return
+    number = 0
+    try:
+        for record in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True):
+            number += 1
+            # An open quote would otherwise swallow the rows below it without a word.
+            if strict and any(
+                "\n" in c and c.count(delimiter) >= 2 * max(len(record) - 1, 1) for c in record
+            ):
+                raise csv.Error
+            yield record
+    except csv.Error:
+        if strict:
+            row = number or 1
+            raise InputError(
+                f"{origin}, near row {row}: a quote is never closed. Remove it."
+            ) from None
+
+
+def from_text(text: str, origin: str, is_header: IsHeader, limit: int = MAX_ROWS) -> Sheet:
+    if text.count("\n") > limit + 10_000:
+        raise _too_long(origin, limit)
+    declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's hint, which it does not show as a row
+    text = text[declared.end() :] if declared else text
+
+    def merit(delimiter: str) -> tuple[bool, int]:
+        top = list(islice(_tidy(_records(text[:200_000], delimiter, origin, False)), _TITLE_ROWS))
+        # Spaces separate only where nothing else does.
+        split = sum(len(cells) > 1 for _, cells in top) * (1 if delimiter == " " else 3)
+        return any(is_header(cells) for _, cells in top), split
+
+    delimiter = declared[1] if declared else max("\t;,| ", key=merit)
+    sheet = _split(origin, _tidy(_records(text, delimiter, origin, True)), is_header, limit)
+    sheet.delimiter = delimiter
+    return sheet
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, float):
+        # Four decimals or more can never be mistaken for a group of thousands.
+        return (
+            str(int(value))
+            if value.is_integer()
+            else re.sub(r"\.(\d{3})$", r".\g<1>0", repr(value))
+        )
+    return "" if value is None else str(value)
+
+
+def _from_workbook(
+    content: bytes, path: Path, is_header: IsHeader, name: str | None, limit: int
+) -> Sheet:
+    import zipfile
+
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(item.file_size for item in archive.infolist()) > _MAX_UNPACKED_BYTES:
+            raise InputError(f"{path} unpacks to more than 2 GB. Save the table alone, as CSV.")
+        for item in archive.namelist():
+            if "worksheets/" in item and re.search(
+                rb"<c (?![^>]*t=\"str\")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>",
+                archive.read(item),
+            ):
+                raise InputError(
+                    f"{path} has formulas that were never calculated. Open it in a spreadsheet, "
+                    "and save it again."
+                )
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    tabs = {tab.title: tab for tab in book.worksheets}
+    if name is not None and name not in tabs:
+        raise InputError(f"{path} has no sheet '{name}'. {suggest(name, tabs)}")
+
+    def rows(title: str) -> Iterator[Row]:
+        tabs[title].reset_dimensions()  # some programs record a wrong size
+        return _tidy(map(_cell_text, row) for row in tabs[title].iter_rows(values_only=True))
+
+    tops = {title: list(islice(rows(title), _TITLE_ROWS)) for title in ([name] if name else tabs)}
+    fitting = [title for title, top in tops.items() if any(is_header(cells) for _, cells in top)]
+    fitting = fitting or [title for title, top in tops.items() if top] or list(tops)[:1]
+    if len(fitting) > 1:
+        raise InputError(f"{path} has several sheets: {', '.join(fitting)}. Name one with `sheet`.")
+    return _split(f"{path}, sheet '{fitting[0]}'", rows(fitting[0]), is_header, limit)
+
+
+def read_sheet(
+    path: Path,
+    is_header: IsHeader,
+    needs: str = "",
+    *,
+    header_optional: bool = False,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    limit: int = MAX_ROWS,
+) -> Sheet:
+    """Read the table under the first row that `is_header` accepts. `needs` describes that row."""
+    content = read_bytes(path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or locked Excel file. Save it as xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        try:
+            with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+                found = _from_workbook(content, path, is_header, sheet, limit)
+        except InputError:
+            raise
+        except Exception as error:  # openpyxl lets through whatever zip and XML parsers raise
+            raise InputError(
+                f"{path} is not a readable xlsx file ({error}). Save it again."
+            ) from None
+    elif sheet is not None:
+        raise InputError(f"{path} is text, and has no sheets. Leave out `sheet`.")
+    else:
+        found = from_text(decode(content, path, encoding), str(path), is_header, limit)
+    return found if header_optional else with_header(found, needs)
+
+
+def with_header(sheet: Sheet, needs: str) -> Sheet:
+    if not sheet.header:
+        widest = max((cells for _, cells in sheet.rows[:5]), key=len, default=[])
+        seen = f"It has: {', '.join(widest)[:300]}." if widest else "It is empty."
+        raise InputError(f"{sheet.origin}: found no header with {needs}. {seen}")
+    if not sheet.rows:
+        raise InputError(f"{sheet.origin} has a header and no rows. Add some.")
+    return sheet

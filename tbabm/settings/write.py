@@ -1,0 +1,41 @@
+"""Writing settings as TOML that a person can read and edit."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from tbabm.settings.base import Note
+
+
+def _key(part: str) -> str:
+    return part if re.fullmatch(r"[A-Za-z0-9_-]+", part) else _value(part)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{_key(k)} = {_value(v)}" for k, v in value.items() if v not in (None, ""))
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def to_toml(values: Mapping[str, Any], notes: Mapping[str, Note], comment: str) -> str:
+    """`values` has dotted keys. Those that are None are left out."""
+    sections: dict[tuple[str, ...], list[str]] = {
+        (): [f"# {line}" for line in comment.splitlines()]
+    }
+    for key, value in values.items():
+        if value is None:
+            continue
+        parts = key.split(".")
+        depth = min(len(parts) - 1, 2 if parts[0] in ("providers", "targets") else 1)
+        if key in notes:
+            value = {"value": value, **notes[key].model_dump(exclude_defaults=True)}
+        name = ".".join(map(_key, parts[depth:]))
+        sections.setdefault(tuple(parts[:depth]), []).append(f"{name} = {_value(value)}")
+    return "\n".join(
+        "\n".join([f"[{'.'.join(map(_key, heading))}]"] * bool(heading) + lines) + "\n"
+        for heading, lines in sections.items()
+    )
