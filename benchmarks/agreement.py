@@ -1,5 +1,7 @@
 """The agents against the absorbing chain and the ODE, at full size, and the worth of pairing."""
 
+import sys
+
 import tbabm
 from tbabm.providers.chain import expected_pathway
 from tbabm.results.summary import by_replicate
@@ -36,6 +38,14 @@ def against_the_ode() -> None:
             line(f"mumbai {name} {measure}", table[measure].mean(), table[measure].sem(), truth)
 
 
+def on_the_network() -> None:
+    for city in ("mumbai", "patna"):
+        result = tbabm.run(city, population=400_000, replicates=24, events="none")
+        agents = by_replicate(result.yearly)["baseline"]["incidence"]
+        truth = by_replicate(result.tables["ode"])["baseline"]["incidence"].iloc[0]
+        line(f"{city} on the network, incidence", agents.mean(), agents.sem(), truth)
+
+
 def pairing() -> None:
     first, second = (
         by_replicate(tbabm.run("mumbai", s, replicates=40, seed=seed, events="none").yearly)
@@ -47,6 +57,6 @@ def pairing() -> None:
 
 
 if __name__ == "__main__":
-    against_the_chain()
-    against_the_ode()
-    pairing()
+    for part in (against_the_chain, against_the_ode, on_the_network, pairing):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from tbabm.experiments.pathways import pathways
     from tbabm.experiments.result import Result, open
     from tbabm.experiments.run import run
+    from tbabm.inference.calibrate import calibrate
     from tbabm.inference.fit import fit
+    from tbabm.inference.sensitivity import sensitivity
     from tbabm.inference.validate import validate
     from tbabm.settings.bundled import init
     from tbabm.settings.load import load
@@ -23,12 +25,14 @@ __all__ = [
     "InputError",
     "Result",
     "TbabmWarning",
+    "calibrate",
     "fit",
     "init",
     "load",
     "open",
     "pathways",
     "run",
+    "sensitivity",
     "show",
     "validate",
 ]
@@ -36,6 +40,8 @@ __all__ = [
 # Imported on first use, so that `tbabm --help` does not wait for Mesa and Numba.
 _HOMES = {
     "Result": "experiments.result",
+    "calibrate": "inference.calibrate",
+    "sensitivity": "inference.sensitivity",
     "fit": "inference.fit",
     "validate": "inference.validate",
     "init": "settings.bundled",

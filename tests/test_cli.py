@@ -20,10 +20,10 @@ def test_run_prints_a_table_and_writes_a_new_folder(cli):
 def test_an_edited_experiment_runs_and_flags_override_it(cli):
     assert cli("init", "study")[0] == 0
     experiment = Path("study/runs/impact-mumbai.toml")
-    experiment.write_text(
-        'engine = "ode"\nend = 2030\nset.care.gap_days = 15\n' + experiment.read_text()
+    experiment.write_text("end = 2030\nset.care.gap_days = 15\n" + experiment.read_text())
+    assert (
+        cli("run", experiment, "--end", 2020, "--replicates", 3, "--jobs", 1, "--out", "r")[0] == 0
     )
-    assert cli("run", experiment, "--end", 2020, "--jobs", 1, "--out", "r")[0] == 0
     result = tbabm.open("r")
     assert (result.yearly["year"].max(), result.setting["care.gap_days"]) == (2020, 15)
     assert list(result.yearly["scenario"].unique()) == ["baseline", "accurate", "timely"]

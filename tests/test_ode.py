@@ -4,11 +4,13 @@ from helpers import scenario, value
 
 import tbabm
 from tbabm.experiments.engines import solve_ode
-from tbabm.formula import people
+from tbabm.formula import exp, interpolate, log, maximum, minimum, people, where
+from tbabm.ode import tape
+from tbabm.ode.compiled import CompiledSolver
 from tbabm.ode.flows import Flow, FlowModel, Measure
 from tbabm.ode.pathway import pathway_flows
 from tbabm.ode.reference import ReferenceSolver
-from tbabm.ode.solve import solve
+from tbabm.ode.solve import Projection
 from tbabm.providers.timeline import Timeline
 from tbabm.settings.scenario import BASELINE, load_scenario
 
@@ -44,6 +46,46 @@ def test_impact_matches_two_independent_solutions():
         assert found == pytest.approx(shares, rel=1e-3)
 
 
+def test_the_compiled_solver_matches_scipy():
+    draw = {"transmission.beta": 19.0, "providers.fq.diagnosis_rate_per_day": 0.2}
+    setting = tbabm.load("patna", {"durations.dropout": {"family": "gamma", "shape": 0.5}})
+    models = [
+        pathway_flows(Timeline(setting, s, free=draw)) for s in (BASELINE, load_scenario("demand"))
+    ]
+    ours, theirs = (
+        Projection(*models, 2018, solver).solve(2017, 2021, draw)
+        for solver in (CompiledSolver, ReferenceSolver)
+    )
+    for measure, values in ours.yearly.items():
+        assert values == pytest.approx(theirs.yearly[measure], rel=2e-5), measure
+
+
+def test_the_jacobian_is_exact_for_every_operation():
+    a, b = people("a"), people("b")
+    rate = (
+        exp(a - b)
+        + log(a) * minimum(a, b) / maximum(a, b)
+        + where(a - b, a, b * b)
+        + interpolate(a, [0, 1], [1, 4])
+    )
+    model = FlowModel(
+        {"a": 1, "b": 1}, (Flow("move", "a", "b", rate),), {"m": Measure(a * b)}, 2000
+    )
+    steps, registers = tape.assemble(model, ["a", "b"], [])
+
+    def slope(y):
+        tape.slope(steps, registers, 2000.0, y, 2, out := np.empty(4))
+        return out
+
+    y = np.array([0.3, 0.8, 0, 0])
+    numeric = np.column_stack([(slope(y + h) - slope(y - h)) / 2e-6 for h in 1e-6 * np.eye(4)[:2]])
+    slope(y)
+    tape.jacobian(
+        steps, registers, 2, np.eye(3 + len(steps.live), 2) * 1.0, exact := np.empty((4, 2))
+    )
+    np.testing.assert_allclose(exact, numeric, atol=1e-8)
+
+
 def test_people_are_conserved(mumbai):
     demand = load_scenario("demand")
     model = pathway_flows(Timeline(mumbai, demand))
@@ -67,7 +109,7 @@ def test_a_declared_model_matches_its_closed_form():
     decay = Flow("death", "alive", None, 0.3)
     model = FlowModel({"alive": 1.0}, (decay,), {"deaths": Measure(decay.flux)}, begins=2000)
     expected = -np.diff(np.exp(-0.3 * np.arange(4)))
-    assert solve(model, 2000, 2002).yearly["deaths"] == pytest.approx(expected, rel=1e-5)
+    assert Projection(model).solve(2000, 2002).yearly["deaths"] == pytest.approx(expected, rel=1e-5)
 
 
 def test_an_unknown_compartment_is_named():

@@ -211,7 +211,7 @@ def test_the_published_long_matrix_asks_which_one(data):
     [
         "1 2\n2 10\n",
         "# made by hand\nSource;Target\n\n10;2\n2;1\n",
-        "a,b\n1,2\n2,10\n",
+        "a,b\n1,2.0\n2,10\n",
         "1\t2\t{}\n2\t10\t{}\n",
     ],
 )

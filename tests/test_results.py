@@ -73,7 +73,7 @@ def test_a_failed_run_leaves_the_old_result_or_an_unfinished_one(tmp_path, monke
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("tbabm.experiments.run.summarise_run", interrupt)
+    monkeypatch.setattr("tbabm.experiments.run.by_point", interrupt)
     for name in ("old", "new"):
         with pytest.raises(KeyboardInterrupt):
             tbabm.run("patna", out=tmp_path / name, force=True, **QUICK)

@@ -6,6 +6,7 @@ from tbabm.providers.provider import Tabulate
 from tbabm.providers.seeking import first_visit_rate, next_visit_rate
 from tbabm.providers.timeline import Timeline
 from tbabm.providers.waits import EXPONENTIAL, Shape
+from tbabm.settings.coupling import contact_factor
 from tbabm.settings.pathway import PathwaySetting
 
 
@@ -28,7 +29,8 @@ class Rates:
         self.tb_mortality = curve(p("disease.tb_mortality_rate"))
         self.self_cure = curve(p("disease.self_cure_rate"))
 
-        betas = {"DS": p("transmission.beta"), "DR": p("transmission.beta_dr")}
+        factor = contact_factor(p.setting)
+        betas = {"DS": factor * p("transmission.beta"), "DR": factor * p("transmission.beta_dr")}
         in_care = p("transmission.care_infectiousness")
         failing = in_care * p("transmission.dr_first_line_infectiousness")
         #: Infectious contacts per year, by strain.

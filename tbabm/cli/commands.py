@@ -53,16 +53,24 @@ def run(
     replicates: Annotated[
         int | None, Option(help="Runs of each scenario.", show_default="10")
     ] = None,
-    start: Annotated[
-        int | None, Option(help="The first year reported.", show_default="2018")
-    ] = None,
-    end: Annotated[int | None, Option(help="The last year reported.", show_default="2025")] = None,
+    start: o.Start = None,
+    end: o.End = None,
     seed: Annotated[
         int | None, Option(help="The same seed gives the same result.", show_default="1")
     ] = None,
     events: Annotated[
         str | None,
         Option(metavar="first|all|none", help="Which replicates keep a log.", show_default="first"),
+    ] = None,
+    posterior: Annotated[
+        str | None,
+        Option(
+            metavar="DIR", help="A calibration, or a bundled name. Each replicate takes a draw."
+        ),
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B,C", help="A grid over a setting's or an intervention's key."),
     ] = None,
     jobs: o.Jobs = None,
     out: o.Out = None,
@@ -71,7 +79,8 @@ def run(
     """Simulate the baseline and each scenario, and compare them."""
     result = tbabm.run(
         setting, scenario or (), changes=o.changes(changes), engine=engine, population=population,
-        replicates=replicates, start=start, end=end, seed=seed, events=events, jobs=jobs,
+        replicates=replicates, start=start, end=end, seed=seed, events=events,
+        posterior=posterior, sweep=o.sweep(sweep), jobs=jobs,
         out=o.folder(out, "run", setting), force=force, progress=True,
     )  # fmt: skip
     print_result(result)
@@ -162,6 +171,63 @@ def validate(
 
 
 @app.command()
+def calibrate(
+    setting: o.Setting,
+    changes: o.Changes = None,
+    who: Annotated[Path | None, Option(metavar="FILE", help="WHO's TB burden estimates.")] = None,
+    country: Annotated[str | None, Option(help="Whose figures to take from --who.")] = None,
+    year: Annotated[list[int] | None, Option(help="Repeatable.", show_default="the latest")] = None,
+    chains: int = 4,
+    draws: Annotated[int | None, Option(help="Kept from each chain.", show_default="500")] = None,
+    population: Annotated[int, Option(help="People in each run that ties the agents.")] = 200_000,
+    replicates: Annotated[int, Option(help="Runs that tie the agents. 0 leaves it out.")] = 12,
+    couple_only: Annotated[
+        bool, Option("--couple-only", help="Keep the parameters, and fit only the contact factor.")
+    ] = False,
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Fit the ODE to the setting's targets, then tie the agents to it."""
+    if (who is None) != (country is None) or (year and who is None):
+        raise tbabm.InputError("Give --who FILE and --country NAME together.")
+    targets = {"targets": {"file": who, "country": country, "years": year or []}} if who else {}
+    result = tbabm.calibrate(
+        setting, changes=o.changes(changes) | targets, chains=chains, draws=draws,
+        population=population, replicates=replicates, couple_only=couple_only, seed=seed,
+        jobs=jobs, out=o.folder(out, "calibrate", setting), force=force, progress=True,
+    )  # fmt: skip
+    print_result(result)
+    say(f"Setting: {Path(result.path or '', 'setting.toml')}")
+
+
+@app.command()
+def sensitivity(
+    calibration: Annotated[
+        str, Argument(metavar="CALIBRATION", help="A calibration's folder, or a bundled name.")
+    ],
+    scenario: o.Scenarios = None,
+    measure: Annotated[
+        str | None, Option(help="What to explain.", show_default="cases_averted_pct")
+    ] = None,
+    draws: Annotated[int, Option(help="The most draws to use.")] = 1000,
+    start: o.Start = None,
+    end: o.End = None,
+    seed: o.Seed = 1,
+    jobs: o.Jobs = None,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Rank the parameters that drive a scenario's impact."""
+    result = tbabm.sensitivity(
+        calibration, scenario or (), measure=measure, draws=draws, start=start, end=end, seed=seed,
+        jobs=jobs, out=o.folder(out, "sensitivity", calibration), force=force, progress=True,
+    )  # fmt: skip
+    print_result(result)
+
+
+@app.command()
 def report(run: Annotated[Path, Argument(metavar="RUN", help="A result folder.")]) -> None:
     """Write a result's report.html again."""
     say(f"Report: {tbabm.open(run).report()}")
@@ -179,4 +245,4 @@ def show(setting: o.Setting, changes: o.Changes = None) -> None:
 def init(directory: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")]) -> None:
     """Copy the bundled input files, for you to edit."""
     say(f"Wrote {len(tbabm.init(directory))} files to {directory}.")
-    say(f"Edit them, then try: tbabm run {directory / 'runs' / 'impact-mumbai.toml'}")
+    say(f"Edit them, then try: tbabm run {directory / 'config' / 'mumbai.toml'} --scenario timely")

@@ -22,6 +22,8 @@ Changes = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Change the setting, baseline included. Repeatable."),
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
+Start = Annotated[int | None, Option(help="The first year reported.", show_default="2018")]
+End = Annotated[int | None, Option(help="The last year reported.", show_default="2025")]
 Jobs = Annotated[int | None, Option(help="Local processes.", show_default="all cores")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The result folder.", show_default="new, under runs/")
@@ -56,6 +58,16 @@ def changes(assignments: list[str] | None, flag: str = "--set") -> dict[str, Any
     from tbabm.settings.load import parse_value
 
     return {key: parse_value(text) for key, text in pairs(assignments, flag).items()}
+
+
+def sweep(assignments: list[str] | None) -> dict[str, list[Any]]:
+    from tbabm.settings.load import parse_value
+
+    grid = {}
+    for key, text in pairs(assignments, "--sweep").items():
+        listed = parse_value(f"[{text}]")
+        grid[key] = listed if isinstance(listed, list) else list(map(parse_value, text.split(",")))
+    return grid
 
 
 def folder(out: Path | None, command: str, source: str | Path) -> Path:

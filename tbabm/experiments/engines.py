@@ -1,16 +1,17 @@
 """Solving one setting under one scenario, by the ODE or by agents."""
 
+import contextlib
 import math
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
-import numpy as np
 import pyarrow as pa
 
 from tbabm.curve import Floats
 from tbabm.errors import InputError
-from tbabm.ode.pathway import pathway_flows
-from tbabm.ode.reference import SolveError
-from tbabm.ode.solve import Solution, solve
+from tbabm.experiments.models import model_of
+from tbabm.ode.flows import FlowModel, SolveError
+from tbabm.ode.solve import Projection, Solution
 from tbabm.providers.chain import expected_pathway
 from tbabm.providers.timeline import Timeline
 from tbabm.results.measures import MEANINGS
@@ -19,6 +20,8 @@ from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.scenario import BASELINE, Scenario
 
 Yearly = dict[str, Floats]
+#: Values that replace a setting's own, such as one draw from a posterior.
+Draw = Mapping[str, float]
 
 
 def pathway_setting(setting: Setting) -> PathwaySetting:
@@ -32,60 +35,59 @@ def check_scenario(setting: Setting, scenario: Scenario) -> None:
     expected_pathway(pathway_setting(setting), scenario)
 
 
-@lru_cache(maxsize=32)
-def solve_ode(setting: Setting, scenario: Scenario, start: int, end: int) -> Solution:
-    baseline, changed = (
-        pathway_flows(Timeline(pathway_setting(setting), each)) for each in (BASELINE, scenario)
-    )
+@lru_cache(maxsize=8)
+def flows_of(
+    setting: Setting, scenario: Scenario = BASELINE, free: tuple[str, ...] = ()
+) -> FlowModel:
+    return model_of(setting).flows(Timeline(setting, scenario, free=free))
+
+
+@lru_cache(maxsize=8)
+def _projection(setting: Setting, scenario: Scenario, free: tuple[str, ...]) -> Projection:
     departs = min((item.start for item in scenario.intervention), default=math.inf)
+    return Projection(flows_of(setting, BASELINE, free), flows_of(setting, scenario, free), departs)
+
+
+@contextlib.contextmanager
+def solving(setting: Setting) -> Iterator[None]:
     try:
-        return solve(baseline, start, end, changed, departs)
+        yield
     except SolveError as error:
         raise InputError(
-            f"The ODE cannot be solved for '{setting.name}' under '{scenario.name}' ({error}). "
+            f"The ODE cannot be solved for '{setting.name}' ({error}). "
             "Look for an extreme rate with tbabm show."
         ) from None
+
+
+def solve_ode(
+    setting: Setting, scenario: Scenario, start: int, end: int, draw: Draw | None = None
+) -> Solution:
+    with solving(setting):
+        return _projection(setting, scenario, tuple(draw or ())).solve(start, end, draw)
 
 
 def _scaled(yearly: Yearly, factor: float) -> Yearly:
     return {m: values * factor if MEANINGS[m].count else values for m, values in yearly.items()}
 
 
-def run_ode(setting: Setting, scenario: Scenario, years: tuple[int, int]) -> Yearly:
-    return _scaled(solve_ode(setting, scenario, *years).yearly, setting["population.size"])
+def run_ode(
+    setting: Setting, scenario: Scenario, years: tuple[int, int], draw: Draw | None = None
+) -> Yearly:
+    return _scaled(solve_ode(setting, scenario, *years, draw).yearly, setting["population.size"])
 
 
 def run_agents(
     setting: Setting,
     scenario: Scenario,
     years: tuple[int, int],
+    draw: Draw,
     population: int,
     seed: tuple[int, int],
-    keep_events: bool,
+    keep_events: bool = False,
 ) -> tuple[Yearly, pa.Table | None]:
-    from tbabm.simulation.city import CityModel
-
-    anchor = solve_ode(setting, scenario, *years)
-    timeline = Timeline(pathway_setting(setting), scenario)
-    with CityModel(timeline, population, years, seed, anchor.starting_state) as model:
+    state = solve_ode(setting, scenario, *years, draw).starting_state
+    timeline = Timeline(setting.with_values(draw), scenario)
+    with model_of(setting).agent_model()(timeline, population, years, seed, state) as model:
         yearly = model.simulate()
         events = model.events(scenario.name, seed[1]) if keep_events else None
-    ordered = {measure: yearly[measure] for measure in anchor.yearly}
-    return _scaled(ordered, setting["population.size"] / population), events
-
-
-def missed_targets(setting: Setting) -> list[str]:
-    """Where the ODE's baseline lies outside the setting's targets, in words."""
-    if not setting.targets:
-        return []
-    years = [target.year for target in setting.targets.values()]
-    yearly = solve_ode(setting, BASELINE, min(years), max(years)).yearly
-    missed = []
-    for target in setting.targets.values():
-        value = np.nan_to_num(yearly[target.measure][target.year - min(years)])
-        if not target.low <= value <= target.high:
-            missed.append(
-                f"{target.measure} in {target.year} is {value:.4g}, outside "
-                f"{target.low:g} to {target.high:g}"
-            )
-    return missed
+    return _scaled(yearly, setting["population.size"] / population), events

@@ -14,7 +14,7 @@ from tbabm.errors import InputError, warn
 from tbabm.experiments.engines import pathway_setting
 from tbabm.experiments.request import Scenarios, Seed, given
 from tbabm.experiments.result import Collector, Result
-from tbabm.experiments.workers import count_jobs, execute, progress_bar
+from tbabm.experiments.workers import Workers
 from tbabm.providers.chain import expected_pathway
 from tbabm.providers.timeline import Timeline
 from tbabm.results.manifest import describe
@@ -112,17 +112,17 @@ def pathways(
     city, listed = pathway_setting(load(setting, changes)), load_scenarios(scenarios)
     options = validate(CohortOptions, given(patients=patients, seed=seed), "")
     tasks = cohorts(city, listed, options.patients, options.seed)
-    workers = count_jobs(jobs, len(tasks))
+    workers = Workers(jobs, progress)
     collector = Collector(describe("pathways", city, listed, options.model_dump()), out, force)
     measured, surveys = {}, {}
-    with progress_bar("Following patients", len(tasks), progress) as advance:
-        for task, events in execute(follow, tasks, workers):
+    with workers:
+        for number, events in workers.each(follow, tasks, len(tasks), "Following patients"):
+            task = tasks[number]
             collector.add_events(task.number, events)
             frame = to_frame(events)
             measured[task.number] = _per_patient(frame, list(city.providers))
             if task.scenario == BASELINE:
                 surveys[task.number] = as_survey(frame)
-            advance()
     everyone = {
         s.name: pd.concat(measured[t.number] for t in tasks if t.scenario == s) for s in listed
     }

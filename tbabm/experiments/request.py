@@ -14,7 +14,7 @@ from tbabm.settings.base import Section, Setting
 from tbabm.settings.bundled import locate
 from tbabm.settings.explain import validate
 from tbabm.settings.files import digest, read_toml
-from tbabm.settings.load import Draft, Source, label, load, restore
+from tbabm.settings.load import Draft, Source, label, leaves, load, restore
 from tbabm.settings.scenario import Scenario, ScenarioSource, build_scenario, load_scenarios
 from tbabm.settings.units import CalendarYear, Whole
 
@@ -30,6 +30,8 @@ class Options(Section):
     end: CalendarYear = 2025
     seed: Seed = 1
     events: Literal["first", "all", "none"] = "first"
+    #: At each swept value, fit the transmission rates again.
+    refit: Annotated[bool, Field(strict=True)] = False
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -41,7 +43,9 @@ class Options(Section):
 class _ExperimentFile(Options):
     description: str = ""
     setting: str
-    scenarios: tuple[str, ...] = ()
+    scenarios: tuple[str | dict[str, Any], ...] = ()
+    posterior: str | None = None
+    sweep: dict[str, Any] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -58,6 +62,23 @@ class Request:
     options: dict[str, Any] = field(default_factory=dict)
     description: str = ""
     inputs: dict[str, str] = field(default_factory=dict)
+    #: A name, a folder, a calibration's result, or a manifest's own draws.
+    posterior: Any = None
+    sweep: dict[str, list[Any]] = field(default_factory=dict)
+    #: Keys that the user set, which no draw replaces.
+    held: frozenset[str] = frozenset()
+
+
+def _sweep_of(given: Any) -> dict[str, list[Any]]:
+    if not isinstance(given, Mapping):
+        raise InputError('A sweep maps keys to lists of values, as in {"coverage": [0.5, 1]}.')
+    found = {
+        key: values.tolist() if hasattr(values, "tolist") else values
+        for key, values in leaves(given)
+    }
+    return {
+        key: list(v) if isinstance(v, list | tuple | range) else [v] for key, v in found.items()
+    }
 
 
 def given(**options: Any) -> dict[str, Any]:
@@ -71,7 +92,10 @@ def from_manifest(manifest: Manifest, origin: str) -> Request:
     scenarios = [build_scenario(stored, origin) for stored in manifest.scenarios[1:]]
     options = manifest.options | given(seed=manifest.seed)
     setting = restore(manifest.setting, origin)
-    return Request(setting, load_scenarios(scenarios), options, manifest.description)
+    posterior, sweep = options.pop("posterior", None), _sweep_of(options.pop("sweep", {}))
+    return Request(
+        setting, load_scenarios(scenarios), options, manifest.description, {}, posterior, sweep
+    )
 
 
 def _from_experiment(path: Path, content: Mapping[str, Any]) -> Request:
@@ -84,6 +108,11 @@ def _from_experiment(path: Path, content: Mapping[str, Any]) -> Request:
         file.model_dump(include=set(Options.model_fields), exclude_unset=True),
         file.description,
         {label(path): digest(path)},
+        folder
+        if file.posterior and (folder := path.parent / file.posterior).exists()
+        else file.posterior,
+        _sweep_of(file.sweep),
+        frozenset(dict(leaves(file.set))),
     )
 
 
@@ -103,6 +132,8 @@ def amend(
     scenarios: Scenarios,
     changes: Mapping[str, Any] | None,
     options: Mapping[str, Any],
+    posterior: Any = None,
+    sweep: Mapping[str, Any] | None = None,
 ) -> Request:
     """What is given directly replaces what a file said."""
     named = load_scenarios(scenarios)
@@ -112,4 +143,7 @@ def amend(
         request.options | dict(options),
         request.description,
         request.inputs,
+        request.posterior if posterior is None else posterior,
+        request.sweep | _sweep_of(sweep or {}),
+        request.held | set(dict(leaves(changes or {}))),
     )

@@ -10,7 +10,7 @@ from tbabm.experiments.request import from_manifest, given
 from tbabm.experiments.result import Result
 from tbabm.results.manifest import read_manifest
 
-_COMMANDS = ("pathways", "fit", "validate")
+_COMMANDS = ("pathways", "fit", "validate", "calibrate", "sensitivity")
 
 
 def rerun(path: Path, extra: list[str], **how: Any) -> Result:

@@ -50,6 +50,27 @@ class Result:
         return self._contents.table("estimates")
 
     @property
+    def posterior(self) -> pd.DataFrame:
+        return self._contents.table("posterior")
+
+    @property
+    def prcc(self) -> pd.DataFrame:
+        return self._contents.table("prcc")
+
+    def to_arviz(self) -> Any:
+        """A calibration's draws, as ArviZ takes them."""
+        import arviz
+
+        table = self.posterior
+        draws = {
+            key: table[key].to_numpy().reshape(table["chain"].nunique(), -1)
+            for key in table.columns[2:]
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=draws)
+        return arviz.from_dict({"posterior": draws})
+
+    @property
     def checks(self) -> pd.DataFrame:
         return self._contents.table("checks")
 

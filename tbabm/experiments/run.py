@@ -1,7 +1,6 @@
 """`tbabm run`: the baseline and each scenario, over paired replicates."""
 
 from collections.abc import Mapping
-from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,15 +9,16 @@ import pandas as pd
 
 from tbabm.errors import warn
 from tbabm.experiments import doubts
-from tbabm.experiments.engines import check_scenario
-from tbabm.experiments.request import Options, Scenarios, amend, from_manifest, from_source, given
+from tbabm.experiments.engines import Yearly
+from tbabm.experiments.plan import Plan
+from tbabm.experiments.request import Scenarios, amend, from_manifest, from_source, given
 from tbabm.experiments.rerun import rerun
 from tbabm.experiments.result import Collector, Result
-from tbabm.experiments.tasks import Task, run_task
-from tbabm.experiments.workers import count_jobs, execute, progress_bar
-from tbabm.results.manifest import describe, read_manifest
-from tbabm.results.summary import summarise_run
-from tbabm.settings.explain import validate
+from tbabm.experiments.tasks import run_task
+from tbabm.experiments.workers import Workers
+from tbabm.results.events import at_point
+from tbabm.results.manifest import read_manifest
+from tbabm.results.summary import by_point, split_uncertainty, summarise_run
 from tbabm.settings.load import Source
 
 
@@ -34,6 +34,8 @@ def run(
     end: int | None = None,
     seed: int | None = None,
     events: str | None = None,
+    posterior: Any = None,
+    sweep: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     out: str | PathLike[str] | None = None,
     force: bool = False,
@@ -43,7 +45,9 @@ def run(
 
     `setting` is a bundled name, a setting or experiment file, a `manifest.json`, or what
     `tbabm.load` returns. An option left as None takes the file's value, or else the command
-    line's default. With `out`, the result folder is written as the work goes on.
+    line's default. `posterior` is a bundled name, a calibration's folder or its result. `sweep`
+    maps keys of the setting or of an intervention to lists of values. With `out`, the result
+    folder is written as the work goes on.
     """
     asked = given(
         engine=engine, population=population, replicates=replicates, start=start, end=end,
@@ -52,44 +56,39 @@ def run(
     if isinstance(setting, str | PathLike) and Path(setting).suffix == ".json":
         manifest = read_manifest(Path(setting))
         if manifest.command != "run":
-            extra = [*asked, *["scenarios"] * bool(scenarios), *["changes"] * bool(changes)]
+            others = {
+                "scenarios": scenarios,
+                "changes": changes,
+                "posterior": posterior,
+                "sweep": sweep,
+            }
+            extra = [*asked, *(name for name, value in others.items() if value)]
             return rerun(Path(setting), extra, jobs=jobs, out=out, force=force, progress=progress)
         request = from_manifest(manifest, str(setting))
     else:
         request = from_source(setting)
-    request = amend(request, scenarios, changes, asked)
-    options = validate(Options, request.options, "")
-    cautions = []
-    if options.engine == "ode":
-        options = options.model_copy(update={"replicates": 1})
-        if unused := [
-            key for key in ("population", "replicates", "seed", "events") if key in asked
-        ]:
-            cautions.append(f"The ODE is exact, and has no use for {' or '.join(unused)}.")
-    for scenario in request.scenarios:
-        check_scenario(request.setting, scenario)
-    grid = list(product(request.scenarios, range(options.replicates)))
-    tasks = [Task(n, request.setting, *cell, options) for n, cell in enumerate(grid)]
-    workers = count_jobs(jobs, len(tasks))
+    workers = Workers(jobs, progress)
+    plan = Plan(amend(request, scenarios, changes, asked, posterior, sweep))
+    collector = Collector(plan.manifest(), out, force)
+    collector.manifest.warnings += map(warn, doubts.before_run(plan, asked))
+    parts: dict[str, dict[int, Yearly]] = {}
+    with workers:
+        tasks = map(plan.task, range(len(plan)))
+        for number, part in workers.each(run_task, tasks, len(plan), "Simulating"):
+            for name, yearly in part.tables.items():
+                parts.setdefault(name, {})[number] = yearly
+            for point, position in plan.places(number) if part.events is not None else ():
+                collector.add_events(position, at_point(part.events, point))
+    tables = {name: plan.tidy(found) for name, found in parts.items()}
+    collector.manifest.warnings += map(warn, doubts.after_run(tables["yearly"], plan.options))
+    return collector.finish(_summaries(plan, tables) | tables)
 
-    manifest = describe(
-        "run", request.setting, request.scenarios, options.model_dump(), request.description
-    )
-    manifest.inputs |= request.inputs
-    collector = Collector(manifest, out, force)
-    manifest.warnings += map(warn, [*cautions, *doubts.before_run(request, options)])
-    parts: dict[str, dict[int, pd.DataFrame]] = {}
-    with progress_bar("Simulating", len(tasks), progress) as advance:
-        for task, part in execute(run_task, tasks, workers):
-            for name, table in part.tables.items():
-                parts.setdefault(name, {})[task.number] = table
-            if part.events is not None:
-                collector.add_events(task.number, part.events)
-            advance()
-    tables = {
-        name: pd.concat([found[number] for number in sorted(found)], ignore_index=True)
-        for name, found in parts.items()
-    }
-    manifest.warnings += map(warn, doubts.after_run(tables["yearly"], options))
-    summary = summarise_run(tables["yearly"], exact=options.engine == "ode")
-    return collector.finish({"summary": summary} | tables)
+
+def _summaries(plan: Plan, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    exact = plan.options.engine == "ode" and plan.draws is None
+    found = {"summary": by_point(tables["yearly"], lambda rows: summarise_run(rows, exact))}
+    if plan.draws and "ode" in tables:
+        found["uncertainty"] = by_point(
+            tables["yearly"], lambda rows: split_uncertainty(rows, tables["ode"])
+        )
+    return found

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from tbabm.experiments.engines import Yearly, run_agents, run_ode
+from tbabm.experiments.engines import Draw, Yearly, run_agents, run_ode
+from tbabm.experiments.refit import refit
 from tbabm.experiments.request import Options
 from tbabm.settings.base import Setting
 from tbabm.settings.scenario import Scenario
@@ -14,40 +13,30 @@ from tbabm.settings.scenario import Scenario
 
 @dataclass(frozen=True)
 class Task:
-    number: int
     setting: Setting
     scenario: Scenario
     replicate: int
     options: Options
+    draw: Draw
+    #: Whether an agent run also reports the ODE that it started from.
+    with_ode: bool
+    #: The setting and draw whose level the transmission rates are first refitted to.
+    level: tuple[Setting, Draw] | None = None
 
 
 @dataclass(frozen=True)
 class Part:
-    #: `yearly`, and for agents the `ode` that they started from.
-    tables: dict[str, pd.DataFrame]
+    #: `yearly`, and perhaps `ode`.
+    tables: dict[str, Yearly]
     events: pa.Table | None = None
-
-
-def _tidy(task: Task, yearly: Yearly) -> pd.DataFrame:
-    years = np.arange(task.options.start, task.options.end + 1)
-    return pd.DataFrame(
-        {
-            "scenario": task.scenario.name,
-            "replicate": task.replicate,
-            "year": np.repeat(years, len(yearly)),
-            "measure": list(yearly) * len(years),
-            "value": np.column_stack(list(yearly.values())).ravel(),
-        }
-    )
 
 
 def run_task(task: Task) -> Part:
     options = task.options
-    job = task.setting, task.scenario, (options.start, options.end)
+    draw = refit(*task.level, task.setting, task.draw) if task.level else task.draw
+    job = task.setting, task.scenario, (options.start, options.end), draw
     if options.engine == "ode":
-        return Part({"yearly": _tidy(task, run_ode(*job))})
-    first = task.replicate == 0
-    keep = options.events == "all" or (options.events == "first" and first)
+        return Part({"yearly": run_ode(*job)})
+    keep = options.events == "all" or (options.events == "first" and task.replicate == 0)
     yearly, events = run_agents(*job, options.population, (options.seed, task.replicate), keep)
-    anchor = {"ode": _tidy(task, run_ode(*job))} if first else {}
-    return Part({"yearly": _tidy(task, yearly)} | anchor, events)
+    return Part({"yearly": yearly} | ({"ode": run_ode(*job)} if task.with_ode else {}), events)

@@ -6,9 +6,9 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import loky
 from rich.console import Console
@@ -24,12 +24,6 @@ START_METHOD = "loky"
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def count_jobs(jobs: int | None, tasks: int) -> int:
-    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
-        raise InputError(f"jobs cannot be {jobs!r}. Give a whole number of at least 1.")
-    return max(1, min(jobs or loky.cpu_count(), tasks))
-
-
 def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
@@ -42,50 +36,77 @@ def _serve(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _drain(
-    submit: Callable[[T], "Future[R]"], tasks: Iterable[T], ahead: int
-) -> Iterator[tuple[T, R]]:
-    """Keep only `ahead` tasks in flight, so that memory does not grow with their number."""
-    waiting = iter(tasks)
-    running: dict[Future[R], T] = {}
-    while True:
-        for task in islice(waiting, ahead - len(running)):
-            running[submit(task)] = task
-        if not running:
+class Workers:
+    """Processes that start when they are first needed, and stop at the end of a `with` block."""
+
+    def __init__(self, jobs: int | None, progress: bool = False) -> None:
+        if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+            raise InputError(f"jobs cannot be {jobs!r}. Give a whole number of at least 1.")
+        self.jobs, self._progress = jobs or loky.cpu_count(), progress
+        self._pool: Any = None
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+
+    def _executor(self, tasks: int) -> tuple[Executor | None, int]:
+        """Where tasks run, or None for here; and how many to have in flight."""
+        if (jobs := min(self.jobs, tasks)) > 1 and self._pool is None:
+            context = loky.backend.get_context(START_METHOD)
+            self._pool = loky.ProcessPoolExecutor(
+                jobs, context=context, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+        return self._pool, 2 * jobs
+
+    def _finish(
+        self, work: Callable[[T], R], tasks: Iterable[T], count: int
+    ) -> Iterator[tuple[int, R]]:
+        waiting, (pool, ahead) = enumerate(tasks), self._executor(count)
+        if pool is None:
+            yield from ((n, work(task)) for n, task in waiting)
             return
-        done = wait(running, return_when=FIRST_COMPLETED).done
-        # Results first: a failure beside them must not lose them.
-        for future in sorted(done, key=lambda future: future.exception() is not None):
-            yield running.pop(future), future.result()
+        # Only a few tasks are in flight, so that memory does not grow with their number.
+        running: dict[Future[R], int] = {}
+        try:
+            while True:
+                for n, task in islice(waiting, ahead - len(running)):
+                    running[pool.submit(work, task)] = n
+                if not running:
+                    return
+                done = wait(running, return_when=FIRST_COMPLETED).done
+                # Results first: a failure beside them must not lose them.
+                for future in sorted(done, key=lambda future: future.exception() is not None):
+                    yield running.pop(future), future.result()
+        except loky.BrokenProcessPool:
+            raise InputError(
+                "A worker process was killed, most likely for want of memory. "
+                "Lower --jobs or --population."
+            ) from None
 
+    def each(
+        self, work: Callable[[T], R], tasks: Iterable[T], count: int, label: str = ""
+    ) -> Iterator[tuple[int, R]]:
+        """Each of `count` tasks' position and result, as they finish. A `label` gets a bar."""
+        with self.bar(label, count) as advance:
+            for finished in self._finish(work, tasks, count):
+                yield finished
+                advance(1)
 
-def execute(work: Callable[[T], R], tasks: Iterable[T], jobs: int) -> Iterator[tuple[T, R]]:
-    """Each task with its result, in the order in which they finish."""
-    if jobs == 1:
-        yield from ((task, work(task)) for task in tasks)
-        return
-    pool = loky.ProcessPoolExecutor(
-        jobs,
-        context=loky.backend.get_context(START_METHOD),
-        initializer=_serve,
-        initargs=(os.getpid(),),
-        env=_ONE_THREAD,
-    )
-    try:
-        yield from _drain(lambda task: pool.submit(work, task), tasks, 2 * jobs)
-    except loky.BrokenProcessPool:
-        raise InputError(
-            "A worker process was killed, most likely for want of memory. "
-            "Lower --jobs or --population."
-        ) from None
-    finally:
-        pool.shutdown(kill_workers=True)
+    def map(self, work: Callable[[T], R], tasks: list[T], label: str = "") -> list[R]:
+        """The results, in the order of the tasks."""
+        found = dict(self.each(work, tasks, len(tasks), label))
+        return [found[n] for n in range(len(tasks))]
 
-
-@contextlib.contextmanager
-def progress_bar(label: str, total: int, show: bool) -> Iterator[Callable[[], None]]:
-    """A bar on standard error. Call what this yields once for each step."""
-    columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), disable=not show) as bar:
-        task = bar.add_task(label, total=total)
-        yield lambda: bar.advance(task)
+    @contextlib.contextmanager
+    def bar(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
+        """A progress bar on standard error. Call what this yields with the steps made."""
+        if not (self._progress and label):
+            yield lambda steps: None
+            return
+        columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
+        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=total)
+            yield lambda steps: bar.advance(task, steps)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from tbabm.curve import Floats
-from tbabm.experiments.workers import count_jobs, execute, progress_bar
+from tbabm.experiments.workers import Workers
 from tbabm.inference.em import Layout, Likelihood, Maximum
 from tbabm.inference.intervals import Uncertainty
 from tbabm.inference.survey import Survey
@@ -95,7 +95,7 @@ def _resample(task: tuple[Survey, int, range]) -> Floats:
 
 
 def bootstrap(
-    survey: Survey, table: pd.DataFrame, resamples: int, seed: int, jobs: int | None, progress: bool
+    survey: Survey, table: pd.DataFrame, resamples: int, seed: int, workers: Workers
 ) -> pd.DataFrame:
     """`table` with percentile intervals over resampled patients.
 
@@ -103,11 +103,8 @@ def bootstrap(
     """
     starts = range(0, resamples, _RESAMPLES_PER_TASK)
     tasks = [(survey, seed, range(resamples)[i : i + _RESAMPLES_PER_TASK]) for i in starts]
-    found = []
-    with progress_bar("Resampling", len(tasks), progress) as advance:
-        for _, draws in execute(_resample, tasks, count_jobs(jobs, len(tasks))):
-            found.append(draws)
-            advance()
+    with workers:
+        found = workers.map(_resample, tasks, "Resampling")
     spread = pd.DataFrame(np.concatenate(found)).quantile([0.025, 0.975]).T
     interior = table["note"] == ""
     return table.assign(

@@ -14,6 +14,7 @@ from tbabm.analysis.survival import KaplanMeier
 from tbabm.errors import InputError, warn
 from tbabm.experiments.request import Seed, given
 from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.workers import Workers
 from tbabm.inference import estimates
 from tbabm.inference.em import Likelihood, Maximum
 from tbabm.inference.export import ProviderFile
@@ -103,6 +104,7 @@ def fit(
     options = validate(_Options, given(bootstrap=bootstrap, seed=seed), "")
     if 0 < options.bootstrap < 100:
         raise InputError("A 95% interval needs a bootstrap of at least 100. Try 1000.")
+    workers = Workers(jobs, progress)
     spells, cautions = read_survey(survey, labels, types, unknown, date_order, sheet, encoding)
     manifest = describe("fit", None, (), options.model_dump() | {"survey": spells.pack()})
     manifest.inputs |= survey_inputs(survey)
@@ -112,7 +114,7 @@ def fit(
     maximum = likelihood.fit()
     table = estimates.estimate(likelihood, maximum)
     if options.bootstrap:
-        table = estimates.bootstrap(spells, table, options.bootstrap, options.seed, jobs, progress)
+        table = estimates.bootstrap(spells, table, options.bootstrap, options.seed, workers)
     families = compare_families(spells)
     file = ProviderFile(likelihood, maximum, table)
     manifest.warnings += [*cautions, *map(warn, _doubts(table, maximum, file))]

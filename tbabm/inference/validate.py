@@ -17,7 +17,7 @@ from tbabm.experiments.pathways import Cohort, cohorts, follow
 from tbabm.experiments.request import Seed, given
 from tbabm.experiments.result import Collector, Result
 from tbabm.experiments.run import run
-from tbabm.experiments.workers import count_jobs, execute, progress_bar
+from tbabm.experiments.workers import Workers
 from tbabm.inference import checks
 from tbabm.inference.fit import survey_inputs
 from tbabm.inference.reading import SurveySource, read_survey
@@ -33,7 +33,7 @@ from tbabm.settings.scenario import BASELINE
 from tbabm.settings.units import Factor, Whole
 from tbabm.streams import generator
 
-#: The chance that a sound engine fails any one of the checks.
+#: The chance that a sound engine fails any of its checks, and that a true table fails a survey's.
 FALSE_ALARM = 0.01
 #: The share of qualifications that the simulated survey forgets.
 HIDDEN_SHARE = 0.25
@@ -59,14 +59,11 @@ def _interview(cohort: Cohort) -> pd.DataFrame:
     return as_survey(to_frame(follow(cohort)))
 
 
-def _survey_of(tasks: list[Cohort], jobs: int | None, progress: bool) -> Survey:
-    found = {}
-    with progress_bar("Surveying patients", len(tasks), progress) as advance:
-        for task, table in execute(_interview, tasks, count_jobs(jobs, len(tasks))):
-            found[task.number] = table
-            advance()
+def _survey_of(tasks: list[Cohort], workers: Workers) -> Survey:
+    with workers:
+        found = workers.map(_interview, tasks, "Surveying patients")
     types = {name: str(kind.sector) for name, kind in tasks[0].setting.providers.items()}
-    return from_simulation(pd.concat([found[number] for number in sorted(found)]), types)
+    return from_simulation(pd.concat(found), types)
 
 
 def _delay_curves(simulated: Survey, observed: Survey | None) -> pd.DataFrame:
@@ -107,7 +104,7 @@ def validate(
     if 0 < options.replicates < 4:
         raise InputError("A check against the ODE needs at least 4 replicates. 0 leaves it out.")
     engine = pathway_setting(_perturbed(city, options.perturb))
-    observed = None
+    workers, observed = Workers(jobs, progress), None
     cautions: list[str] = []
     if survey is not None:
         types = {name: str(kind.sector) for name, kind in city.providers.items()}
@@ -129,7 +126,7 @@ def validate(
 
     kinds = len(city.providers)
     confidence = 1 - FALSE_ALARM / (kinds**2 + 5 * kinds + 9)  # shared among all the checks
-    simulated = _survey_of(tasks, jobs, progress)
+    simulated = _survey_of(tasks, workers)
     # EM takes spells to be exponential, and would misplace hidden providers if they were not.
     shaped = {"diagnosis", "dropout"} & set(city.durations.shaped)
     hidden = simulated.hide(0 if shaped else HIDDEN_SHARE, generator(options.seed, 0, "hide"))
@@ -148,6 +145,6 @@ def validate(
         ode = pd.DataFrame(run_ode(city, BASELINE, years)).mean()
         found += checks.against_ode(by_replicate(agents.yearly)["baseline"], ode, confidence)
     if observed:
-        found += checks.against_survey(observed, simulated, confidence)
+        found += checks.against_survey(observed, simulated, 1 - FALSE_ALARM / 2)
     table = pd.DataFrame([asdict(check) | {"result": check.result} for check in found])
     return collector.finish({"checks": table, "delays": _delay_curves(simulated, observed)})

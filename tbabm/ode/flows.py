@@ -6,6 +6,13 @@ from dataclasses import dataclass
 from tbabm.errors import InputError, suggest
 from tbabm.formula import Quantity, nodes, people, total
 
+#: How long a model is run, with the date held, to find its equilibrium.
+YEARS_TO_REST = 1e6
+
+
+class SolveError(ArithmeticError):
+    """The equations could not be solved at these parameter values."""
+
 
 @dataclass(frozen=True)
 class Flow:

@@ -12,6 +12,7 @@ from tbabm.providers.waits import EXPONENTIAL, race
 from tbabm.results.measures import PER_100K
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.providers import public_standard
+from tbabm.settings.units import MONTHS_PER_YEAR
 
 STRAINS = ("DS", "DR")
 RECOVERED = ("recovered_high", "recovered_low", "recovered_stable")
@@ -178,21 +179,26 @@ def pathway_flows(p: Timeline[PathwaySetting]) -> FlowModel:
     growth = p("population.growth_rate") * p.ramp(p.setting.history.start)
     flows.append(Flow("birth", None, UNINFECTED.name, (mortality + growth) * everyone + tb_deaths))
 
+    def among(*stages: str) -> Quantity:
+        return people(*(state.name for state in states if state.stage in stages))
+
     cases = flux(flows, "onset")
     dr_onsets = [flow for flow in flows if flow.target == State("sick", "DR").name]
     dr_cases = flux(dr_onsets, "onset") + flux(flows, "resistance")
-    active = people(*(state.name for state in states if state.stage in ACTIVE))
     seed = {UNINFECTED: 0.99, State("sick", "DS"): 0.01}
     return FlowModel(
         initial={state.name: seed.get(state, 0.0) for state in states},
         flows=tuple(flow for flow in flows if flow.rate != 0),
         measures={
-            "prevalence": Measure(active, everyone, PER_100K, at_start=True),
+            "prevalence": Measure(among(*ACTIVE), everyone, PER_100K, at_start=True),
             "incidence": Measure(cases, everyone, PER_100K),
             "dr_incidence": Measure(dr_cases, everyone, PER_100K),
             "dr_share": Measure(dr_cases, cases),
             "tb_mortality": Measure(tb_deaths, everyone, PER_100K),
             "arti": Measure(total(forces.values()), 1.0),
+            # By Little's law, the mean time that a case spends in each.
+            "months_before_care": Measure(among("sick"), cases, MONTHS_PER_YEAR),
+            "months_in_care": Measure(among(*UNTREATED[1:]), cases, MONTHS_PER_YEAR),
             "population": Measure(everyone, at_start=True),
             "person_years": Measure(everyone),
             "cases": Measure(cases),

@@ -1,4 +1,4 @@
-"""A flow model solved plainly, by SciPy's LSODA."""
+"""A flow model solved plainly, by SciPy's LSODA. The compiled solver is tested against it."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -8,20 +8,13 @@ from scipy.integrate import solve_ivp
 
 from tbabm.curve import Floats
 from tbabm.formula import INSTANT, Evaluator, turning_points
-from tbabm.ode.flows import FlowModel
-
-_YEARS_TO_REST = 1e6
-
-
-class SolveError(ArithmeticError):
-    """The equations could not be solved at these parameter values."""
+from tbabm.ode.flows import YEARS_TO_REST, FlowModel, SolveError
 
 
 class ReferenceSolver:
-    def __init__(
-        self, model: FlowModel, values: Mapping[str, float] | None = None, rtol: float = 1e-7
-    ) -> None:
-        self.model, self._values, self._rtol = model, dict(values or {}), rtol
+    def __init__(self, model: FlowModel, rtol: float = 1e-7) -> None:
+        self.model, self._rtol = model, rtol
+        self._values: dict[str, float] = {}
         self._names = model.compartments
         self._size = len(self._names)
         position = {name: i for i, name in enumerate([*self._names, None])}
@@ -51,9 +44,9 @@ class ReferenceSolver:
             raise SolveError(solved.message)
         return np.maximum(solved.y[:, -1], 0.0)
 
-    def initial(self) -> Floats:
+    def initial(self, values: Mapping[str, float]) -> Floats:
         """The state when the model begins."""
-        time = self.model.begins
+        time, self._values = self.model.begins, dict(values)
         state = np.array(Evaluator(self.model.initial.values())(time, self._values), float)
         if not self.model.equilibrium:
             return state
@@ -69,12 +62,14 @@ class ReferenceSolver:
             state[reached] = part
             return self.slope(time, state)[: self._size][reached]
 
-        state[reached] = self._solve(held, 0.0, _YEARS_TO_REST, state[reached])
+        state[reached] = self._solve(held, 0.0, YEARS_TO_REST, state[reached])
         return state
 
-    def integrate(self, state: Floats, times: Sequence[float]) -> tuple[Floats, Floats]:
+    def integrate(
+        self, values: Mapping[str, float], state: Floats, times: Sequence[float]
+    ) -> tuple[Floats, Floats]:
         """The state at each of `times`, from the first on, and the sums between them."""
-        states, sums = [state], []
+        states, sums, self._values = [state], [], dict(values)
         for start, end in pairwise(times):
             running = np.concatenate([states[-1], np.zeros(len(self._summed))])
             for a, b in pairwise([start, *(t for t in self._corners if start < t < end), end]):

@@ -1,15 +1,29 @@
 """From a flow model to yearly measures, through the history and into a scenario."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from tbabm.curve import Floats
 from tbabm.formula import Evaluator
+from tbabm.ode.compiled import CompiledSolver
 from tbabm.ode.flows import FlowModel
-from tbabm.ode.reference import ReferenceSolver
 from tbabm.results.measures import quotient
+
+Values = Mapping[str, float]
+
+
+class Solver(Protocol):
+    model: FlowModel
+
+    def initial(self, values: Values) -> Floats: ...
+
+    def integrate(
+        self, values: Values, state: Floats, times: Sequence[float]
+    ) -> tuple[Floats, Floats]: ...
 
 
 @dataclass(frozen=True)
@@ -20,53 +34,74 @@ class Solution:
     starting_state: dict[str, float]
 
 
-def measure(model: FlowModel, years: Floats, states: Floats, sums: Floats) -> dict[str, Floats]:
-    """The model's measures, from the state at each year's start and the sums over it."""
-    stocks = model.parts(at_start=True)
-    named = dict(zip(model.compartments, states.T, strict=True))
-    parts = {
-        True: dict(zip(stocks, Evaluator(stocks)(years, named), strict=True)),
-        False: dict(zip(model.parts(at_start=False), sums.T, strict=True)),
-    }
-    yearly = {}
-    for name, item in model.measures.items():
-        known = parts[item.at_start]
-        per = np.ones(len(years)) * (1.0 if item.per is None else known[item.per])
-        yearly[name] = item.scale * quotient(known[item.of], per)
-    return yearly
+class Readout:
+    """Some of a model's measures, from the state at each year's start and the sums over it."""
+
+    def __init__(self, model: FlowModel, names: Sequence[str]) -> None:
+        self._measures = {name: model.measures[name] for name in names}
+        self._compartments, self._summed = model.compartments, model.parts(at_start=False)
+        self._stocks = (
+            model.parts(at_start=True) if any(m.at_start for m in self._measures.values()) else []
+        )
+        self._evaluate = Evaluator(self._stocks)
+
+    def __call__(
+        self, values: Values, years: Floats, states: Floats, sums: Floats
+    ) -> dict[str, Floats]:
+        # Plain floats are much quicker than arrays of one.
+        columns = states[0].tolist() if len(years) == 1 else states.T
+        stocks = self._evaluate(
+            years, {**values, **dict(zip(self._compartments, columns, strict=True))}
+        )
+        parts = (
+            dict(zip(self._summed, sums.T, strict=True)),
+            dict(zip(self._stocks, stocks, strict=True)),
+        )
+        yearly, ones = {}, np.ones(len(years))
+        for name, item in self._measures.items():
+            known = parts[item.at_start]
+            per = ones if item.per is None else ones * known[item.per]
+            yearly[name] = item.scale * quotient(known[item.of], per)
+        return yearly
 
 
-def solve(
-    baseline: FlowModel,
-    start: int,
-    end: int,
-    scenario: FlowModel | None = None,
-    departs: float = math.inf,
-) -> Solution:
-    """Solve for the calendar years `start` to `end`.
+class Projection:
+    """A baseline, and a `scenario` that takes over in the year in which it `departs` from it.
 
-    The `scenario` takes over in the year in which it `departs` from the baseline. Until then the
-    baseline's own numbers are used, so the two differ by exactly nothing.
+    Until then the baseline's own numbers are used, so the two differ by exactly nothing.
     """
-    legs = [(baseline, min(baseline.begins, start), end + 1.0)]
-    if scenario is not None and scenario != baseline and departs < end + 1:
-        handover = float(math.floor(departs))
-        legs = [(baseline, min(legs[0][1], handover), handover), (scenario, handover, end + 1.0)]
-    state = dict(zip(baseline.compartments, ReferenceSolver(baseline).initial(), strict=True))
-    pieces = []
-    starting: dict[str, float] = {}
-    for model, since, until in legs:
-        years = np.arange(max(start, since), until)
-        times = [since, *years.tolist(), until]
-        opening = np.array([state.get(name, 0.0) for name in model.compartments])
-        states, sums = ReferenceSolver(model).integrate(opening, times)
-        state = dict(zip(model.compartments, states[-1], strict=True))
-        if len(years):
-            pieces.append(measure(model, years, states[1:-1], sums[1:]))
-            starting = starting or dict(zip(model.compartments, states[1].tolist(), strict=True))
-    size = sum(starting.values())
-    yearly = {
-        name: np.concatenate([piece[name] for piece in pieces]) / (size if item.per is None else 1)
-        for name, item in baseline.measures.items()
-    }
-    return Solution(yearly, {name: count / size for name, count in starting.items()})
+
+    def __init__(
+        self,
+        baseline: FlowModel,
+        scenario: FlowModel | None = None,
+        departs: float = math.inf,
+        solver: Callable[[FlowModel], Solver] = CompiledSolver,
+    ) -> None:
+        differs = scenario is not None and scenario != baseline
+        models = [baseline, scenario] if scenario and differs else [baseline]
+        self._solvers = [(solver(model), Readout(model, list(model.measures))) for model in models]
+        self._handover = float(math.floor(departs)) if differs else math.inf
+
+    def solve(self, start: int, end: int, values: Values | None = None) -> Solution:
+        """The calendar years `start` to `end`, at these values of the open parameters."""
+        values, first = values or {}, self._solvers[0][0]
+        handover = min(self._handover, end + 1.0)
+        legs = [(min(first.model.begins, start, handover), handover), (handover, end + 1.0)]
+        state = dict(zip(first.model.compartments, first.initial(values), strict=True))
+        pieces, starting = [], dict[str, float]()
+        for (solver, read), (since, until) in zip(self._solvers, legs, strict=False):
+            names, years = solver.model.compartments, np.arange(max(start, since), until)
+            opening = np.array([state.get(name, 0.0) for name in names])
+            states, sums = solver.integrate(values, opening, [since, *years.tolist(), until])
+            state = dict(zip(names, states[-1], strict=True))
+            if len(years):
+                pieces.append(read(values, years, states[1:-1], sums[1:]))
+                starting = starting or dict(zip(names, states[1].tolist(), strict=True))
+        size = sum(starting.values())
+        yearly = {
+            name: np.concatenate([piece[name] for piece in pieces])
+            / (size if item.per is None else 1)
+            for name, item in first.model.measures.items()
+        }
+        return Solution(yearly, {name: count / size for name, count in starting.items()})

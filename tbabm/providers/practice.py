@@ -82,7 +82,7 @@ def as_hazards(
 
 
 def _engage(
-    own: Practice[Quantity], public: Practice[Quantity], engagement: Engagement
+    own: Practice[Quantity], public: Practice[Quantity], engagement: Engagement, kind: str
 ) -> Practice[Quantity]:
     improvements: dict[str, dict[str, Quantity]] = {
         "accuracy": {"accuracy": maximum(own.accuracy, public.accuracy)},
@@ -96,7 +96,8 @@ def _engage(
         "drug_testing": {"drug_testing": ENGAGED_DRUG_TESTING, "switch": public.switch},
     }
     for name in engagement.improves:
-        own = replace(own, **improvements[name])
+        if f"{kind}.{name}" not in engagement.leave_out:
+            own = replace(own, **improvements[name])
     if engagement.days_to_diagnosis is not None:
         own = replace(own, diagnosis_rate=rate_of(engagement.days_to_diagnosis / DAYS_PER_YEAR))
     if engagement.accuracy is not None:
@@ -116,6 +117,12 @@ def engagements(timeline: Timeline[PathwaySetting], kind: str) -> list[Engagemen
                 raise InputError(
                     f"{place}: types: '{name}' is not a private provider type of "
                     f"'{timeline.setting.name}'. {suggest(name, private)}"
+                )
+        parts = [f"{name}.{part}" for name in private for part in engagement.improves]
+        for part in engagement.leave_out:
+            if part not in parts:
+                raise InputError(
+                    f"{place}: leave_out: there is no '{part}'. {suggest(part, parts)}"
                 )
         if engagement.improves and public_standard(table) is None:
             raise InputError(
@@ -142,7 +149,7 @@ def practices(timeline: Timeline[PathwaySetting], kind: str) -> list[Practice[Qu
     public = usual_practice(timeline, public_standard(timeline.setting.providers) or kind)
     combinations = [usual_practice(timeline, kind)]
     for engagement in engagements(timeline, kind):
-        combinations += [_engage(own, public, engagement) for own in combinations]
+        combinations += [_engage(own, public, engagement, kind) for own in combinations]
     return combinations
 
 

@@ -28,8 +28,11 @@ class Timeline(Generic[S]):
     ) -> None:
         self.setting, self.scenario = setting, scenario
         self.free, self.full_scale = free, full_scale
+        #: The keys that have been read, and so can vary.
+        self.asked: set[str] = set()
 
     def __call__(self, key: str) -> Quantity:
+        self.asked.add(key)
         return parameter(key) if key in self.free else float(self.setting[key])
 
     def ramp(self, start: float, years: float = 0.0) -> Quantity:

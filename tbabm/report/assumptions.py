@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from tbabm.report.blocks import Section, Table
 from tbabm.report.contents import Contents
-from tbabm.settings.parameters import HEADER, parameters
+from tbabm.settings.parameters import HEADER
 from tbabm.settings.scenario import Intervention
 
 
@@ -25,5 +25,5 @@ def sections(contents: Contents) -> Iterator[Section]:
         ]
         yield Section("Scenarios", [Table(["Name", "Description", "Interventions"], rows, words=3)])
     if contents.manifest.setting is not None:
-        table = Table(HEADER, [p.cells() for p in parameters(contents.setting)], words=5)
+        table = Table(HEADER, [p.cells() for p in contents.parameters], words=5)
         yield Section("Assumptions and sources", [contents.setting.description, table], folded=True)

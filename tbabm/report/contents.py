@@ -10,6 +10,7 @@ from tbabm.results.manifest import MANIFEST, Manifest
 from tbabm.results.store import EventStore
 from tbabm.settings.base import Setting
 from tbabm.settings.load import restore
+from tbabm.settings.parameters import Parameter, parameters
 from tbabm.settings.scenario import Scenario, build_scenario
 
 
@@ -46,6 +47,10 @@ class Contents:
         if self.manifest.setting is None:
             raise InputError(f"A result of tbabm {self.manifest.command} has no setting.")
         return restore(self.manifest.setting, MANIFEST)
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        return parameters(self.setting)
 
     @cached_property
     def scenarios(self) -> list[Scenario]:

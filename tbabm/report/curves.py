@@ -26,7 +26,7 @@ def add_band(figure: go.Figure, table: pd.DataFrame, name: str, colour: str, mar
     figure.add_scatter(
         x=x, y=table["value"].tolist(), name=label, legendgroup=label, showlegend=True,
         mode="lines+markers", line={"color": colour, "width": 2},
-        marker={"symbol": style.SYMBOLS[mark % len(style.SYMBOLS)], "size": 6 if len(x) < 30 else 3},
+        marker={"symbol": style.symbol(mark), "size": 6 if len(x) < 30 else 3},
         yhoverformat=".4~g",
     )  # fmt: skip
 

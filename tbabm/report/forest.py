@@ -26,10 +26,10 @@ def forest(series: dict[str, pd.DataFrame], unit: str) -> go.Figure:
         below = (table["value"] - table["low"]).clip(lower=0).tolist()
         figure.add_scatter(
             x=table["value"].tolist(),
-            y=[row + 0.3 * (i - (len(series) - 1) / 2) for row in range(len(labels))],
+            y=[row + 0.6 / len(series) * (i - (len(series) - 1) / 2) for row in range(len(labels))],
             error_x={"array": above, "arrayminus": below, "width": 3},
-            mode="markers", marker={"color": style.COLOURS[i], "symbol": style.SYMBOLS[i], "size": 7},
-            name=name, showlegend=len(series) > 1, hovertemplate="%{x:.4~g}",
+            mode="markers", marker={"color": style.colour(i), "symbol": style.symbol(i), "size": 7},
+            name=style.plain(name), showlegend=len(series) > 1, hovertemplate="%{x:.4~g}",
         )  # fmt: skip
     ticks = {"tickvals": list(range(len(labels))), "ticktext": list(map(style.plain, labels))}
     return figure.update_yaxes(range=[len(labels) - 0.4, -0.6], zeroline=False, **ticks)

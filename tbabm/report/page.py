@@ -10,7 +10,7 @@ from tbabm.report.blocks import Answer, Section
 from tbabm.report.contents import Contents
 
 #: Each has a module here with `answer(contents)` and `sections(contents)`.
-_COMMANDS = ("run", "pathways", "fit", "validate")
+_COMMANDS = ("run", "pathways", "fit", "validate", "calibrate", "sensitivity")
 
 
 def _writer(contents: Contents) -> Any:

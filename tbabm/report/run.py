@@ -7,8 +7,10 @@ import pandas as pd
 
 from tbabm.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
 from tbabm.report.contents import Contents
+from tbabm.report.sweep import response_charts, sweep_table
 from tbabm.results.measures import MEANINGS
 from tbabm.results.summary import BURDENS
+from tbabm.settings.coupling import contact_factor
 
 _CURVES = ("incidence", "tb_mortality", "prevalence", "dr_incidence")
 
@@ -26,31 +28,60 @@ def _averted_table(summary: pd.DataFrame, scenarios: list[str], caption: str) ->
     header = ["Scenario", "Averted", "Percent", "Error", "Number"]
     if not any(row[3] for row in rows):
         header, *rows = ([*row[:3], row[4]] for row in (header, *rows))
+    else:
+        caption += " Error is the median's standard error, in points."
     return Table(header, rows, caption, words=2)
 
 
 def _levels_table(contents: Contents, summary: pd.DataFrame, period: str) -> Table:
     rows = []
-    for measure in contents.setting.MEASURES:
+    for measure in (m for m in contents.setting.MEASURES if ("baseline", m) in summary.index):
         row, meaning = summary.loc["baseline", measure], MEANINGS[measure]
         rows.append([meaning.label, meaning.unit, with_range(row.value, row.low, row.high)])
     return Table(["Baseline", "Unit", f"Mean, {period}"], rows, words=2)
 
 
 def _method(contents: Contents) -> str:
-    options = contents.manifest.options
-    size = f"a population of {contents.setting['population.size']:,}"
+    options, setting = contents.manifest.options, contents.setting
+    count, drawn = options["replicates"], "posterior" in options
+    size = f" Numbers are for a population of {setting['population.size']:,}."
+    if options["engine"] == "ode" and not drawn:
+        return f"From the ODE at one set of parameters.{size}"
     if options["engine"] == "ode":
-        return f"From the ODE at one set of parameters. Numbers are for {size}."
-    if options["replicates"] == 1:
         return (
-            f"One run of {options['population']:,} people, scaled to {size}. Its noise is unknown."
+            f"From the ODE: the median of {count:,} posterior draws and the range that holds 95% "
+            f"of them. This is doubt about the parameters, with no simulation noise.{size}"
         )
-    return (
-        f"The median of {options['replicates']} paired runs of {options['population']:,} people, "
-        "the range that holds 95% of them, and the median's standard error in points. This is "
-        f"simulation noise, and leaves out doubt about the parameters. Numbers are for {size}."
+    size += f" The contact factor is {contact_factor(setting):g}."
+    if count == 1:
+        return f"One run of {options['population']:,} people, whose noise is unknown.{size}"
+    meaning = (
+        "Each has its own posterior draw, so this is doubt about the parameters and simulation noise together."
+        if drawn
+        else "This is simulation noise alone; --posterior adds doubt about the parameters."
     )
+    return (
+        f"The median of {count:,} paired runs of {options['population']:,} people, and the range "
+        f"that holds 95% of them. {meaning}{size}"
+    )
+
+
+def _sources_table(contents: Contents) -> Table:
+    table = contents.table("uncertainty")
+    table = table[table["measure"].str.endswith("_pct")]
+    rows = [
+        [
+            r.scenario,
+            MEANINGS[r.measure.removesuffix("_averted_pct")].label,
+            *(f"{x:.1f}" for x in (r.parameter_sd, r.noise_sd)),
+        ]
+        for r in table.itertuples()
+    ]
+    caption = (
+        "Standard deviations of the percent averted, in points: of the ODE over the draws, and of "
+        "the agents around it. A larger population shrinks only the second."
+    )
+    return Table(["Scenario", "Averted", "From parameters", "From noise"], rows, caption, words=2)
 
 
 def _sentences(summary: pd.DataFrame, scenarios: list[str], period: str) -> Iterator[str]:
@@ -73,13 +104,18 @@ def answer(contents: Contents) -> Answer:
     summary = contents.table("summary").set_index(["scenario", "measure"])
     scenarios = [scenario.name for scenario in contents.scenarios[1:]]
     title = contents.manifest.description or f"TB in {contents.setting.name}, {period}"
+    if "sweep" in options:
+        sentence = f"Over {period}, at each value of {' and '.join(options['sweep'])}:"
+        return Answer(title, [sentence], [sweep_table(contents, _method(contents))])
     if not scenarios:
         levels = _levels_table(contents, summary, period)
         incidence = number(summary.loc["baseline", "incidence"].value)
         sentence = f"Over {period}, incidence averages {incidence} per 100,000 a year."
         return Answer(title, [sentence], [Table(levels.header, levels.rows, _method(contents), 2)])
-    table = _averted_table(summary, scenarios, _method(contents))
-    return Answer(title, list(_sentences(summary, scenarios, period)), [table])
+    tables = [_averted_table(summary, scenarios, _method(contents))]
+    if "uncertainty" in contents.tables and options["replicates"] > 1:
+        tables.append(_sources_table(contents))
+    return Answer(title, list(_sentences(summary, scenarios, period)), tables)
 
 
 def sections(contents: Contents) -> Iterator[Section]:
@@ -89,6 +125,10 @@ def sections(contents: Contents) -> Iterator[Section]:
     caption = ""
     if yearly["replicate"].max() > 0:
         caption += "Lines are medians, and bands hold 95% of replicates. "
+    if "sweep" in contents.manifest.options:
+        yield Section("The response", list(response_charts(contents, caption)))
+        yearly, ode = (None if t is None else t[t["point"] == 0] for t in (yearly, ode))
+        caption = f"At the first point of the sweep. {caption}"
     if ode is not None:
         caption += "Dotted lines are the ODE, in which everyone mixes evenly."
     charts = [

@@ -16,9 +16,17 @@ def plain(text: object) -> str:
     return html.escape(str(text), quote=False).replace("%{", "%&#123;")
 
 
+def colour(i: int) -> str:
+    return COLOURS[i % len(COLOURS)]
+
+
+def symbol(i: int) -> str:
+    return SYMBOLS[i % len(SYMBOLS)]
+
+
 def colours(names: Iterable[str]) -> dict[str, str]:
     others = [name for name in names if name != "baseline"]
-    return {"baseline": GREY} | {name: COLOURS[i % len(COLOURS)] for i, name in enumerate(others)}
+    return {"baseline": GREY} | {name: colour(i) for i, name in enumerate(others)}
 
 
 def faint(colour: str, opacity: float = 0.15) -> str:

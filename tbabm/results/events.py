@@ -30,8 +30,15 @@ SCHEMA = pa.schema(
         "engaged": pa.bool_(),
         "age": pa.float32(),
         "sex": _WORD,
+        "point": pa.int32(),
     }
 )
+
+
+def at_point(events: pa.Table, point: int) -> pa.Table:
+    """The events, marked as those of one point of a sweep."""
+    column = pa.array(np.full(len(events), point, np.int32))
+    return events.set_column(SCHEMA.get_field_index("point"), "point", column)
 
 
 class _Codes(dict[str, int]):
@@ -89,6 +96,7 @@ class EventLog:
         columns = {
             "scenario": pa.DictionaryArray.from_arrays(zeros, [scenario]),
             "replicate": zeros + replicate,
+            "point": zeros,
             "time": np.ascontiguousarray(records["time"]),
             "person": np.ascontiguousarray(records["person"]),
             "engaged": np.ascontiguousarray(records["engaged"]),

@@ -25,6 +25,8 @@ MEANINGS = {
     "dr_incidence": Meaning("Drug-resistant incidence", "per 100,000 a year"),
     "dr_share": Meaning("Drug-resistant share of cases", "share"),
     "arti": Meaning("Annual risk of infection", "per year"),
+    "months_before_care": Meaning("Ill before the first visit", "months per case"),
+    "months_in_care": Meaning("Ill from then until treated", "months per case"),
     "population": Meaning("Population", "people", count=True),
     "person_years": Meaning("Years lived", "person-years", count=True),
     "cases": Meaning("Cases", "people", count=True),

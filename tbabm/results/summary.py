@@ -1,6 +1,7 @@
 """Summaries over replicates or patients, each with its uncertainty."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -66,6 +67,20 @@ def by_replicate(yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return tables
 
 
+def by_point(
+    yearly: pd.DataFrame, summarise: Callable[[pd.DataFrame], pd.DataFrame]
+) -> pd.DataFrame:
+    """Summarise each point of a sweep on its own, and label the rows with it."""
+    if "point" not in yearly:
+        return summarise(yearly)
+    labels = list(yearly.columns[yearly.columns.get_loc("point") :])
+    found = [
+        summarise(rows).assign(**{k: rows[k].iloc[0] for k in labels})
+        for _, rows in yearly.groupby("point")
+    ]
+    return pd.concat(found, ignore_index=True)
+
+
 def summarise_run(yearly: pd.DataFrame, exact: bool) -> pd.DataFrame:
     """`exact` says that the one replicate has no sampling error."""
     rows = [
@@ -74,3 +89,20 @@ def summarise_run(yearly: pd.DataFrame, exact: bool) -> pd.DataFrame:
         for measure in table
     ]
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def split_uncertainty(yearly: pd.DataFrame, ode: pd.DataFrame) -> pd.DataFrame:
+    """Standard deviations over replicates: of the ODE at each one's draw, and of the rest."""
+    agents, anchors = (
+        by_replicate(yearly),
+        by_replicate(ode.loc[ode["point"].isin(yearly["point"])] if "point" in ode else ode),
+    )
+    rows = [
+        (name, m, table[m].std(), anchors[name][m].std(), (table[m] - anchors[name][m]).std())
+        for name, table in agents.items()
+        for m in table
+        if m in anchors[name]
+    ]
+    return pd.DataFrame(
+        rows, columns=["scenario", "measure", "total_sd", "parameter_sd", "noise_sd"]
+    )

@@ -1,11 +1,13 @@
 """What the settings of every model have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from functools import reduce
 from typing import Annotated, Any, ClassVar, NoReturn, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from tbabm.errors import suggest
+from tbabm.settings.explain import validate
 from tbabm.settings.units import CalendarYear, Number, Unit
 
 T = TypeVar("T")
@@ -77,6 +79,11 @@ class Setting(Section):
     #: The measures that the model reports, and that a target may name.
     MEASURES: ClassVar[tuple[str, ...]] = ()
 
+    #: Each transmission rate, and the measures that pin it, best first.
+    ANCHORS: ClassVar[dict[str, tuple[str, ...]]] = {}
+    #: What a calibration fits even where it is given no range, and the range that it then takes.
+    ALWAYS_FITTED: ClassVar[dict[str, tuple[float, float]]] = {}
+
     model: str
     name: str = "setting"
     description: str = ""
@@ -105,6 +112,20 @@ class Setting(Section):
             else:
                 raise KeyError(key)
         return value
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A copy with these values at their dotted keys, and the same notes."""
+        if not values:
+            return self
+        nested = self.model_dump()
+        for key, value in values.items():
+            *groups, name = key.split(".")
+            reduce(dict.__getitem__, groups, nested)[name] = value
+        return validate(type(self), nested, self.name)
+
+    def tidied(self, changed: Collection[str]) -> Self:
+        """The same setting, written so that the `changed` keys raise no doubts."""
+        return self
 
     def doubts(self) -> list[str]:
         """What is allowed here but may not be what the user meant."""

@@ -64,9 +64,11 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         text = content.decode("cp1252", errors="replace")
-        if chosen or "\ufffd" in text:
+        mixed = not content.decode("utf-8", errors="ignore").isascii()
+        if chosen or mixed or "\ufffd" in text:
             raise InputError(
-                f"{path}, line {line}: this is not {chosen or 'UTF-8'} text. Save it as UTF-8."
+                f"{path}, line {line}: this is not {chosen or 'UTF-8'} text. Save it as UTF-8, or "
+                "name a survey's code page with --encoding."
             ) from None
         if "\0" not in text:
             warn(

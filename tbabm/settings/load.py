@@ -17,6 +17,7 @@ from tbabm.settings.explain import validate
 from tbabm.settings.files import digest, read_toml
 from tbabm.settings.matrix import read_age_matrix
 from tbabm.settings.pathway import PathwaySetting
+from tbabm.settings.who import read_who
 
 MODELS: dict[str, type[Setting]] = {"pathway": PathwaySetting}
 
@@ -24,7 +25,11 @@ MODELS: dict[str, type[Setting]] = {"pathway": PathwaySetting}
 _READERS: dict[str, Callable[..., Any]] = {
     "contacts.network": network.read_network,
     "contacts.age_matrix": read_age_matrix,
+    "targets": read_who,
 }
+
+#: These are applied first, so that keys given beside them adjust them.
+_FIRST = ("providers", "targets", "coupling.factor")
 
 Source = str | PathLike[str] | Setting
 
@@ -125,14 +130,16 @@ class Draft:
             draft = cls.of(ROOT / "config" / "mumbai.toml")
             draft.origin = str(path)
             draft.apply(
-                {"providers": path, "description": f"{path.name}, in Mumbai"}, str(path), Path()
+                {"name": path.stem, "providers": path, "description": f"{path.name}, in Mumbai"},
+                str(path),
+                Path(),
             )
         if not any(key.startswith(("disease.", "population.")) for key in draft.values):
             raise InputError(
                 f'{path}: this is not a whole setting. Begin it with extends = "mumbai" to list '
                 "only what differs. A scenario goes after --scenario."
             )
-        draft.values["name"] = path.stem
+        draft.values.setdefault("name", path.stem)
         return draft
 
     def include(self, path: Path, chain: tuple[Path, ...] = ()) -> None:
@@ -145,13 +152,13 @@ class Draft:
                 raise InputError(f"{path}: extends: {error}") from None
             self.include(parent_path, (*chain, path.resolve()))
             self.values.pop("description", None)
+            self.values.pop("name", None)
         self.apply(tree, str(path), path.parent, (*chain, path.resolve()))
 
     def apply(
         self, tree: Mapping[str, Any], origin: str, folder: Path, chain: tuple[Path, ...] = ()
     ) -> None:
-        # A table's file comes first, so that keys given beside it adjust it.
-        for key, value in sorted(leaves(tree), key=lambda leaf: leaf[0] != "providers"):
+        for key, value in sorted(leaves(tree), key=lambda leaf: leaf[0] not in _FIRST):
             if key.split(".")[0] in ("notes", "inputs"):
                 raise InputError(f"{origin}: unknown key '{key}'. Remove it.")
             note: dict[str, Any] = {"source": origin if not chain else Path(origin).name}
@@ -160,7 +167,12 @@ class Draft:
                 value = note.pop("value")
             if isinstance(value, Mapping) and not value and key != "targets":
                 continue
+            if key == "targets" and value:
+                self._take_targets(self._resolve(key, value, origin, folder), origin)
+                continue
             self.forget(key)
+            if key == "coupling.factor":
+                self.forget("coupling.fitted_for")
             if key.endswith(".family") and value in ("exponential", "fixed"):
                 self.forget(key.removesuffix("family") + "shape")
             if key == "providers" and isinstance(value, str | PathLike):
@@ -169,6 +181,19 @@ class Draft:
             self.values[key] = self._resolve(key, value, origin, folder)
             self.notes[key] = validate(Note, note, f"{origin}: {key}")
             self.origins[key] = origin
+
+    def _take_targets(self, targets: Any, origin: str) -> None:
+        """WHO's figures replace the targets, except those on resistance, which it does not give."""
+        if not isinstance(targets, Mapping):
+            raise InputError(f"{origin}: targets is a group of keys, or WHO's file and a country.")
+        for key, measure in list(self.values.items()):
+            if (
+                key.startswith("targets.")
+                and key.endswith(".measure")
+                and "dr_" not in str(measure)
+            ):
+                self.forget(key.removesuffix(".measure"))
+        self.apply({"targets": targets}, origin, Path())
 
     def forget(self, key: str) -> None:
         """Forget `key`, what lies under it, and any plain value that it lies under."""

@@ -31,7 +31,7 @@ def _is_long(cells: list[str]) -> bool:
 def _is_header(cells: list[str]) -> bool:
     ages = [_lower_age(cell) for cell in cells[1:]]
     known = [age for age in ages if age is not None]
-    labelled = len(known) == len(ages) > 1 and known == sorted(set(known))
+    labelled = len(known) == len(ages) > 1 and len(set(known)) == len(known)
     return _is_long(cells) or (labelled and not re.fullmatch(r"[\d.,]+", cells[0]))
 
 

@@ -1,6 +1,8 @@
 """A user's own contact graph, packed so that it travels inside a setting."""
 
 import base64
+import re
+import unicodedata
 import zlib
 from collections.abc import Hashable, Iterable
 from pathlib import Path
@@ -10,6 +12,7 @@ from pydantic import Field, model_validator
 
 from tbabm.errors import InputError, warn
 from tbabm.settings.base import Section
+from tbabm.settings.cells import MISSING
 from tbabm.settings.files import read_bytes
 from tbabm.settings.sheets import header_key, read_sheet
 from tbabm.settings.units import Whole
@@ -104,20 +107,28 @@ def _is_header(cells: list[str]) -> bool:
     return tuple(map(header_key, cells[:2])) in _HEADERS
 
 
+def _node(label: str) -> str:
+    """A spreadsheet may write node 2 as 2.0 or 2E+00."""
+    label = unicodedata.normalize("NFKC", label)
+    whole = re.fullmatch(r"\d{1,15}\.0+|\d(\.\d+)?[eE]\+\d\d", label) and float(label).is_integer()
+    return str(int(float(label))) if whole else label
+
+
 def _read_edges(path: Path) -> list[tuple[str, str]]:
     sheet = read_sheet(path, _is_header, header_optional=True, limit=MAX_EDGES)
-    rows = [(number, cells) for number, cells in sheet.rows if not cells[0].startswith("#")]
-    if (
-        not sheet.header
-        and rows[1:]
-        and all(c.isdigit() for _, cells in rows[1:] for c in cells[:2])
-    ):
-        # Words above a list of numbers are a header, whatever they say.
-        rows = rows if any(cell.isdigit() for cell in rows[0][1]) else rows[1:]
-    for number, cells in rows:
-        if len(cells) < 2 or not all(cells[:2]):
+    rows = [
+        (n, cells) for n, cells in sheet.rows if not re.match(r"#(?![A-Z/0]+[!?]|N/A)", cells[0])
+    ]
+    edges = {n: (_node(cells[0]), _node(cells[1]) if cells[1:] else "") for n, cells in rows}
+    numbered = sum(a.isdigit() and b.isdigit() for a, b in edges.values()) > len(edges) / 2
+    if numbered and not sheet.header and not any(map(str.isdigit, edges[rows[0][0]])):
+        del edges[rows.pop(0)[0]]  # words above a list of numbers are a header, whatever they say
+    for number, pair in edges.items():
+        if any(node.casefold() in MISSING for node in pair):
             sheet.fault(number, "an edge needs two nodes, such as 1,2")
+        elif numbered and not all(map(str.isdigit, pair)):
+            sheet.fault(number, "a node here is not a whole number, as most are")
     sheet.raise_faults()
     if len({tuple(cells[2:]) for _, cells in rows}) > 1:
         warn(f"{path}: only the first two columns are used. Each neighbour is met equally often.")
-    return [(cells[0], cells[1]) for _, cells in rows]
+    return list(edges.values())

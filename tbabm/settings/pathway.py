@@ -1,10 +1,12 @@
 """The parameters of the pathway model (Arinaminpathy et al., Sci Rep 2019, 9:3810)."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Collection
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from tbabm.settings.base import Named, Section, Setting
+from tbabm.settings.coupling import Coupling
 from tbabm.settings.people import Contacts, Population
 from tbabm.settings.providers import ProviderType, check_table, share_rows
 from tbabm.settings.units import Date, Days, Factor, Months, Number, PerYear, Share, Unit
@@ -107,7 +109,20 @@ class History(Section):
 
 
 class PathwaySetting(Setting):
-    MEASURES = ("prevalence", "incidence", "dr_incidence", "dr_share", "tb_mortality", "arti")
+    MEASURES = (
+        "prevalence", "incidence", "dr_incidence", "dr_share", "tb_mortality", "arti",
+        "months_before_care", "months_in_care",
+    )  # fmt: skip
+
+    ANCHORS: ClassVar = {
+        "transmission.beta": ("arti", "incidence", "prevalence", "tb_mortality"),
+        "transmission.beta_dr": ("dr_share", "dr_incidence"),
+    }
+    ALWAYS_FITTED: ClassVar = {
+        "transmission.beta": (1.0, 30.0),
+        "transmission.beta_dr": (1.0, 30.0),
+        "care.patient_delay_months": (1.0, 12.0),
+    }
 
     model: Literal["pathway"] = "pathway"
     transmission: Transmission
@@ -118,6 +133,7 @@ class PathwaySetting(Setting):
     providers: Annotated[Named[ProviderType], Field(min_length=1, max_length=30)]
     population: Population
     contacts: Contacts
+    coupling: Coupling = Coupling()
     history: History
 
     @model_validator(mode="after")
@@ -125,9 +141,15 @@ class PathwaySetting(Setting):
         check_table(self.providers)
         return self
 
+    def tidied(self, changed: Collection[str]) -> Self:
+        rows = [row for row in share_rows(self.providers).values() if row.keys() & set(changed)]
+        return self.with_values(
+            {k: share / sum(row.values()) for row in rows for k, share in row.items()}
+        )
+
     def doubts(self) -> list[str]:
         return [
-            f"{key} sums to {sum(shares):.3g}, and is rescaled to sum to 1."
-            for key, shares in share_rows(self.providers).items()
-            if abs(sum(shares) - 1) > 0.05
+            f"{key} sums to {sum(row.values()):.3g}, and is rescaled to sum to 1."
+            for key, row in share_rows(self.providers).items()
+            if abs(sum(row.values()) - 1) > 0.05
         ]

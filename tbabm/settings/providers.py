@@ -21,11 +21,13 @@ class ProviderType(Section):
 Table = Mapping[str, ProviderType]
 
 
-def share_rows(table: Table) -> dict[str, list[float]]:
-    """Each row of shares, under the key that a user would change."""
-    rows = {"providers.*.first_visit": [kind.first_visit for kind in table.values()]}
+def share_rows(table: Table) -> dict[str, dict[str, float]]:
+    """Each row of shares under its name, and each share under its key."""
+    first = {f"providers.{name}.first_visit": kind.first_visit for name, kind in table.items()}
+    rows = {"providers.*.first_visit": first}
     for name, kind in table.items():
-        rows[f"providers.{name}.next_provider"] = list(kind.next_provider.values())
+        row = f"providers.{name}.next_provider"
+        rows[row] = {f"{row}.{to}": share for to, share in kind.next_provider.items()}
     return rows
 
 
@@ -44,7 +46,7 @@ def check_table(table: Table) -> None:
                 "Raise diagnosis_rate_per_day or dropout_rate_per_day above 0."
             )
     for key, shares in share_rows(table).items():
-        if not any(shares):
+        if not any(shares.values()):
             raise ValueError(f"{key}: every share is 0. Give at least one above 0.")
 
     def onward(names: set[str]) -> set[str]:

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from tbabm.errors import InputError, suggest
 from tbabm.settings.base import Named, Section
@@ -16,6 +16,10 @@ from tbabm.settings.load import label, parents
 from tbabm.settings.units import Date, Days, Share, Years
 
 Improvement = Literal["accuracy", "timeliness", "start", "completion", "resistance", "drug_testing"]
+
+
+def _listed(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else value
 
 
 class Intervention(Section):
@@ -30,8 +34,10 @@ class Engagement(Intervention):
     kind: Literal["engagement"] = "engagement"
     coverage: Share
     #: Every private type, if left out.
-    types: tuple[str, ...] | None = None
-    improves: tuple[Improvement, ...] = get_args(Improvement)
+    types: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = None
+    improves: Annotated[tuple[Improvement, ...], BeforeValidator(_listed)] = get_args(Improvement)
+    #: Exceptions to `improves`, each as `type.improvement`.
+    leave_out: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     days_to_diagnosis: Days | None = None
     accuracy: Share | None = None
 

@@ -5,7 +5,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from tbabm.settings.base import Note
+from pydantic import BaseModel
+
+from tbabm.settings.base import Note, Setting
+from tbabm.settings.load import leaves
 
 
 def _key(part: str) -> str:
@@ -14,7 +17,7 @@ def _key(part: str) -> str:
 
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
-        pairs = (f"{_key(k)} = {_value(v)}" for k, v in value.items() if v not in (None, ""))
+        pairs = (f"{_key(k)} = {_value(v)}" for k, v in value.items() if v is not None)
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
@@ -39,3 +42,17 @@ def to_toml(values: Mapping[str, Any], notes: Mapping[str, Note], comment: str) 
         "\n".join([f"[{'.'.join(map(_key, heading))}]"] * bool(heading) + lines) + "\n"
         for heading, lines in sections.items()
     )
+
+
+def setting_toml(setting: Setting, comment: str) -> str:
+    """A whole setting, in a file that needs no other."""
+    values: dict[str, Any] = {}
+    for key, _ in leaves(setting.model_dump(exclude={"notes", "inputs"})):
+        # What has one note, such as a matrix, is written as one value.
+        group = key.rpartition(".")[0]
+        whole = setting[key := group if group in setting.notes else key]
+        values[key] = whole.model_dump() if isinstance(whole, BaseModel) else whole
+    notes = {
+        k: note for k, note in setting.notes.items() if "." in k and not k.startswith("targets.")
+    }
+    return to_toml(values, notes, comment)

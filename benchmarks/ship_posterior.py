@@ -1,0 +1,26 @@
+"""Thin a calibration into the posterior that is bundled with a setting.
+
+Usage: python benchmarks/ship_posterior.py FOLDER, after tbabm calibrate NAME --out FOLDER
+"""
+
+import sys
+from pathlib import Path
+
+import tbabm
+
+DRAWS = 1000
+
+
+def main(folder: str) -> None:
+    result = tbabm.open(folder)
+    if result.warnings:
+        sys.exit("\n".join(result.warnings))
+    name, table = result.setting.name, result.posterior
+    command = f"tbabm calibrate {name} --seed {result.manifest['seed']} --out FOLDER"
+    thinned = table.iloc[:: max(len(table) // DRAWS, 1)].to_csv(index=False, float_format="%.5g")
+    path = Path(__file__).parent.parent / "config" / "posteriors" / f"{name}.csv"
+    path.write_text(f"# {command} && python benchmarks/ship_posterior.py FOLDER\n{thinned}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

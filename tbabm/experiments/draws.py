@@ -1,0 +1,133 @@
+"""A calibration's draws, as a run takes them."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import model_validator
+
+from tbabm.errors import InputError, suggest
+from tbabm.experiments.result import open as open_result
+from tbabm.results.tables import from_csv
+from tbabm.settings import coupling
+from tbabm.settings.base import Section, Setting
+from tbabm.settings.bundled import ROOT
+from tbabm.settings.load import load
+from tbabm.settings.parameters import parameters
+from tbabm.settings.units import Number
+from tbabm.streams import generator
+
+BUNDLED = ROOT / "config" / "posteriors"
+#: What the ODE does not see, and so cannot have been fitted under.
+_UNFITTED = (
+    "contacts.",
+    "coupling.",
+    "population.size",
+    "population.male",
+    "population.age",
+    "population.household",
+)
+
+
+class Draws(Section):
+    """What a manifest keeps: the draws that the replicates take, in order."""
+
+    name: str
+    keys: tuple[str, ...]
+    rows: tuple[tuple[Number, ...], ...]
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> Self:
+        if {len(row) for row in self.rows} != {len(self.keys)}:
+            raise ValueError("each draw needs one value for each key.")
+        return self
+
+    def without(self, held: Collection[str]) -> "Draws":
+        kept = [i for i, key in enumerate(self.keys) if key not in held]
+        rows = tuple(tuple(row[i] for i in kept) for row in self.rows)
+        return Draws(name=self.name, keys=tuple(self.keys[i] for i in kept), rows=rows)
+
+    def of(self, replicate: int) -> dict[str, float]:
+        return dict(zip(self.keys, self.rows[replicate % len(self.rows)], strict=True))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    name: str
+    setting: Setting
+    table: pd.DataFrame
+    warnings: list[str]
+    #: The `coupling` that it fitted, if any.
+    coupled: Mapping[str, Any]
+
+    def choose(self, count: int, seed: int) -> Draws:
+        """`count` different draws at random, or all of them."""
+        order = generator(seed, 0, "draws").permutation(len(self.table))[:count]
+        kept = self.table.iloc[order]
+        rows = tuple(map(tuple, kept.to_numpy(float).tolist()))
+        return Draws(name=self.name, keys=tuple(kept), rows=rows)
+
+    def doubts(self, setting: Setting, held: Collection[str]) -> Iterator[str]:
+        """Raises `InputError` if the draws cannot apply to `setting` at all."""
+        own = {p.key: p.value for p in parameters(setting)}
+        fitted = {p.key: p.value for p in parameters(self.setting)}
+        if absent := [key for key in self.table if key not in own]:
+            raise InputError(
+                f"The posterior '{self.name}' draws {absent[0]}, which '{setting.name}' does not "
+                "have. Calibrate this setting, and use that."
+            )
+        different = [k for k in own if own[k] != fitted.get(k) and not k.startswith(_UNFITTED)]
+        if other := [key for key in different if key not in self.table or key in held]:
+            yield (
+                f"The posterior '{self.name}' was fitted with other values of {_some(other)}, so "
+                "its draws may not fit here."
+            )
+        if setting.name != self.setting.name and (
+            lost := [k for k in different if k in self.table and k not in held]
+        ):
+            yield f"Draws from '{self.name}' replace this setting's values of {_some(lost)}."
+        yield from (f"From the calibration: {warning}" for warning in self.warnings)
+
+    def tie(self, setting: Setting) -> Setting:
+        """`setting` with this calibration's contact factor, if that was fitted to its contacts."""
+        if self.coupled.get("fitted_for") != coupling.fingerprint(setting):
+            return setting
+        source = f"Fitted by the calibration {self.name}"
+        return load(
+            setting,
+            {f"coupling.{k}": {"value": v, "source": source} for k, v in self.coupled.items()},
+        )
+
+
+def _some(keys: list[str]) -> str:
+    return ", ".join(keys[:4]) + f" and {len(keys) - 4} more" * (len(keys) > 4)
+
+
+def read_calibration(source: Any, base: Path = Path()) -> Calibration:
+    """A bundled name, a calibration's folder, or its result."""
+    if isinstance(source, str | PathLike) and not (base / source).exists():
+        bundled = sorted(path.stem for path in BUNDLED.glob("*.csv"))
+        if source not in bundled:
+            raise InputError(
+                f"There is no folder or bundled posterior '{source}'. {suggest(str(source), bundled)}"
+            )
+        # The first line is the command that made it.
+        table = from_csv((BUNDLED / f"{source}.csv").read_bytes().partition(b"\n")[2])
+        setting = load(ROOT / "config" / f"{source}.toml")
+        return Calibration(str(source), setting, table.iloc[:, 2:], [], {})
+    result = open_result(base / source) if isinstance(source, str | PathLike) else source
+    if "posterior" not in getattr(result, "tables", ()):
+        raise InputError(f"{source} holds no posterior. Give a folder that tbabm calibrate wrote.")
+    facts = result.summary.set_index("measure")["value"]
+    coupled = {}
+    if np.isfinite(facts.get("contact_factor", np.nan)):
+        coupled = {
+            "factor": float(facts["contact_factor"]),
+            "fitted_for": coupling.fingerprint(result.setting),
+        }
+    name = result.path.name if result.path else result.setting.name
+    return Calibration(name, result.setting, result.posterior.iloc[:, 2:], result.warnings, coupled)

@@ -1,0 +1,121 @@
+"""A request as numbered tasks, and their parts as tidy tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbabm.errors import InputError
+from tbabm.experiments import sweep
+from tbabm.experiments.draws import Draws, read_calibration
+from tbabm.experiments.engines import Yearly, check_scenario
+from tbabm.experiments.refit import anchors
+from tbabm.experiments.request import Options, Request
+from tbabm.experiments.tasks import Task
+from tbabm.results.manifest import Manifest, describe
+from tbabm.settings.base import Setting
+from tbabm.settings.explain import validate
+from tbabm.settings.scenario import Scenario
+
+MAX_TASKS = 200_000
+
+
+class Plan:
+    """Raises `InputError` on creation if anything about the request is wrong."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.setting = request, request.setting
+        self.options = options = validate(Options, request.options, "")
+        #: Warnings that come from reading the request.
+        self.cautions: list[str] = []
+        self.draws = self._take_draws(request.posterior)
+        if options.engine == "ode" and self.draws is None:
+            self.options = options = options.model_copy(update={"replicates": 1})
+        if options.refit and not (request.sweep and anchors(self.setting)):
+            raise InputError(
+                "refit needs a sweep, and a setting with targets. Add them, or remove it."
+            )
+        self.points = sweep.grid(self.setting, request.scenarios, request.sweep)
+        #: Each distinct thing to simulate, and the points that share it: often the baseline.
+        shared: dict[tuple[Setting, Scenario], list[tuple[int, int]]] = {}
+        for p, point in enumerate(self.points):
+            for s, scenario in enumerate(point.scenarios):
+                shared.setdefault((point.setting, scenario), []).append((p, s))
+        self._cells, self._places = list(shared), list(shared.values())
+        if len(self) > MAX_TASKS:
+            raise InputError(
+                f"This would be {len(self):,} tasks, and the limit is {MAX_TASKS:,}. "
+                "Use fewer replicates, scenarios or swept values."
+            )
+        for cell in self._cells:
+            check_scenario(*cell)
+
+    def _take_draws(self, source: Any) -> Draws | None:
+        held = self.request.held
+        if source is None or isinstance(source, Mapping):
+            return None if source is None else validate(Draws, source, "posterior").without(held)
+        calibration = read_calibration(source)
+        self.cautions += calibration.doubts(self.setting, held)
+        if "coupling.factor" not in held:
+            self.setting = calibration.tie(self.setting)
+        return calibration.choose(self.options.replicates, self.options.seed).without(held)
+
+    def manifest(self) -> Manifest:
+        request = self.request
+        extras = {
+            "sweep": request.sweep,
+            "posterior": self.draws and self.draws.model_dump(mode="json"),
+        }
+        stored = self.options.model_dump() | {key: value for key, value in extras.items() if value}
+        manifest = describe("run", self.setting, request.scenarios, stored, request.description)
+        manifest.inputs |= request.inputs
+        return manifest
+
+    def __len__(self) -> int:
+        return len(self._cells) * self.options.replicates
+
+    def task(self, number: int) -> Task:
+        cell, replicate = divmod(number, self.options.replicates)
+        setting, scenario = self._cells[cell]
+        draw = self.draws.of(replicate) if self.draws else {}
+        own = {key: value for key, value in draw.items() if key not in self.request.sweep}
+        level = (self.setting, draw) if self.options.refit else None
+        return Task(
+            setting, scenario, replicate, self.options, own, bool(draw) or not replicate, level
+        )
+
+    def places(self, number: int) -> list[tuple[int, int]]:
+        """Each point that a task serves, and its position among all the result's runs."""
+        cell, replicate = divmod(number, count := self.options.replicates)
+        width = len(self.request.scenarios)
+        return [(p, (p * width + s) * count + replicate) for p, s in self._places[cell]]
+
+    def tidy(self, parts: Mapping[int, Yearly]) -> pd.DataFrame:
+        """One row for each run, year and measure. `parts` is by task."""
+        runs = sorted((position, n) for n in parts for _, position in self.places(n))
+        measures = list(next(iter(parts.values())))
+        years = np.arange(self.options.start, self.options.end + 1)
+        each = len(years) * len(measures)
+        cell, replicate = np.divmod([position for position, _ in runs], self.options.replicates)
+        point, scenario = np.divmod(cell, len(self.request.scenarios))
+        names = pd.Series([s.name for s in self.request.scenarios])
+        table = pd.DataFrame(
+            {
+                "scenario": names.take(scenario.repeat(each)).array,
+                "replicate": replicate.repeat(each),
+                "year": np.tile(years.repeat(len(measures)), len(runs)),
+                "measure": pd.Series(measures)
+                .take(np.arange(each * len(runs)) % len(measures))
+                .array,
+                "value": np.concatenate(
+                    [np.ravel([parts[n][m] for m in measures], "F") for _, n in runs]
+                ),
+            }
+        )
+        if self.request.sweep:
+            table["point"] = point.repeat(each)
+        for key in self.request.sweep:
+            values = pd.Series(sweep.column([p.values[key] for p in self.points]))
+            table[key] = values.take(table["point"]).array
+        return table

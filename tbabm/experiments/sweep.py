@@ -1,0 +1,82 @@
+"""A grid over keys of the setting or of the scenarios' interventions."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any
+
+from tbabm.errors import InputError, TbabmWarning, suggest
+from tbabm.settings.base import Setting
+from tbabm.settings.load import load
+from tbabm.settings.parameters import parameters
+from tbabm.settings.scenario import Intervention, Scenario, build_scenario
+
+MAX_POINTS = 10_000
+
+
+@dataclass(frozen=True)
+class Point:
+    values: dict[str, Any]
+    setting: Setting
+    scenarios: tuple[Scenario, ...]
+
+
+def _names(intervention: Intervention) -> dict[str, str]:
+    """The ways to name each of an intervention's keys: `coverage`, or `engagement.coverage`."""
+    fields = [name for name in type(intervention).model_fields if name != "kind"]
+    return {
+        prefix + f: f for prefix in ("", f"{intervention.kind}.", "intervention.") for f in fields
+    }
+
+
+def _varied(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
+    listed = [
+        item.model_dump(exclude_unset=True)
+        | {"kind": item.kind}
+        | {_names(item)[key]: value for key, value in values.items() if key in _names(item)}
+        for item in scenario.intervention
+    ]
+    return build_scenario(
+        scenario.model_dump() | {"intervention": listed}, f"The sweep of '{scenario.name}'"
+    )
+
+
+def grid(
+    setting: Setting, scenarios: tuple[Scenario, ...], sweep: Mapping[str, Sequence[Any]]
+) -> list[Point]:
+    """Every combination of the swept values. With no sweep, the one point as given."""
+    if not sweep:
+        return [Point({}, setting, scenarios)]
+    own = [p.key for p in parameters(setting)]
+    theirs = [
+        name for scenario in scenarios for item in scenario.intervention for name in _names(item)
+    ]
+    for key, listed in sweep.items():
+        if key not in own and key not in theirs:
+            raise InputError(
+                f"sweep: neither the setting nor a scenario has a key '{key}'. {suggest(key, own + theirs)}"
+            )
+        if not listed or any(listed.count(value) > 1 for value in listed):
+            raise InputError(f"sweep: give {key} one or more values, each once, as in {key}=1,2,3.")
+    if (count := prod(map(len, sweep.values()))) > MAX_POINTS:
+        raise InputError(
+            f"sweep: the grid has {count:,} points, and the limit is {MAX_POINTS:,}. Thin it."
+        )
+    points = []
+    for combination in product(*sweep.values()):
+        values = dict(zip(sweep, combination, strict=True))
+        with warnings.catch_warnings(action="ignore", category=TbabmWarning):
+            changed = load(setting, {key: value for key, value in values.items() if key in own})
+        points.append(Point(values, changed, tuple(_varied(s, values) for s in scenarios)))
+    return points
+
+
+def column(values: list[Any]) -> list[Any]:
+    """Swept values as they stand in a table: all numbers, or else all words."""
+    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
+        return [float(value) for value in values]
+    return [
+        " ".join(map(str, v)) or "none" if isinstance(v, list | tuple) else str(v) for v in values
+    ]

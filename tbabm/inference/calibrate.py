@@ -1,0 +1,168 @@
+"""`tbabm calibrate`: fit the ODE to a setting's targets, then tie the agents to it."""
+
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from tbabm.curve import Floats
+from tbabm.errors import InputError, warn
+from tbabm.experiments.request import Seed, given
+from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.workers import Workers
+from tbabm.inference import chains as mcmc
+from tbabm.inference.couple import couple
+from tbabm.inference.posterior import Posterior
+from tbabm.inference.priors import priors_of
+from tbabm.results.manifest import describe
+from tbabm.settings import coupling
+from tbabm.settings.base import Section, Setting
+from tbabm.settings.explain import validate
+from tbabm.settings.load import Source, load
+from tbabm.settings.units import Whole
+from tbabm.settings.write import setting_toml
+
+DRAWS = 500
+
+
+class _Options(Section):
+    chains: Annotated[Whole, Field(ge=2, le=64)]
+    draws: Annotated[Whole, Field(ge=10, le=100_000)] | None = None
+    population: Annotated[Whole, Field(ge=1000, le=10_000_000)]
+    replicates: Annotated[Whole, Field(ge=0, le=1000)]
+    couple_only: bool
+    seed: Seed
+
+
+def _spread(values: Floats, prefix: str = "") -> dict[str, Floats]:
+    quantiles = np.percentile(values, [50, 2.5, 97.5], axis=0)
+    return {prefix + name: q for name, q in zip(("median", "low", "high"), quantiles, strict=True)}
+
+
+def _tables(posterior: Posterior, kept: Floats) -> dict[str, pd.DataFrame]:
+    count, draws, _ = kept.shape
+    values, misses = np.split(kept.reshape(count * draws, -1), [len(posterior.keys)], axis=1)
+    index = {"chain": np.arange(count).repeat(draws), "draw": np.tile(np.arange(draws), count)}
+    diagnosis = mcmc.diagnose({key: kept[:, :, i] for i, key in enumerate(posterior.keys)})
+    priors = {"prior_low": posterior.low, "prior_high": posterior.high}
+    targets = pd.DataFrame([target.model_dump(exclude={"source"}) for target in posterior.targets])
+    targets = targets.assign(**_spread(np.exp(misses + posterior.centre), "model_"))
+    return {
+        "posterior": pd.DataFrame(index | dict(zip(posterior.keys, values.T, strict=True))),
+        "diagnostics": pd.DataFrame({"parameter": posterior.keys} | _spread(values) | priors).join(
+            diagnosis.assign(converged=mcmc.converged(diagnosis)), on="parameter"
+        ),
+        "targets": targets.assign(
+            fitted=targets["model_median"].between(targets["low"], targets["high"])
+        ),
+    }
+
+
+def _typical(posterior: Posterior, kept: Floats) -> Setting:
+    """The setting at a draw that fits well and is central. The medians would miss the ridge."""
+    values, misses = np.split(kept.reshape(-1, kept.shape[-1]), [len(posterior.keys)], axis=1)
+    distance = ((values - np.median(values, axis=0)) / (values.std(axis=0) + 1e-300)) ** 2
+    leading = distance[:, : len(posterior.setting.ALWAYS_FITTED)].sum(axis=1)
+    best = values[np.argmax(posterior.log_likelihood(misses) - leading / 2 - distance.mean(axis=1))]
+    drawn = posterior.setting.with_values(
+        dict(zip(posterior.keys, best.tolist(), strict=True))
+    ).tidied(posterior.keys)
+    changes = {
+        key: {"value": drawn[key], "range": [low, high], "source": "One draw of a calibration"}
+        for key, low, high in zip(
+            posterior.keys, posterior.low.tolist(), posterior.high.tolist(), strict=True
+        )
+    }
+    return load(drawn, changes)
+
+
+def _doubts(
+    setting: Setting, tables: dict[str, pd.DataFrame], facts: dict[str, float]
+) -> Iterator[str]:
+    if len(poor := tables["diagnostics"].query("not converged")):
+        yield (
+            f"THE CHAINS HAVE NOT CONVERGED, so do not rely on this fit. {len(poor)} parameters "
+            f"fall short of an R-hat of {mcmc.MAX_R_HAT} (worst {poor['r_hat'].max():.3f}) or an "
+            f"effective sample size of {mcmc.MIN_ESS} (least {poor['ess_bulk'].min():.0f}). Raise --draws."
+        )
+    for t in tables["targets"].query("not fitted").itertuples():
+        yield (
+            f"NOT FITTED: {t.measure} in {t.year} comes to {t.model_median:.4g}, outside {t.low:g} "
+            f"to {t.high:g}. The model cannot reach it together with the other targets and the priors."
+        )
+    for key, measures in setting.ANCHORS.items():
+        if not any(target.measure in measures for target in setting.targets.values()):
+            yield f"No target bears directly on {key}. Add one for {' or '.join(measures)}."
+    if facts["failed_solves"] > 0.01 * facts["solves"]:
+        yield f"{facts['failed_solves']:,.0f} solves failed, and their proposals were rejected."
+
+
+def calibrate(
+    setting: Source,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    chains: int = 4,
+    draws: int | None = None,
+    population: int = 200_000,
+    replicates: int = 12,
+    couple_only: bool = False,
+    seed: int = 1,
+    jobs: int | None = None,
+    out: str | PathLike[str] | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Sample the posterior of every parameter with a range, and fit the agents' contact factor.
+
+    `draws` is per chain. By default it is 500, from chains that run longer if they need to.
+    `replicates` agent runs of `population` people fit the factor; 0 leaves it as it is.
+    """
+    city, workers = load(setting, changes), Workers(jobs, progress)
+    sizes = given(
+        chains=chains, draws=draws, population=population, replicates=replicates, seed=seed
+    )
+    options = validate(_Options, sizes | {"couple_only": couple_only}, "")
+    if options.replicates == 1 or (couple_only and not options.replicates):
+        raise InputError("Fitting the contact factor needs at least 2 replicates. Give more.")
+    if not (city.targets or couple_only):
+        raise InputError(
+            f"'{city.name}' has no targets to fit. Add a [targets] table, or use --who."
+        )
+    unseen = [] if couple_only else priors_of(city)[1]
+    collector = Collector(describe("calibrate", city, (), options.model_dump()), out, force)
+    doubts = [f"The ODE cannot vary {', '.join(unseen)}, so the value is held."] * bool(unseen)
+    tables: dict[str, pd.DataFrame] = {}
+    facts: dict[str, float] = {}
+    with workers:
+        if not couple_only:
+            posterior = Posterior(city)
+            found = mcmc.sample(
+                posterior, options.chains, options.draws or DRAWS, options.seed, workers, not draws
+            )
+            tables, facts = _tables(posterior, found.kept), found.facts
+            doubts += _doubts(city, tables, facts)
+            city = _typical(posterior, found.kept)
+        if options.replicates:
+            if tied := couple(city, options.population, options.replicates, options.seed, workers):
+                facts |= {"contact_factor": tied.factor, "contact_factor_error": tied.error}
+                facts["uncoupled_incidence_ratio"] = tied.uncoupled
+                fitted = {"factor": tied.factor, "fitted_for": coupling.fingerprint(city)}
+                source = "Fitted by tbabm calibrate"
+                city = load(
+                    city,
+                    {f"coupling.{k}": {"value": v, "source": source} for k, v in fitted.items()},
+                )
+            else:
+                doubts.append(
+                    "No contact factor brings the agents to the ODE's incidence, so it is unchanged."
+                )
+    collector.manifest.warnings += map(warn, doubts)
+    tables["summary"] = pd.DataFrame(
+        {"measure": list(facts), "value": np.array(list(facts.values()), float)}
+    )
+    return collector.finish(
+        tables, {"setting.toml": setting_toml(city, "Written by tbabm calibrate.")}
+    )

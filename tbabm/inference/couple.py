@@ -1,0 +1,77 @@
+"""Measure how far the agents are from the ODE, and fit the contact factor that closes the gap."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tbabm.curve import Floats
+from tbabm.experiments.engines import run_agents, run_ode
+from tbabm.experiments.workers import Workers
+from tbabm.settings import coupling
+from tbabm.settings.base import Setting
+from tbabm.settings.load import load
+from tbabm.settings.scenario import BASELINE
+
+YEARS = (2018, 2025)
+_MAX_TRIALS = 5
+
+
+@dataclass(frozen=True)
+class Coupled:
+    factor: float
+    error: float
+    #: The agents' mean incidence over the ODE's, with no factor.
+    uncoupled: float
+
+
+def _incidence(task: tuple[Setting, int, int, int]) -> float:
+    setting, population, seed, replicate = task
+    return float(
+        run_agents(setting, BASELINE, YEARS, {}, population, (seed, replicate))[0][
+            "incidence"
+        ].mean()
+    )
+
+
+def couple(
+    setting: Setting, population: int, replicates: int, seed: int, workers: Workers
+) -> Coupled | None:
+    """The factor at which the agents' mean incidence is the ODE's, or None if none is found.
+
+    Each run is compared with a twin that has the same luck but mixes and waits as the ODE does.
+    The twins' expected incidence is the ODE's, and sharing their luck removes most of the noise.
+    """
+    if coupling.is_the_ode(setting):
+        return Coupled(1.0, 0.0, 1.0)
+
+    def incidence(variant: Setting, factor: float, label: str) -> Floats:
+        scaled = load(variant, {"coupling.factor": factor})
+        tasks = [(scaled, population, seed, replicate) for replicate in range(replicates)]
+        return np.array(workers.map(_incidence, tasks, label))
+
+    plain = {f"durations.{name}.family": "exponential" for name in setting["durations"].shaped}
+    twin = load(setting, plain | {"contacts.mixing": "random"})
+    twins, own = (
+        incidence(twin, 1.0, "Agents, mixing evenly"),
+        incidence(setting, 1.0, "Agents, as set"),
+    )
+    if not (twins.any() and own.any()):
+        return None
+    level, twin_level = (run_ode(s, BASELINE, YEARS)["incidence"].mean() for s in (setting, twin))
+    wanted = twins.mean() * level / twin_level
+    # In logarithms, incidence is nearly a straight line in the factor, with a slope of about 3.
+    trials, slope = [(0.0, math.log(own.mean() / wanted))], 3.0
+    for _ in range(_MAX_TRIALS):
+        x, miss = trials[-1]
+        x += float(np.clip(-miss / slope, -0.2, 0.2))
+        own = incidence(setting, math.exp(x), f"Agents, with a factor of {math.exp(x):.3f}")
+        trials.append((x, now := math.log(max(own.mean(), 1e-9) / wanted)))
+        if abs(x - trials[-2][0]) > 0.005:
+            slope = float(np.clip((now - miss) / (x - trials[-2][0]), 0.1, 8))
+        noise = float(np.std(own / wanted - twins / twins.mean(), ddof=1)) / math.sqrt(replicates)
+        if abs(now) < max(0.03, 2 * noise):
+            return Coupled(
+                round(math.exp(x - now / slope), 4), noise / slope, math.exp(trials[0][1])
+            )
+    return None

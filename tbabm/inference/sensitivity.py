@@ -1,0 +1,109 @@
+"""`tbabm sensitivity`: which parameters drive a scenario's impact."""
+
+from os import PathLike
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy import stats
+
+from tbabm.errors import InputError, suggest, warn
+from tbabm.experiments.draws import Draws, read_calibration
+from tbabm.experiments.plan import Plan
+from tbabm.experiments.request import Request, Scenarios, Seed, given
+from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.tasks import run_task
+from tbabm.experiments.workers import Workers
+from tbabm.results.manifest import describe
+from tbabm.results.summary import BURDENS, by_replicate
+from tbabm.settings.base import Section
+from tbabm.settings.explain import validate
+from tbabm.settings.load import Source, load
+from tbabm.settings.scenario import load_scenarios
+from tbabm.settings.units import Whole
+
+
+class _Options(Section):
+    measure: str | None = None
+    draws: Annotated[Whole, Field(ge=10, le=50_000)]
+    seed: Seed
+
+
+def prcc(inputs: pd.DataFrame, output: pd.Series) -> pd.DataFrame:
+    """Partial rank correlations, strongest first, with Fisher's 95% intervals."""
+    inputs = inputs.loc[:, inputs.nunique() > 1]
+    ranks = stats.rankdata(np.column_stack([inputs, output]), axis=0)
+    # The ridge keeps the matrix invertible where the output follows one input exactly.
+    precision = np.linalg.inv(np.corrcoef(ranks.T) + 1e-10 * np.eye(ranks.shape[1]))
+    found = -precision[-1, :-1] / np.sqrt(precision[-1, -1] * np.diag(precision)[:-1])
+    reach = 1.96 / np.sqrt(len(output) - inputs.shape[1] - 2)
+    low, high = (np.tanh(np.arctanh(found) + side) for side in (-reach, reach))
+    table = pd.DataFrame({"parameter": inputs.columns, "prcc": found, "low": low, "high": high})
+    return table.sort_values("prcc", key=abs, ascending=False, ignore_index=True)
+
+
+def sensitivity(
+    calibration: Any,
+    scenarios: Scenarios = (),
+    *,
+    measure: str | None = None,
+    setting: Source | None = None,
+    draws: int = 1000,
+    start: int | None = None,
+    end: int | None = None,
+    seed: int = 1,
+    jobs: int | None = None,
+    out: str | PathLike[str] | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Rank parameters by their partial rank correlation with one scenario's `measure`, in the ODE.
+
+    `calibration` is a bundled name, a folder or a result, and `setting` defaults to its own.
+    `measure` defaults to `cases_averted_pct`. With no scenario, name one of the baseline's.
+    """
+    options = validate(_Options, given(measure=measure, draws=draws, seed=seed), "")
+    listed, workers, cautions = load_scenarios(scenarios), Workers(jobs, progress), list[str]()
+    if len(listed) > 2 or (len(listed) == 1 and measure is None):
+        raise InputError(
+            "Give one scenario, as in --scenario timely, or a --measure of the baseline."
+        )
+    if isinstance(calibration, dict) and setting is not None:  # from a manifest
+        city, chosen = load(setting), validate(Draws, calibration, "calibration")
+    else:
+        source = read_calibration(calibration)
+        city, chosen = load(setting or source.setting), source.choose(options.draws, options.seed)
+        cautions += source.doubts(city, ())
+    if len(chosen.rows) < len(chosen.keys) + 10:
+        raise InputError(
+            f"{len(chosen.keys)} parameters need at least {len(chosen.keys) + 10} draws. Give more."
+        )
+    known = [*city.MEASURES, *BURDENS]
+    known += [f"{b}_averted{unit}" for b in BURDENS for unit in ("_pct", "")] * (len(listed) > 1)
+    if (measure := options.measure or "cases_averted_pct") not in known:
+        raise InputError(f"There is no measure '{measure}'. {suggest(measure, known)}")
+    asked = given(engine="ode", replicates=len(chosen.rows), start=start, end=end)
+    plan = Plan(Request(city, listed, asked, posterior=chosen.model_dump()))
+    stored = options.model_dump() | {
+        "measure": measure,
+        "start": plan.options.start,
+        "end": plan.options.end,
+    }
+    manifest = describe(
+        "sensitivity", city, listed, stored | {"calibration": chosen.model_dump(mode="json")}
+    )
+    collector = Collector(manifest, out, force)
+    manifest.warnings += map(warn, cautions)
+    with workers:
+        done = workers.each(run_task, map(plan.task, range(len(plan))), len(plan), "Solving")
+        yearly = plan.tidy({number: part.tables["yearly"] for number, part in done})
+    output = by_replicate(yearly)[listed[-1].name][measure]
+    if output.isna().any() or output.nunique() < 2:
+        manifest.warnings.append(
+            warn(f"{measure} does not vary from draw to draw, so nothing drives it.")
+        )
+        return collector.finish(
+            {"prcc": pd.DataFrame(columns=["parameter", "prcc", "low", "high"])}
+        )
+    return collector.finish({"prcc": prcc(pd.DataFrame(chosen.rows, columns=chosen.keys), output)})

@@ -1,0 +1,165 @@
+"""A compiled solver for stiff flows: days with a provider beside decades of latency."""
+
+import numpy as np
+from numba import njit
+
+from tbabm.curve import Floats
+from tbabm.formula import INSTANT
+from tbabm.ode.tape import Tape, jacobian, slope
+
+# RODAS, of order 4 and L-stable: Hairer and Wanner, Solving Ordinary Differential Equations II.
+_GAMMA = 0.25
+_LAST = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
+_A = np.array([
+    (0, 0, 0, 0, 0),
+    (1.544, 0, 0, 0, 0),
+    (0.9466785280815826, 0.2557011698983284, 0, 0, 0),
+    (3.314825187068521, 2.896124015972201, 0.9986419139977817, 0, 0),
+    (*_LAST, 0),
+    (*_LAST, 1),
+])  # fmt: skip
+_C = np.array([
+    (0, 0, 0, 0, 0),
+    (-5.6688, 0, 0, 0, 0),
+    (-2.430093356833875, -0.2063599157091915, 0, 0, 0),
+    (-0.1073529058151375, -9.594562251023355, -20.47028614809616, 0, 0),
+    (7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616, 0),
+    (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054),
+])  # fmt: skip
+_WHEN = np.array([0, 0.386, 0.21, 0.63, 1, 1])
+_DRIFT = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])
+
+_MAX_STEPS = 20_000
+#: A compartment with less than this share of the people is held to an absolute tolerance.
+_SMALL = 1e-5
+_LOOSE = {"reassoc", "contract", "nsz"}  # lets sums be vectorised, and keeps NaN
+
+
+@njit(cache=True, error_model="numpy", fastmath=_LOOSE)
+def _factor(derivative: Floats, shift: float, lu: Floats) -> None:
+    """LU of `shift` × identity − `derivative`.
+
+    There is no pivoting, as outflows make the diagonal dominant. That also keeps an absent strain
+    at exactly zero.
+    """
+    size = len(lu)
+    for i in range(size):
+        for j in range(size):
+            lu[i, j] = -derivative[i, j]
+        lu[i, i] += shift
+    for k in range(size):
+        lu[k, k] = pivot = 1 / lu[k, k]
+        for i in range(k + 1, size):
+            if lu[i, k] != 0:
+                lu[i, k] = multiple = lu[i, k] * pivot
+                for j in range(np.uint32(k + 1), np.uint32(size)):
+                    lu[i, j] -= multiple * lu[k, j]
+
+
+@njit(cache=True, error_model="numpy", fastmath=_LOOSE)
+def _substitute(derivative: Floats, shift: float, lu: Floats, x: Floats) -> None:
+    """Solve in place. The rows past `lu` are the sums, on which nothing depends."""
+    size = np.uint32(len(lu))
+    for i in range(size):
+        total = 0.0
+        for j in range(np.uint32(i)):
+            total += lu[i, j] * x[j]
+        x[i] -= total
+    for i in range(len(lu) - 1, -1, -1):
+        total = 0.0
+        for j in range(np.uint32(i + 1), size):
+            total += lu[i, j] * x[j]
+        x[i] = (x[i] - total) * lu[i, i]
+    for i in range(len(lu), len(x)):
+        total = 0.0
+        for j in range(size):
+            total += derivative[i, j] * x[j]
+        x[i] = (x[i] + total) / shift
+
+
+@njit(cache=True)
+def _workspace(tape: Tape, size: int, length: int) -> tuple[Floats, Floats, Floats]:
+    gradients = np.zeros((size + 1 + len(tape.live), size))
+    for i in range(size):
+        gradients[i, i] = 1.0
+    return gradients, np.empty((length, size)), np.empty((size, size))
+
+
+@njit(cache=True, error_model="numpy")
+def advance(
+    tape: Tape, r: Floats, y: Floats, size: int, stops: Floats, rtol: float, pace: float
+) -> bool:
+    """Carry `y` in place through `stops`, between which the rates are smooth. False if it fails.
+
+    With a `pace` of 0 the date is held at the first stop.
+    """
+    n = len(y)
+    gradients, derivative, lu = _workspace(tape, size, n)
+    stages, first, drift, trial = np.empty((6, n)), np.empty(n), np.empty(n), np.empty(n)
+    floor = _SMALL * y[:size].sum() * (1.0 if pace else 1e-5)
+    steps, held = 0, stops[0]
+    for leg in range(len(stops) - 1):
+        now, end, step = stops[leg], stops[leg + 1], 0.25
+        while end - now > 10 * INSTANT:
+            date, nudge = now if pace else held, (now + min(1e-6, (end - now) / 2)) - now
+            slope(tape, r, date + pace * nudge, y, size, drift)
+            slope(tape, r, date, y, size, first)
+            jacobian(tape, r, size, gradients, derivative)
+            for i in range(n):
+                drift[i] = (drift[i] - first[i]) / nudge
+            error = np.inf
+            while not error <= 1:
+                if (steps := steps + 1) > _MAX_STEPS or step < 1e-12:
+                    return False
+                h = min(step, end - now)
+                _factor(derivative, 1 / (_GAMMA * h), lu)
+                for s in range(6):
+                    k = stages[s]
+                    for i in range(n):
+                        trial[i], k[i] = y[i], first[i]
+                    for earlier in range(s):
+                        for i in range(n):
+                            trial[i] += _A[s, earlier] * stages[earlier, i]
+                    if s:
+                        slope(tape, r, date + pace * _WHEN[s] * h, trial, size, k)
+                    for i in range(n):
+                        k[i] += h * _DRIFT[s] * drift[i]
+                    for earlier in range(s):
+                        weight = _C[s, earlier] / h
+                        for i in range(n):
+                            k[i] += weight * stages[earlier, i]
+                    _substitute(derivative, 1 / (_GAMMA * h), lu, k)
+                error = 0.0
+                for i in range(n):
+                    trial[i] += stages[5, i]
+                    error += (stages[5, i] / (rtol * (floor + max(abs(y[i]), abs(trial[i]))))) ** 2
+                error = np.sqrt(error / n)
+                step = h * (min(6.0, max(0.2, 0.9 * error**-0.25)) if np.isfinite(error) else 0.1)
+            now += h
+            for i in range(n):
+                y[i] = max(trial[i], 0.0) if i < size else trial[i]
+    return True
+
+
+@njit(cache=True, error_model="numpy")
+def rest_near(tape: Tape, r: Floats, y: Floats, size: int, date: float) -> bool:
+    """Newton's method from one equilibrium to that of nearby parameters, in place.
+
+    False if it strays, as it would towards the equilibrium with no TB.
+    """
+    gradients, derivative, lu = _workspace(tape, size, len(y))
+    change, known = np.empty(len(y)), y.copy()
+    for _ in range(25):
+        slope(tape, r, date, y, size, change)
+        jacobian(tape, r, size, gradients, derivative)
+        _factor(derivative, 1e-4, lu)  # the shift pins the population, which is otherwise free
+        _substitute(derivative, 1e-4, lu, change)
+        largest = 0.0
+        for i in range(size):
+            y[i] += change[i]
+            if not y[i] >= 0.003 * known[i]:
+                return False
+            largest = max(largest, abs(change[i]) / (y[i] + 1e-12))
+        if largest < 1e-5:
+            return True
+    return False

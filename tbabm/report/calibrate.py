@@ -1,0 +1,103 @@
+"""The report of `tbabm calibrate`."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from tbabm.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
+from tbabm.report.contents import Contents
+from tbabm.results.measures import MEANINGS
+
+
+def _parameters(diagnostics: pd.DataFrame, caption: str = "") -> Table:
+    rows = [
+        [
+            row.parameter, with_range(row.median, row.low, row.high),
+            f"{row.prior_low:.4g} to {row.prior_high:.4g}", f"{row.r_hat:.3f}", f"{row.ess_bulk:,.0f}",
+        ]
+        for row in diagnostics.itertuples()
+    ]  # fmt: skip
+    return Table(["Parameter", "Posterior", "Prior", "R-hat", "ESS"], rows, caption)
+
+
+def _leading(contents: Contents) -> pd.DataFrame:
+    return contents.table("diagnostics").head(max(len(contents.setting.ALWAYS_FITTED), 3))
+
+
+def answer(contents: Contents) -> Answer:
+    facts = contents.table("summary").set_index("measure")["value"]
+    sentences, tables = [], []
+    if "posterior" in contents.tables:
+        diagnostics, targets = contents.table("diagnostics"), contents.table("targets")
+        verdict = "has converged" if diagnostics["converged"].all() else "HAS NOT CONVERGED"
+        sentences.append(
+            f"The fit {verdict}, and meets {targets['fitted'].sum()} of {len(targets)} targets. "
+            f"Of {facts['solves']:,.0f} solves, {facts['failed_solves']:,.0f} failed."
+        )
+        rows = [
+            [
+                f"{MEANINGS[t.measure].label}, {t.year}", "fitted" if t.fitted else "NOT FITTED",
+                with_range(t.median, t.low, t.high), with_range(t.model_median, t.model_low, t.model_high),
+            ]
+            for t in targets.itertuples()
+        ]  # fmt: skip
+        caption = f"Medians and 95% credible intervals. diagnostics.csv has all {len(diagnostics)} parameters."
+        tables = [
+            Table(["Target", "", "Observed", "Model"], rows, words=2),
+            _parameters(_leading(contents), caption),
+        ]
+    if "contact_factor" in facts:
+        gap = 100 * (facts["uncoupled_incidence_ratio"] - 1)
+        sentences.append(
+            f"Left alone, the agents' incidence is {percent(abs(gap))} {'below' if gap < 0 else 'above'} "
+            f"the ODE's. A contact factor of {facts['contact_factor']:.4f} "
+            f"(standard error {number(facts['contact_factor_error'], 2)}) restores it."
+        )
+    return Answer(f"Calibration of {contents.setting.name}", sentences, tables)
+
+
+def _charts(contents: Contents) -> Iterator[Chart]:
+    from tbabm.report import style
+    from tbabm.report.forest import forest
+
+    targets = contents.table("targets")
+    targets = targets.set_index(targets["measure"] + " " + targets["year"].astype(str))
+    series = {
+        name: targets[[f"{p}median", f"{p}low", f"{p}high"]]
+        .div(targets["median"], axis=0)
+        .set_axis(["value", "low", "high"], axis=1)
+        for name, p in (("Observed", ""), ("Model", "model_"))
+    }
+    figure = forest(series, "Relative to the observed value")
+    yield Chart("targets", "Fit to the targets", figure, "Medians and 95% intervals.", wide=True)
+
+    posterior = contents.table("posterior")
+    units = {p.key: p.unit for p in contents.parameters}
+    for i, key in enumerate(_leading(contents)["parameter"]):
+        axis = units[key].capitalize()
+        figure = style.figure(axis, "Share of draws, %", height=260)
+        figure.add_histogram(
+            x=posterior[key].tolist(), histnorm="percent", nbinsx=30, marker_color=style.COLOURS[0]
+        )
+        yield Chart(f"posterior-{i}", key, figure, "The posterior.")
+        figure = style.figure("Draw", axis, height=260)
+        for chain, draws in posterior.groupby("chain"):
+            shown = draws.iloc[:: -(-len(draws) // 250)]
+            figure.add_scatter(
+                x=shown["draw"].tolist(), y=shown[key].tolist(), mode="lines", name=f"Chain {chain}",
+                line={"width": 0.7, "color": style.colour(chain)}, showlegend=False,
+            )  # fmt: skip
+        yield Chart(
+            f"chains-{i}",
+            f"{key}, by chain",
+            figure,
+            "Chains that have mixed lie on top of each other.",
+        )
+
+
+def sections(contents: Contents) -> Iterator[Section]:
+    if "posterior" in contents.tables:
+        yield Section("The fit", list(_charts(contents)))
+        yield Section(
+            "Every fitted parameter", [_parameters(contents.table("diagnostics"))], folded=True
+        )

@@ -1,0 +1,40 @@
+"""The one factor on the agents' contact rate that ties them to the ODE."""
+
+import hashlib
+import json
+
+from tbabm.settings.base import Section, Setting
+from tbabm.settings.units import Factor
+
+_TIED_TO = (
+    "contacts", "durations", "population.household_percent", "population.household_mean_size",
+    "population.age_percent",
+)  # fmt: skip
+
+
+class Coupling(Section):
+    factor: Factor = 1.0
+    #: The `fingerprint` that the factor was fitted under. Empty if the user chose the factor.
+    fitted_for: str = ""
+
+
+def fingerprint(setting: Setting) -> str:
+    """Changes with anything that makes the agents differ from the ODE."""
+    parts = [setting[key] for key in _TIED_TO]
+    plain = [p.model_dump(exclude_defaults=True) if isinstance(p, Section) else p for p in parts]
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def is_the_ode(setting: Setting) -> bool:
+    """Whether the agents mix and wait just as the ODE assumes."""
+    return setting["contacts.mixing"] == "random" and not setting["durations"].shaped
+
+
+def is_stale(setting: Setting) -> bool:
+    return setting["coupling.fitted_for"] not in ("", fingerprint(setting))
+
+
+def contact_factor(setting: Setting) -> float:
+    """The factor in force. One that was fitted to a network has no bearing on random mixing."""
+    unneeded = setting["contacts.mixing"] == "random" and is_stale(setting)
+    return 1.0 if unneeded else float(setting["coupling.factor"])

@@ -1,0 +1,275 @@
+import itertools
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+from helpers import agrees, value
+from scipy import stats
+from test_agreement import BUSY
+
+import tbabm
+from tbabm.experiments.engines import solve_ode
+from tbabm.inference.chains import diagnose
+from tbabm.inference.posterior import Posterior
+from tbabm.inference.sampler import Proposal, walk
+from tbabm.inference.sensitivity import prcc
+from tbabm.ode.flows import SolveError
+from tbabm.results.summary import by_replicate
+from tbabm.settings import coupling
+from tbabm.settings.scenario import BASELINE
+
+BETA, BETA_DR, DELAY = "transmission.beta", "transmission.beta_dr", "care.patient_delay_months"
+QUICK = {"chains": 2, "replicates": 0, "jobs": 1}
+
+
+def pinned(targets, **changes):
+    """Mumbai with no ranges but those of the two betas and the delay, and with these targets."""
+    plain = {
+        p.key: p.value for p in tbabm.show("mumbai") if p.range and not p.key.startswith("targets")
+    }
+    bare = tbabm.load("mumbai", plain | {"targets": {}} | changes)
+    return tbabm.load(bare, {f"targets.{t['measure']}": t for t in targets})
+
+
+def target(measure, median, width=1.2, year=2017):
+    return {
+        "measure": measure,
+        "year": year,
+        "median": median,
+        "low": median / width,
+        "high": median * width,
+    }
+
+
+def mean_and_error(draws, chains):
+    draws = np.asarray(draws)
+    return draws.mean(), draws.std() / np.sqrt(
+        diagnose({"x": draws.reshape(chains, -1)})["ess_bulk"].iloc[0]
+    )
+
+
+def test_the_sampler_recovers_a_correlated_gaussian():
+    centre, truth = np.array([3.0, -20, 8]), np.array([[1, 4.5, 0.5], [4.5, 25, 3], [0.5, 3, 1]])
+    law, rng = stats.multivariate_normal(centre, truth), np.random.default_rng(1)
+    first = proposal = Proposal(np.zeros(3), np.eye(3), leading=3)
+    x = np.zeros(3)
+    for steps in (*[1000] * 5, 20_000):
+        stretch = walk(lambda x: (law.logpdf(x), x), x, proposal, steps, rng)
+        x, proposal = stretch.points[-1], proposal.adapt(first, stretch.points, stretch.accepted)
+    for i, j in itertools.combinations_with_replacement(range(3), 2):
+        found, error = mean_and_error(stretch.points[:, i], 2)
+        agrees(found, centre[i], error)
+        found, error = mean_and_error((stretch.points - centre)[:, [i, j]].prod(axis=1), 2)
+        assert abs(found - truth[i, j]) < 3.5 * error < 0.1 * truth[i, j]
+
+
+def test_the_posterior_matches_quadrature_in_the_plain_parameters():
+    """Without the Jacobian, the mean delay would be a quarter longer."""
+    narrow = {BETA_DR: {"value": 1, "range": [1, 1.01]}}
+    setting = pinned([target("arti", 0.025, 1.5), target("prevalence", 388, 1.5)], **narrow)
+    posterior = Posterior(setting)
+    grid = np.array(
+        [(b, 1, d) for d in 1 + 11 * (np.arange(16) + 0.5) / 16 for b in np.arange(7.15, 30, 0.3)]
+    )
+    grid = grid[
+        abs(np.log(grid[:, 0] * (grid[:, 2] + 2.2) / 122)) < 0.25
+    ]  # the ridge, with room to spare
+    weights = np.exp([posterior.log_likelihood(posterior.misses(point)) for point in grid])
+    draws = tbabm.calibrate(setting, draws=300, **QUICK).posterior
+    for key, column in ((BETA, 0), (DELAY, 2)):
+        found, error = mean_and_error(draws[key], 2)
+        assert abs(found - np.average(grid[:, column], weights=weights)) < 3.5 * error < 0.1 * found
+
+
+@pytest.fixture(scope="module")
+def synthetic(tmp_path_factory):
+    truth = {BETA: 14.0, BETA_DR: 11.0, DELAY: 6.5}
+    yearly = solve_ode(tbabm.load("mumbai", truth), BASELINE, 2017, 2017).yearly
+    setting = pinned([target(m, yearly[m][0], 1.01) for m in ("arti", "dr_share", "tb_mortality")])
+    return truth, tbabm.calibrate(setting, draws=80, out=tmp_path_factory.mktemp("fit"), **QUICK)
+
+
+def test_known_parameters_are_recovered_from_synthetic_targets(synthetic):
+    truth, result = synthetic
+    for key, known in truth.items():
+        agrees(result.posterior[key].mean(), known, result.posterior[key].std(), errors=2)
+    assert result.tables["targets"]["fitted"].all()
+    assert result.to_arviz().posterior[BETA].shape == (2, 80)
+
+
+def test_an_unconverged_fit_says_so_wherever_it_is_used(synthetic):
+    result = synthetic[1]
+    assert "NOT CONVERGED" in result.warnings[0]
+    assert "NOT CONVERGED" in (result.path / "report.html").read_text(encoding="utf-8")
+    ran = tbabm.run(
+        result.path / "setting.toml", engine="ode", posterior=result.path, replicates=2, jobs=1
+    )
+    assert len(ran.warnings) == 1 and "NOT CONVERGED" in ran.warnings[0]
+    assert tbabm.run(result.path / "setting.toml", engine="ode").warnings == []
+
+
+def test_an_unreachable_target_is_not_fitted():
+    result = tbabm.calibrate(
+        pinned([target("arti", 0.025), target("prevalence", 9000, 1.05)]), draws=10, **QUICK
+    )
+    assert any(warning.startswith("NOT FITTED") for warning in result.warnings)
+
+
+def test_a_failed_solve_is_rejected_and_counted(mumbai):
+    posterior = Posterior(mumbai)
+    chart, proposal = posterior.survey()
+    solve = posterior.probe
+
+    def flaky(values):
+        if values[DELAY] > 11:
+            raise SolveError
+        return solve(values)
+
+    posterior.probe = flaky
+    start = proposal.mean * 0.5
+    kept = walk(
+        partial(posterior.density, chart), start, proposal, 30, np.random.default_rng(1)
+    ).kept
+    assert posterior.failures > 0 and kept[:, 2].max() <= 11
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("targets.arti.median=0.5", "inside its own interval"),
+        ("targets.arti.measure=incidense", "Did you mean 'incidence'"),
+        ("care.gap_days={value=3,range=[3,3]}", "is empty"),
+        ("disease.fast_progression={value=0.1,range=[0,2]}", "beyond what is allowed"),
+        ("targets={}", "no targets"),
+    ],
+)
+def test_bad_targets_and_priors_exit_2(cli, setting, message):
+    code, _, error = cli("calibrate", "mumbai", "--set", setting)
+    assert code == 2 and message in error
+
+
+def test_targets_come_straight_from_whos_file(cli, data):
+    path = data / "who-tb-burden-2024.csv"
+    row = pd.read_csv(path).query("iso3 == 'IND' and year == 2019").iloc[0]
+    targets = tbabm.load(
+        "mumbai", {"targets": {"file": path, "country": "india", "years": 2019}}
+    ).targets
+    assert list(targets) == ["dr_share", "incidence_2019", "tb_mortality_2019"]
+    assert (targets["incidence_2019"].low, targets["tb_mortality_2019"].median) == (
+        row.e_inc_100k_lo,
+        row.e_mort_100k,
+    )
+    code, _, error = cli("calibrate", "mumbai", "--who", path, "--country", "Indai")
+    assert code == 2 and "Did you mean 'India'" in error
+
+
+def test_the_fitted_factor_restores_the_odes_incidence():
+    crowded = BUSY | {
+        "contacts.mixing": "network",
+        "contacts.household_share": 0.65,
+        "transmission.beta": 9,
+    }
+    crowded |= {
+        "disease.reactivation_rate": 0.01,
+        "disease.relapse_rate_low": 0.005,
+        "disease.relapse_rate_high": 0.1,
+    }
+    tied = tbabm.calibrate(
+        "mumbai", changes=crowded, couple_only=True, population=2000, replicates=10, jobs=1
+    )
+    facts = tied.summary.set_index("measure")["value"]
+    assert facts["uncoupled_incidence_ratio"] < 0.9
+    changes = crowded | {"coupling.factor": facts["contact_factor"]}
+    result = tbabm.run("mumbai", changes=changes, population=2000, replicates=36, seed=2, jobs=1)
+    found = by_replicate(result.yearly)["baseline"]["incidence"]
+    agrees(
+        found.mean(),
+        by_replicate(result.tables["ode"])["baseline"]["incidence"].iloc[0],
+        found.sem(),
+    )
+
+
+@pytest.mark.parametrize("city", ["mumbai", "patna"])
+def test_the_bundled_factor_is_fresh_until_contacts_change(city):
+    setting = tbabm.load(city)
+    assert coupling.contact_factor(setting) > 1 and setting[
+        "coupling.fitted_for"
+    ] == coupling.fingerprint(setting)
+    assert coupling.contact_factor(tbabm.load(setting, {"contacts.mixing": "random"})) == 1
+    result = tbabm.run(
+        setting, changes={"contacts.neighbours": 4}, population=500, replicates=1, end=2018
+    )
+    assert "stale" in result.warnings[0]
+
+
+def test_each_replicate_has_its_own_draw_in_both_engines(tmp_path):
+    asked = {"posterior": "patna", "replicates": 3, "end": 2020, "jobs": 1}
+    ode = tbabm.run("patna", [{"name": "same"}], engine="ode", **asked)
+    agents = tbabm.run("patna", ["timely"], population=20_000, out=tmp_path, **asked)
+    assert ode.warnings == [] and value(ode, "cases_averted", "same").high == 0
+    levels = by_replicate(ode.yearly)["baseline"]
+    assert levels["incidence"].nunique() == 3
+    assert by_replicate(agents.tables["ode"])["baseline"].equals(levels)
+    split = (
+        agents.tables["uncertainty"].set_index(["scenario", "measure"]).loc["baseline", "incidence"]
+    )
+    assert split.parameter_sd == pytest.approx(levels["incidence"].std()) and split.noise_sd > 0
+    assert tbabm.run(tmp_path / "manifest.json", jobs=1).yearly.equals(agents.yearly)
+
+
+def test_a_value_that_the_user_sets_is_not_replaced_by_a_draw():
+    result = tbabm.run(
+        "mumbai", changes={DELAY: 0}, engine="ode", posterior="mumbai", replicates=3, jobs=1
+    )
+    assert value(result, "months_before_care").high < 1e-5
+    assert any(f"other values of {DELAY}" in warning for warning in result.warnings)
+
+
+def test_published_impact_is_reproduced_from_the_bundled_draws():
+    result = tbabm.run("impact-mumbai", replicates=60, jobs=1)
+    assert 4.2 < value(result, "cases_averted_pct", "accurate").value < 15.6
+    assert 11.1 < value(result, "cases_averted_pct", "timely").value < 32.7
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("runs/*.toml")), ids=lambda path: path.stem)
+def test_every_bundled_experiment_runs(path, tmp_path):
+    result = tbabm.run(path, replicates=1, population=1000, jobs=1)
+    assert result.report(tmp_path / "report.html").stat().st_size > 0
+    assert not any("misses its targets" in warning for warning in result.warnings)
+
+
+def test_refitting_keeps_each_draws_level():
+    yearly = tbabm.run("infectiousness-mumbai", replicates=2, start=2017, end=2020, jobs=1).yearly
+    levels = yearly.query("year == 2017 and measure in ('arti', 'dr_share')").groupby(
+        ["replicate", "measure"]
+    )["value"]
+    assert (levels.max() / levels.min()).max() < 1.002
+    cases = (
+        yearly.query("scenario == 'timely' and measure == 'cases' and year == 2020")
+        .groupby("point")["value"]
+        .sum()
+    )
+    assert cases.is_monotonic_decreasing and cases.nunique() == 5
+
+
+def test_prcc_is_the_correlation_of_rank_residuals():
+    rng = np.random.default_rng(1)
+    inputs = pd.DataFrame(
+        rng.normal(size=(300, 3)) @ [[1, 0.7, 0], [0, 1, 0], [0, 0, 1]], columns=list("abc")
+    )
+    output = np.exp(inputs["a"] - inputs["c"] + rng.normal(size=300))
+    table = prcc(inputs, output).set_index("parameter")
+    others = np.column_stack([np.ones(300), inputs[["b", "c"]].rank()])
+    residuals = [
+        r - others @ np.linalg.lstsq(others, r)[0] for r in (inputs["a"].rank(), output.rank())
+    ]
+    assert table.loc["a", "prcc"] == pytest.approx(np.corrcoef(residuals)[0, 1])
+    assert table.loc["c", "high"] < table.loc["b", "low"] < 0 < table.loc["b", "high"]
+
+
+def test_a_longer_patient_delay_lowers_the_impact(tmp_path):
+    result = tbabm.sensitivity("mumbai", "timely", draws=150, jobs=1, out=tmp_path)
+    assert result.prcc.set_index("parameter").loc[DELAY, "high"] < 0
+    assert tbabm.run(tmp_path / "manifest.json", jobs=1).prcc.equals(result.prcc)
