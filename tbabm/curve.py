@@ -94,6 +94,8 @@ class Polyline(Curve):
         return np.where(level <= self._level_until, level, np.maximum(now, later))
 
     def integral(self, start: float, end: float) -> float:
+        if end <= self._level_until:
+            return super().integral(start, end)
         return self._area(end) - self._area(start)
 
 

@@ -5,6 +5,7 @@ float. Otherwise it is a `Formula`: a graph of operations, which the ODE core ev
 agents tabulate. Equal formulas are the same object, so `==` compares their structure.
 """
 
+import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
@@ -80,8 +81,12 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 _interned: "WeakValueDictionary[tuple[Any, ...], Formula]" = WeakValueDictionary()
 
 
+_interning = threading.Lock()
+
+
 def _node(op: str, args: tuple[Quantity, ...] = (), data: Any = None) -> Formula:
-    return _interned.setdefault((op, args, data), Formula(op, args, data))
+    with _interning:  # a Dask worker may run several tasks in threads
+        return _interned.setdefault((op, args, data), Formula(op, args, data))
 
 
 def _apply(op: str, *args: Quantity) -> Quantity:

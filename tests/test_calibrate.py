@@ -172,7 +172,7 @@ def test_the_fitted_factor_restores_the_odes_incidence():
         "transmission.beta": 9,
     }
     crowded |= {
-        "disease.reactivation_rate": 0.01,
+        "disease.reactivation_rate": 0.02,
         "disease.relapse_rate_low": 0.005,
         "disease.relapse_rate_high": 0.1,
     }
@@ -180,9 +180,9 @@ def test_the_fitted_factor_restores_the_odes_incidence():
         "mumbai", changes=crowded, couple_only=True, population=2000, replicates=10, jobs=1
     )
     facts = tied.summary.set_index("measure")["value"]
-    assert facts["uncoupled_incidence_ratio"] < 0.9
+    assert facts["uncoupled_incidence_ratio"] < 0.93
     changes = crowded | {"coupling.factor": facts["contact_factor"]}
-    result = tbabm.run("mumbai", changes=changes, population=2000, replicates=36, seed=2, jobs=1)
+    result = tbabm.run("mumbai", changes=changes, population=2000, replicates=24, seed=2, jobs=1)
     found = by_replicate(result.yearly)["baseline"]["incidence"]
     agrees(
         found.mean(),

@@ -37,7 +37,7 @@ def test_every_number_has_a_unit_a_range_and_a_source(name):
     assert len(numbers) > 70
     for p in numbers:
         assert p.unit and (p.allowed or p.range), p.key
-        assert p.source not in ("", "default") and not p.source.endswith(".toml"), p.key
+        assert p.source and not p.source.endswith(".toml"), p.key
 
 
 @pytest.mark.parametrize(

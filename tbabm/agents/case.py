@@ -58,7 +58,10 @@ class Case(mesa.Agent):
 
     def _live(self, stage: Stage | None) -> Generator[simpy.Event, Any, None]:
         while stage:
-            stage = yield from stage()
+            try:
+                stage = yield from stage()
+            except simpy.Interrupt as outreach:
+                stage = outreach.cause
             self.elapsed = 0.0
 
     def enter(self, stage: str, infectiousness: Curve | None) -> None:

@@ -39,6 +39,22 @@ class ContactLayers:
         """Bring the places up to date."""
         _advance(now, *self._living)
 
+    def known_to(self, row: int, now: float) -> list[tuple[int, int]]:
+        """The row and layer of each of a person's household and neighbours."""
+        self.advance(now)
+        places, place_of, *_, (_, opened) = self._living
+        place, (starts, neighbours) = place_of[row], self.graph
+        node = place % (len(starts) - 1)
+        home = [(p, HOUSEHOLD) for p in range(places[place, FIRST], places[place, STOP])]
+        near = [
+            (place - node + n, NEIGHBOURHOOD) for n in neighbours[starts[node] : starts[node + 1]]
+        ]
+        return [
+            (int(places[p, OCCUPANT]), layer)
+            for p, layer in home + near
+            if p != place and p < opened
+        ]
+
     def meet(
         self, row: int, now: float, key: int, number: int, home: float, near: float
     ) -> tuple[int, int]:

@@ -1,5 +1,7 @@
 """A patient's story: fall sick, wait, visit, be diagnosed or leave, be treated."""
 
+import contextlib
+import math
 from math import log
 from typing import Protocol
 
@@ -11,12 +13,16 @@ from tbabm.providers.provider import HealthSystem, Provider
 from tbabm.providers.waits import Shape
 from tbabm.streams import COURSE, DIAGNOSIS, FATE, VISIT, WAIT, luck
 
+_NO_QUEUE = contextlib.nullcontext()
+
 
 class City(Host, Protocol):
     rates: Rates
     health_system: HealthSystem
     #: False in a cohort, where nobody dies or cures themselves.
     natural_history: bool
+
+    def first_diagnosed(self, patient: "Patient") -> None: ...
 
 
 class Patient(Case):
@@ -54,8 +60,8 @@ class Patient(Case):
         return self.visit
 
     def visit(self) -> Story:
-        now, choice = self.env.now, luck(self.key, WAIT, self.visits)[1]
-        provider = self.city.health_system.choose(self.last_seen, now, choice)
+        now, draws = self.env.now, luck(self.key, WAIT, self.visits)
+        provider = self.city.health_system.choose(self.last_seen, now, draws[1], draws[2])
         self.attend(provider, provider.engagement(now, self.key, self.visits))
         self.record_care("visit")
         return self.consulting()
@@ -70,10 +76,18 @@ class Patient(Case):
         practice = self.practice
         offer, patience, judgement = luck(self.key, VISIT, self.visits)[:3]
         self.visits += 1
-        offered = self._end_of(practice.diagnosis_rate, self.rates.offer_shape, offer)
         gives_up = self._end_of(practice.dropout_rate, self.rates.dropout_shape, patience)
-        if not (yield self.until(min(offered, gives_up))):
-            return self._meet_fate()
+        testing = self.provider.kind.testing
+        with testing.request() if testing else _NO_QUEUE as slot:
+            if slot and not slot.triggered:
+                yield slot | self.until(gives_up)
+                if slot.triggered:
+                    self.record_care("test_start")
+            offered = math.inf
+            if slot is None or slot.triggered:
+                offered = self._end_of(practice.diagnosis_rate, self.rates.offer_shape, offer)
+            if not (yield self.until(min(offered, gives_up))):
+                return self._meet_fate()
         if gives_up < offered:
             self.record_care("dropout")
             return self.between
@@ -83,8 +97,24 @@ class Patient(Case):
         self.record_care("diagnosis")
         return self.start_treatment()
 
+    def find(self, by: str) -> None:
+        """Outreach shows the patient's TB. If it is untreated, they go to the public sector."""
+        if self.stage in ("sick", "consulting", "between", "lost"):
+            self.record("found", by)
+            self.stage, self._found_by = "found", by
+            self.process.interrupt(self.referred)
+
+    def referred(self) -> Story:
+        self.visits += 1  # the wait that was cut short has used its draw
+        self.refer()
+        self.record_care("diagnosis", self._found_by)
+        yield from ()
+        return self.start_treatment()
+
     def start_treatment(self) -> Stage | None:
         now = self.env.now
+        if not self.diagnoses:
+            self.city.first_diagnosed(self)
         tested, starts = luck(self.key, DIAGNOSIS, self.diagnoses)[:2]
         self.diagnoses += 1
         if self.strain == "DR" and tested < self.practice.drug_testing.at(now):
@@ -138,7 +168,13 @@ class Patient(Case):
 
     def refer(self) -> None:
         """Pass the patient to the public sector, if the table has one."""
-        self.last_seen, self.engaged = self.city.health_system.public, 0
+        system = self.city.health_system
+        if system.public is None:
+            self.last_seen, self.engaged = None, 0
+        elif self.last_seen and self.last_seen.kind is system.public:
+            self.attend(self.last_seen, 0)
+        else:
+            self.attend(system.one_of(system.public, luck(self.key, WAIT, self.visits)[3]), 0)
 
     def second_line(self) -> Story:
         self.enter("second_line", None)

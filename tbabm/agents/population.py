@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tbabm.agents import households
 from tbabm.curve import Curve, Floats
+from tbabm.results.measures import years_after
 from tbabm.settings import people
 from tbabm.streams import generator, root_key, uniforms
 
@@ -119,15 +120,6 @@ class Population:
     def person_years(self, bounds: Floats) -> Floats:
         """The years lived between each two dates."""
         return self.size * np.diff(bounds) + years_after(self.openings, bounds)
-
-
-def years_after(dates: Floats, bounds: Floats) -> Floats:
-    """For each year between `bounds`, the time in it that lies after each of `dates`, summed."""
-    dates = np.maximum(dates[dates < bounds[-1]], bounds[0])
-    year = (dates - bounds[0]).astype(np.int64)
-    counts = np.bincount(year, minlength=len(bounds) - 1)
-    part = np.bincount(year, bounds[year + 1] - dates, minlength=len(bounds) - 1)
-    return np.cumsum(counts) - counts + part
 
 
 def _draw_ages(percent: tuple[float, ...], size: int, rng: np.random.Generator) -> Floats:

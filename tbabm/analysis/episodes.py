@@ -70,7 +70,7 @@ DELAYS = {
 
 def spells(events: pd.DataFrame) -> pd.DataFrame:
     """One row per visit: the provider, how long it lasted, how it ended, and the gap after it."""
-    rows = by_episode(events)
+    rows = by_episode(events[events["event"] != "test_start"])
     ending = rows[["time", "event"]].shift(-1)
     table = rows.assign(start=rows["time"], end=ending["time"], outcome=ending["event"])
     table = table[table["event"] == "visit"]

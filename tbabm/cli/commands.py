@@ -72,6 +72,10 @@ def run(
         list[str] | None,
         Option(metavar="KEY=A,B,C", help="A grid over a setting's or an intervention's key."),
     ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Carry on with the run in --out.")] = False,
     jobs: o.Jobs = None,
     out: o.Out = None,
     force: o.Force = False,
@@ -81,7 +85,8 @@ def run(
         setting, scenario or (), changes=o.changes(changes), engine=engine, population=population,
         replicates=replicates, start=start, end=end, seed=seed, events=events,
         posterior=posterior, sweep=o.sweep(sweep), jobs=jobs,
-        out=o.folder(out, "run", setting), force=force, progress=True,
+        scheduler=scheduler, resume=resume,
+        out=out if resume else o.folder(out, "run", setting), force=force, progress=True,
     )  # fmt: skip
     print_result(result)
 

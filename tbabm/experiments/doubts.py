@@ -58,6 +58,16 @@ def _about_agents(setting: Setting, population: int) -> Iterator[str]:
             "durations have changed since it was fitted, so the agents may drift from the "
             "calibrated level. Fit it again with tbabm calibrate --couple-only."
         )
+    for key in setting.capacities:  # type: ignore[attr-defined]
+        wanted, slots = (
+            setting[key] * population / 100_000,
+            setting[key.rpartition(".")[0]].testing_slots(population),
+        )
+        yield (
+            f"{key} gives {slots:,} slots here, for {wanted:.3g}. Fewer slots queue longer at the "
+            "same load, so use a population near the area that shares them. The ODE and the "
+            "starting state have no queue."
+        )
     network = setting["contacts.network"]
     if network and setting["contacts.mixing"] == "random":
         yield 'contacts.network is not used while contacts.mixing is "random".'
@@ -81,6 +91,11 @@ def _before_run(plan: Plan, asked: Collection[str]) -> Iterator[str]:
         for scenario in point.scenarios:
             if any(item.start >= options.end + 1 for item in scenario.intervention):
                 yield f"Part of '{scenario.name}' starts after {options.end}, and so has no effect."
+            if any(
+                i.kind == "contact_tracing" and i.start < options.start
+                for i in scenario.intervention
+            ):
+                yield f"Contact tracing in '{scenario.name}' has no effect before the run starts."
         if shaped := point.setting["durations"].shaped:
             yield (
                 f"These waits are not exponential: {', '.join(shaped)}. The ODE has only constant "

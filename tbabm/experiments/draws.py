@@ -26,6 +26,8 @@ BUNDLED = ROOT / "config" / "posteriors"
 _UNFITTED = (
     "contacts.",
     "coupling.",
+    "costs.",
+    "workforce.",
     "population.size",
     "population.male",
     "population.age",
@@ -80,7 +82,13 @@ class Calibration:
                 f"The posterior '{self.name}' draws {absent[0]}, which '{setting.name}' does not "
                 "have. Calibrate this setting, and use that."
             )
-        different = [k for k in own if own[k] != fitted.get(k) and not k.startswith(_UNFITTED)]
+        different = [
+            k
+            for k in own
+            if own[k] != fitted.get(k)
+            and not k.startswith(_UNFITTED)
+            and not k.endswith("per_100k")
+        ]
         if other := [key for key in different if key not in self.table or key in held]:
             yield (
                 f"The posterior '{self.name}' was fitted with other values of {_some(other)}, so "

@@ -12,9 +12,8 @@ from tbabm.errors import InputError
 from tbabm.experiments.models import model_of
 from tbabm.ode.flows import FlowModel, SolveError
 from tbabm.ode.solve import Projection, Solution
-from tbabm.providers.chain import expected_pathway
 from tbabm.providers.timeline import Timeline
-from tbabm.results.measures import MEANINGS
+from tbabm.results.measures import MEANINGS, USAGE
 from tbabm.settings.base import Setting
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.scenario import BASELINE, Scenario
@@ -28,11 +27,6 @@ def pathway_setting(setting: Setting) -> PathwaySetting:
     if not isinstance(setting, PathwaySetting):
         raise InputError(f"'{setting.name}' has no provider table. Use a setting such as mumbai.")
     return setting
-
-
-def check_scenario(setting: Setting, scenario: Scenario) -> None:
-    """Raise `InputError` if the scenario cannot run in this setting."""
-    expected_pathway(pathway_setting(setting), scenario)
 
 
 @lru_cache(maxsize=8)
@@ -67,7 +61,10 @@ def solve_ode(
 
 
 def _scaled(yearly: Yearly, factor: float) -> Yearly:
-    return {m: values * factor if MEANINGS[m].count else values for m, values in yearly.items()}
+    return {
+        m: values * factor if m in USAGE or MEANINGS[m].count else values
+        for m, values in yearly.items()
+    }
 
 
 def run_ode(
@@ -87,7 +84,7 @@ def run_agents(
 ) -> tuple[Yearly, pa.Table | None]:
     state = solve_ode(setting, scenario, *years, draw).starting_state
     timeline = Timeline(setting.with_values(draw), scenario)
-    with model_of(setting).agent_model()(timeline, population, years, seed, state) as model:
+    with model_of(setting).agents(timeline, population, years, seed, state) as model:
         yearly = model.simulate()
         events = model.events(scenario.name, seed[1]) if keep_events else None
     return _scaled(yearly, setting["population.size"] / population), events

@@ -1,27 +1,109 @@
 """Each model's declarations, which are all that the runner needs to know of it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from importlib import import_module
+from collections.abc import Mapping
 from typing import Any
 
+from tbabm.curve import Floats
+from tbabm.errors import InputError
+from tbabm.experiments.programme import programme
 from tbabm.ode.flows import FlowModel
 from tbabm.ode.pathway import pathway_flows
+from tbabm.providers.chain import expected_pathway
+from tbabm.providers.recruitment import check_overlap
 from tbabm.providers.timeline import Timeline
 from tbabm.settings.base import Setting
+from tbabm.settings.interventions import KINDS, Change, ContactTracing, Screening
+from tbabm.settings.pathway import PathwaySetting
+from tbabm.settings.providers import public_standard
+from tbabm.settings.scenario import Scenario
+
+Yearly = dict[str, Floats]
 
 
-@dataclass(frozen=True)
 class Model:
-    flows: Callable[[Timeline[Any]], FlowModel]
-    #: The module and class of its agents. Importing Mesa takes a second that the ODE can spare.
-    agents: tuple[str, str]
+    #: The kinds of intervention that it takes.
+    kinds: tuple[str, ...] = ("change",)
 
-    def agent_model(self) -> Any:
-        return getattr(import_module(self.agents[0]), self.agents[1])
+    def flows(self, timeline: Timeline[Any]) -> FlowModel:
+        raise NotImplementedError
+
+    def agents(
+        self,
+        timeline: Timeline[Any],
+        size: int,
+        years: tuple[int, int],
+        seed: tuple[int, int],
+        state: Mapping[str, float],
+    ) -> Any:
+        """The Mesa model. Imported only here, since Mesa takes a second that the ODE can spare."""
+        raise NotImplementedError
+
+    def varying(self, setting: Setting) -> list[str]:
+        """The keys that can change from a date."""
+        self.flows(timeline := Timeline(setting))
+        return sorted(timeline.asked)
+
+    def check(self, timeline: Timeline[Any]) -> None:
+        """Raise `InputError` if the scenario makes no sense here."""
+
+    def agents_only(self, timeline: Timeline[Any]) -> list[str]:
+        return []
+
+    def programme(
+        self, setting: Any, scenario: Scenario, years: tuple[int, int], yearly: Yearly
+    ) -> Yearly:
+        return {}
 
 
-_MODELS = {"pathway": Model(pathway_flows, ("tbabm.simulation.city", "CityModel"))}
+class Pathway(Model):
+    kinds = tuple(KINDS)
+    _LAYER_SHARES = ("contacts.household_share", "contacts.neighbourhood_share")
+
+    programme = staticmethod(programme)
+
+    def flows(self, timeline: Timeline[Any]) -> FlowModel:
+        return pathway_flows(timeline)
+
+    def agents(
+        self,
+        timeline: Timeline[Any],
+        size: int,
+        years: tuple[int, int],
+        seed: tuple[int, int],
+        state: Mapping[str, float],
+    ) -> Any:
+        from tbabm.simulation.city import CityModel
+
+        return CityModel(timeline, size, years, seed, state)
+
+    def varying(self, setting: Setting) -> list[str]:
+        return [*super().varying(setting), *self._LAYER_SHARES]
+
+    def check(self, timeline: Timeline[PathwaySetting]) -> None:
+        setting, place = timeline.setting, f"Scenario '{timeline.scenario.name}'"
+        check_overlap(timeline)
+        expected_pathway(setting, timeline.scenario)
+        outreach = [*timeline.interventions(Screening), *timeline.interventions(ContactTracing)]
+        if outreach and public_standard(setting.providers) is None:
+            raise InputError(
+                f"{place}: {outreach[0].kind} refers people to the public sector. Add a public type."
+            )
+        if timeline.interventions(ContactTracing) and setting.contacts.mixing == "random":
+            raise InputError(
+                f'{place}: contact_tracing needs a network. Set contacts.mixing = "network".'
+            )
+
+    def agents_only(self, timeline: Timeline[PathwaySetting]) -> list[str]:
+        found = ["contact_tracing"] * bool(timeline.interventions(ContactTracing))
+        found += [
+            f"a change of {c.key}"
+            for c in timeline.interventions(Change)
+            if c.key in self._LAYER_SHARES
+        ]
+        return found + timeline.setting.capacities
+
+
+_MODELS = {"pathway": Pathway()}
 
 
 def model_of(setting: Setting) -> Model:

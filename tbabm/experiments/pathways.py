@@ -12,6 +12,7 @@ from pydantic import Field
 from tbabm.analysis.episodes import as_survey, episodes
 from tbabm.errors import InputError, warn
 from tbabm.experiments.engines import pathway_setting
+from tbabm.experiments.fitness import check_scenario
 from tbabm.experiments.request import Scenarios, Seed, given
 from tbabm.experiments.result import Collector, Result
 from tbabm.experiments.workers import Workers
@@ -64,6 +65,14 @@ def cohorts(
     setting: PathwaySetting, scenarios: tuple[Scenario, ...], patients: int, seed: int
 ) -> list[Cohort]:
     for scenario in scenarios:
+        check_scenario(setting, scenario)
+        if outreach := [
+            i.kind for i in scenario.intervention if i.kind in ("screening", "contact_tracing")
+        ]:
+            raise InputError(
+                f"Scenario '{scenario.name}': pathways begin at a first visit, so {outreach[0]} "
+                "has no part in them. Use tbabm run."
+            )
         if expected_pathway(setting, scenario).starting < _LEAST_STARTING:
             raise InputError(
                 f"Under '{scenario.name}' almost nobody starts treatment, so their pathways never "
@@ -114,6 +123,10 @@ def pathways(
     tasks = cohorts(city, listed, options.patients, options.seed)
     workers = Workers(jobs, progress)
     collector = Collector(describe("pathways", city, listed, options.model_dump()), out, force)
+    if city.capacities:
+        collector.manifest.warnings.append(
+            warn(f"A cohort has no queues, so {city.capacities[0]} is not used.")
+        )
     measured, surveys = {}, {}
     with workers:
         for number, events in workers.each(follow, tasks, len(tasks), "Following patients"):

@@ -9,14 +9,15 @@ import pandas as pd
 from tbabm.errors import InputError
 from tbabm.experiments import sweep
 from tbabm.experiments.draws import Draws, read_calibration
-from tbabm.experiments.engines import Yearly, check_scenario
+from tbabm.experiments.engines import Yearly
+from tbabm.experiments.fitness import beyond_the_ode, check_scenario
 from tbabm.experiments.refit import anchors
 from tbabm.experiments.request import Options, Request
 from tbabm.experiments.tasks import Task
 from tbabm.results.manifest import Manifest, describe
 from tbabm.settings.base import Setting
 from tbabm.settings.explain import validate
-from tbabm.settings.scenario import Scenario
+from tbabm.settings.scenario import BASELINE, Scenario
 
 MAX_TASKS = 200_000
 
@@ -49,7 +50,12 @@ class Plan:
                 "Use fewer replicates, scenarios or swept values."
             )
         for cell in self._cells:
-            check_scenario(*cell)
+            check_scenario(*cell, options.engine)
+        # A scenario's ODE is left out where it would only repeat the baseline's.
+        self._has_ode = [
+            beyond_the_ode(s, scenario) == beyond_the_ode(s, BASELINE)
+            for s, scenario in self._cells
+        ]
 
     def _take_draws(self, source: Any) -> Draws | None:
         held = self.request.held
@@ -81,9 +87,8 @@ class Plan:
         draw = self.draws.of(replicate) if self.draws else {}
         own = {key: value for key, value in draw.items() if key not in self.request.sweep}
         level = (self.setting, draw) if self.options.refit else None
-        return Task(
-            setting, scenario, replicate, self.options, own, bool(draw) or not replicate, level
-        )
+        with_ode = self._has_ode[cell] and (bool(draw) or not replicate)
+        return Task(setting, scenario, replicate, self.options, own, with_ode, level)
 
     def places(self, number: int) -> list[tuple[int, int]]:
         """Each point that a task serves, and its position among all the result's runs."""

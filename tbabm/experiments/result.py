@@ -10,10 +10,11 @@ import pandas as pd
 
 from tbabm.errors import InputError
 from tbabm.report.contents import Contents
-from tbabm.results.folder import REPORT, Writer, read_folder, write
-from tbabm.results.manifest import MANIFEST, Manifest
+from tbabm.results.folder import REPORT, UNFINISHED, Writer, read_folder, write
+from tbabm.results.manifest import MANIFEST, Manifest, read_manifest
 from tbabm.results.store import EventStore
 from tbabm.results.tables import from_csv, to_csv
+from tbabm.results.tasks import TaskStore, differences
 from tbabm.settings.base import Setting
 
 
@@ -125,17 +126,38 @@ class Result:
         contents.events, self.path = EventStore(writer.path.resolve()), writer.path
 
 
+def _earlier(folder: Path, manifest: Manifest) -> Manifest | None:
+    """The manifest of the run to be resumed, if there is one. It must ask for the same."""
+    if not (folder / MANIFEST).exists():
+        return None
+    Writer(folder, force=True).settle()
+    underway = folder / UNFINISHED / MANIFEST
+    earlier = read_manifest(underway if underway.exists() else folder / MANIFEST)
+    if changed := differences(earlier, manifest):
+        raise InputError(
+            f"{folder} cannot be resumed, as the request has changed: {'; '.join(changed[:5])}. "
+            "Undo that, or start again with --force."
+        )
+    return earlier
+
+
 class Collector:
     """Gathers a command's output: on disk as it arrives if there is a folder, or else in memory.
 
     Create it once the request is known to be sound, and before any long work.
     """
 
-    def __init__(self, manifest: Manifest, out: str | PathLike[str] | None, force: bool) -> None:
+    def __init__(
+        self, manifest: Manifest, out: str | PathLike[str] | None, force: bool, resume: bool = False
+    ) -> None:
         self.manifest = manifest
-        self._writer = None if out is None else Writer(out, force)
+        earlier = _earlier(Path(out), manifest) if out is not None and resume else None
+        self._writer = None if out is None else Writer(out, force or bool(earlier))
+        self.tasks = TaskStore(self._writer.staging / "tasks" if self._writer else None)
+        #: The result, if there is nothing left to resume.
+        self.finished = open(out) if out is not None and earlier and earlier.finished else None
         self._events: dict[int, Any] = {}
-        if self._writer:
+        if self._writer and not (self.finished or (earlier and self._writer.staging.exists())):
             self._writer.begin(manifest)
 
     def add_events(self, number: int, events: Any) -> None:

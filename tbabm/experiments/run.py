@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from tbabm.errors import warn
+from tbabm.errors import InputError, warn
 from tbabm.experiments import doubts
 from tbabm.experiments.engines import Yearly
 from tbabm.experiments.plan import Plan
@@ -37,7 +37,9 @@ def run(
     posterior: Any = None,
     sweep: Mapping[str, Any] | None = None,
     jobs: int | None = None,
+    scheduler: str | None = None,
     out: str | PathLike[str] | None = None,
+    resume: bool = False,
     force: bool = False,
     progress: bool = False,
 ) -> Result:
@@ -47,7 +49,7 @@ def run(
     `tbabm.load` returns. An option left as None takes the file's value, or else the command
     line's default. `posterior` is a bundled name, a calibration's folder or its result. `sweep`
     maps keys of the setting or of an intervention to lists of values. With `out`, the result
-    folder is written as the work goes on.
+    folder is written as the work goes on, and `resume` carries on with an unfinished one.
     """
     asked = given(
         engine=engine, population=population, replicates=replicates, start=start, end=end,
@@ -61,32 +63,44 @@ def run(
                 "changes": changes,
                 "posterior": posterior,
                 "sweep": sweep,
+                "scheduler": scheduler,
+                "resume": resume,
             }
             extra = [*asked, *(name for name, value in others.items() if value)]
             return rerun(Path(setting), extra, jobs=jobs, out=out, force=force, progress=progress)
         request = from_manifest(manifest, str(setting))
+        if resume and out is None:
+            out = Path(setting).parent
     else:
         request = from_source(setting)
-    workers = Workers(jobs, progress)
+    if resume and (out is None or force):
+        raise InputError("--resume needs the unfinished run's folder in --out, and no --force.")
     plan = Plan(amend(request, scenarios, changes, asked, posterior, sweep))
-    collector = Collector(plan.manifest(), out, force)
-    collector.manifest.warnings += map(warn, doubts.before_run(plan, asked))
-    parts: dict[str, dict[int, Yearly]] = {}
-    with workers:
-        tasks = map(plan.task, range(len(plan)))
-        for number, part in workers.each(run_task, tasks, len(plan), "Simulating"):
-            for name, yearly in part.tables.items():
-                parts.setdefault(name, {})[number] = yearly
-            for point, position in plan.places(number) if part.events is not None else ():
+    with Workers(jobs, progress, scheduler) as workers:
+        collector = Collector(plan.manifest(), out, force, resume)
+        if collector.finished:
+            return collector.finished
+        collector.manifest.warnings += map(warn, doubts.before_run(plan, asked))
+        left = [n for n in range(len(plan)) if not resume or collector.tasks.get(n) is None]
+        for i, part in workers.each(run_task, map(plan.task, left), len(left), "Simulating"):
+            for point, position in plan.places(left[i]) if part.events is not None else ():
                 collector.add_events(position, at_point(part.events, point))
-    tables = {name: plan.tidy(found) for name, found in parts.items()}
+            collector.tasks.put(left[i], part.tables)  # last, since it marks the task as done
+    parts: dict[str, dict[int, Yearly]] = {}
+    for number in range(len(plan)):
+        if (stored := collector.tasks.get(number)) is None:
+            raise InputError(f"A finished task has gone from {out}. Carry on with --resume.")
+        for name, yearly in stored.items():
+            parts.setdefault(name, {})[number] = yearly
+    tables = {name: plan.tidy(parts.pop(name)) for name in list(parts)}
     collector.manifest.warnings += map(warn, doubts.after_run(tables["yearly"], plan.options))
     return collector.finish(_summaries(plan, tables) | tables)
 
 
 def _summaries(plan: Plan, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     exact = plan.options.engine == "ode" and plan.draws is None
-    found = {"summary": by_point(tables["yearly"], lambda rows: summarise_run(rows, exact))}
+    both = pd.concat([tables[name] for name in ("yearly", "programme") if name in tables])
+    found = {"summary": by_point(both, lambda rows: summarise_run(rows, exact))}
     if plan.draws and "ode" in tables:
         found["uncertainty"] = by_point(
             tables["yearly"], lambda rows: split_uncertainty(rows, tables["ode"])

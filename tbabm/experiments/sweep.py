@@ -9,9 +9,10 @@ from typing import Any
 
 from tbabm.errors import InputError, TbabmWarning, suggest
 from tbabm.settings.base import Setting
+from tbabm.settings.interventions import Intervention
 from tbabm.settings.load import load
 from tbabm.settings.parameters import parameters
-from tbabm.settings.scenario import Intervention, Scenario, build_scenario
+from tbabm.settings.scenario import Scenario, build_scenario
 
 MAX_POINTS = 10_000
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from tbabm.experiments.engines import Draw, Yearly, run_agents, run_ode
+from tbabm.experiments.models import model_of
 from tbabm.experiments.refit import refit
 from tbabm.experiments.request import Options
+from tbabm.results.measures import USAGE
 from tbabm.settings.base import Setting
 from tbabm.settings.scenario import Scenario
 
@@ -26,17 +28,25 @@ class Task:
 
 @dataclass(frozen=True)
 class Part:
-    #: `yearly`, and perhaps `ode`.
+    #: `yearly`, and perhaps `ode` and `programme`.
     tables: dict[str, Yearly]
     events: pa.Table | None = None
 
 
 def run_task(task: Task) -> Part:
-    options = task.options
+    options, events = task.options, None
     draw = refit(*task.level, task.setting, task.draw) if task.level else task.draw
-    job = task.setting, task.scenario, (options.start, options.end), draw
+    job = task.setting, task.scenario, (options.start, options.end)
     if options.engine == "ode":
-        return Part({"yearly": run_ode(*job)})
-    keep = options.events == "all" or (options.events == "first" and task.replicate == 0)
-    yearly, events = run_agents(*job, options.population, (options.seed, task.replicate), keep)
-    return Part({"yearly": yearly} | ({"ode": run_ode(*job)} if task.with_ode else {}), events)
+        tables = {"yearly": run_ode(*job, draw)}
+    else:
+        keep = options.events == "all" or (options.events == "first" and task.replicate == 0)
+        yearly, events = run_agents(
+            *job, draw, options.population, (options.seed, task.replicate), keep
+        )
+        tables = {"yearly": yearly} | ({"ode": run_ode(*job, draw)} if task.with_ode else {})
+    programme = model_of(task.setting).programme(*job, tables["yearly"])
+    tables = {
+        name: {m: v for m, v in table.items() if m not in USAGE} for name, table in tables.items()
+    }
+    return Part(tables | ({"programme": programme} if programme else {}), events)

@@ -1,4 +1,4 @@
-"""Run independent tasks in this process or on all cores."""
+"""Run independent tasks in this process, on all cores, or on a Dask cluster."""
 
 import contextlib
 import os
@@ -15,6 +15,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from tbabm.errors import InputError
+from tbabm.experiments.cluster import connect
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -39,21 +40,36 @@ def _serve(parent: int) -> None:
 class Workers:
     """Processes that start when they are first needed, and stop at the end of a `with` block."""
 
-    def __init__(self, jobs: int | None, progress: bool = False) -> None:
+    def __init__(
+        self, jobs: int | None, progress: bool = False, scheduler: str | None = None
+    ) -> None:
         if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
             raise InputError(f"jobs cannot be {jobs!r}. Give a whole number of at least 1.")
+        if jobs and scheduler:
+            raise InputError(
+                "--jobs is for local processes, and --scheduler for a cluster. Give one."
+            )
+        self._scheduler = scheduler
+        self._client: Any = None
         self.jobs, self._progress = jobs or loky.cpu_count(), progress
         self._pool: Any = None
 
     def __enter__(self) -> "Workers":
+        self._client = self._scheduler and connect(self._scheduler)
         return self
 
     def __exit__(self, *error: object) -> None:
         if self._pool:
             self._pool.shutdown(kill_workers=True)
+        if self._client:
+            self._client.close()
 
     def _executor(self, tasks: int) -> tuple[Executor | None, int]:
         """Where tasks run, or None for here; and how many to have in flight."""
+        if self._client:
+            return self._client.get_executor(pure=False), 2 * sum(
+                self._client.nthreads().values()
+            ) + 8
         if (jobs := min(self.jobs, tasks)) > 1 and self._pool is None:
             context = loky.backend.get_context(START_METHOD)
             self._pool = loky.ProcessPoolExecutor(
@@ -83,7 +99,15 @@ class Workers:
         except loky.BrokenProcessPool:
             raise InputError(
                 "A worker process was killed, most likely for want of memory. "
-                "Lower --jobs or --population."
+                "Lower --jobs. With --resume, a run keeps the tasks that had finished."
+            ) from None
+        except Exception as error:
+            from_dask = type(error).__module__.startswith(("distributed", "concurrent"))
+            if not (self._client and (from_dask or isinstance(error, OSError))):
+                raise
+            raise InputError(
+                f"The Dask cluster at {self._scheduler} lost a task ({type(error).__name__}). "
+                "Once it is well again, carry on with --resume."
             ) from None
 
     def each(

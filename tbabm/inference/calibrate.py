@@ -10,6 +10,7 @@ from pydantic import Field
 
 from tbabm.curve import Floats
 from tbabm.errors import InputError, warn
+from tbabm.experiments.fitness import beyond_the_ode
 from tbabm.experiments.request import Seed, given
 from tbabm.experiments.result import Collector, Result
 from tbabm.experiments.workers import Workers
@@ -22,6 +23,7 @@ from tbabm.settings import coupling
 from tbabm.settings.base import Section, Setting
 from tbabm.settings.explain import validate
 from tbabm.settings.load import Source, load
+from tbabm.settings.scenario import BASELINE
 from tbabm.settings.units import Whole
 from tbabm.settings.write import setting_toml
 
@@ -134,6 +136,7 @@ def calibrate(
     unseen = [] if couple_only else priors_of(city)[1]
     collector = Collector(describe("calibrate", city, (), options.model_dump()), out, force)
     doubts = [f"The ODE cannot vary {', '.join(unseen)}, so the value is held."] * bool(unseen)
+    doubts += [f"The ODE leaves out {name}." for name in beyond_the_ode(city, BASELINE)]
     tables: dict[str, pd.DataFrame] = {}
     facts: dict[str, float] = {}
     with workers:

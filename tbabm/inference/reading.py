@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from tbabm.errors import InputError, suggest, warn
-from tbabm.inference import vocabulary as words
 from tbabm.inference.survey import CORRECT, HIDDEN, OUTCOMES, WRONG, Survey, usual_candidates
 from tbabm.settings import cells
+from tbabm.settings import vocabulary as words
 from tbabm.settings.sheets import Sheet, from_text, header_key, read_sheet, with_header
 
 SurveySource: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, Any]

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tbabm.formula import Quantity, people, total
+from tbabm.formula import Quantity, people, ratio, total, where
 from tbabm.ode.flows import Flow, FlowModel, Measure, flux
-from tbabm.providers.practice import Practice, as_hazards, course_rate, practice_shares, practices
+from tbabm.providers.practice import Practice, as_hazards, course_rate, practices
+from tbabm.providers.recruitment import practice_shares
+from tbabm.providers.screening import finding_rate
 from tbabm.providers.seeking import choice_shares, first_visit_rate, next_visit_rate
 from tbabm.providers.timeline import Timeline
 from tbabm.providers.waits import EXPONENTIAL, race
@@ -83,6 +85,59 @@ def _seeking(p: Timeline[PathwaySetting], strain: str, offers: dict[str, Offers]
                 yield "visit", state, State("consulting", strain, kind, i), rate * (chosen * share)
 
 
+def _diagnosis(
+    p: Timeline[PathwaySetting],
+    state: State,
+    at: State,
+    practice: Practice[Quantity],
+    rate: Quantity,
+) -> Iterator[Move]:
+    """A correct diagnosis, by the provider of `at`, and what comes of it."""
+    tested = practice.drug_testing if at.strain == "DR" else 0.0
+    to_first = (1 - tested) * practice.start
+    to_second = tested * p("treatment.second_line_start")
+    yield "treatment_start", state, at._replace(stage="first_line"), rate * to_first
+    yield "treatment_start", state, State("second_line", "DR"), rate * to_second
+    yield "lost", state, State("lost", at.strain, at.kind), rate * (1 - to_first - to_second)
+
+
+def _usage(
+    p: Timeline[PathwaySetting], states: list[State], flows: list[Flow], found: Quantity
+) -> dict[str, Measure]:
+    """What costs and coverage are worked out from."""
+    table = p.setting.providers
+    tests, visits = (
+        [found * people(*(s.name for s in states if s.stage in UNTREATED)), 0.0],
+        [0.0 * found, 0.0],
+    )
+    for state in (s for s in states if s.stage == "consulting"):
+        listed, shares = practices(p, state.kind), practice_shares(p, state.kind)
+        # Engaged visits share the usual compartment where engagement changes nothing.
+        here = total(
+            share for practice, share in zip(listed, shares, strict=True) if practice == listed[0]
+        )
+        engaged = 1.0 if state.practice else where(here, 1 - ratio(shares[0], here), 0.0)
+        offered = as_hazards(p, listed[state.practice])[0].diagnosis_rate * people(state.name)
+        tests = [tests[0] + offered * (1 - engaged), tests[1] + offered * engaged]
+        if table[state.kind].sector == "private":
+            arriving = flux((flow for flow in flows if flow.target == state.name), "visit")
+            visits = [visits[0] + arriving, visits[1] + arriving * engaged]
+    sums = dict(
+        zip(
+            ("usual_tests", "molecular_tests", "private_visits", "engaged_visits"),
+            tests + visits,
+            strict=True,
+        )
+    )
+    for name, stages in (
+        ("ill", ACTIVE),
+        ("first_line", ["first_line"]),
+        ("second_line", ["second_line"]),
+    ):
+        sums[f"{name}_years"] = people(*(state.name for state in states if state.stage in stages))
+    return {name: Measure(quantity) for name, quantity in sums.items()}
+
+
 def _care(p: Timeline[PathwaySetting], at: State, practice: Practice[Quantity]) -> Iterator[Move]:
     """What follows a visit, to the end of first-line treatment."""
     practice, ends = as_hazards(p, practice)
@@ -92,13 +147,7 @@ def _care(p: Timeline[PathwaySetting], at: State, practice: Practice[Quantity]) 
     yield "dropout", at, between, practice.dropout_rate
     yield "wrong_diagnosis", at, between, practice.diagnosis_rate * (1 - practice.accuracy)
 
-    diagnosed = practice.diagnosis_rate * practice.accuracy
-    tested = practice.drug_testing if at.strain == "DR" else 0.0
-    to_first = (1 - tested) * practice.start
-    to_second = tested * p("treatment.second_line_start")
-    yield "treatment_start", at, first_line, diagnosed * to_first
-    yield "treatment_start", at, second_line, diagnosed * to_second
-    yield "lost", at, lost, diagnosed * (1 - to_first - to_second)
+    yield from _diagnosis(p, at, at, practice, practice.diagnosis_rate * practice.accuracy)
 
     if at.strain == "DS":
         yield "completion", first_line, State("recovered_low", "DS"), ends
@@ -163,6 +212,12 @@ def pathway_flows(p: Timeline[PathwaySetting]) -> FlowModel:
     states = list(dict.fromkeys([UNINFECTED, *(end for move in moves for end in move[1:3])]))
     everyone = people(*(state.name for state in states))
 
+    found, public = finding_rate(p), public_standard(p.setting.providers) or ""
+    for state in (s for s in states if s.stage in UNTREATED and found != 0):
+        moves += _diagnosis(
+            p, state, State("consulting", state.strain, public), offers[public][0][0], found
+        )
+
     betas = {"DS": p("transmission.beta"), "DR": p("transmission.beta_dr")}
     forces = {s: betas[s] * _infectious(p, states, s) / everyone for s in STRAINS}
     for strain in STRAINS:
@@ -204,7 +259,8 @@ def pathway_flows(p: Timeline[PathwaySetting]) -> FlowModel:
             "cases": Measure(cases),
             "dr_cases": Measure(dr_cases),
             "tb_deaths": Measure(tb_deaths),
-        },
+        }
+        | _usage(p, states, flows, found),
         begins=p.setting.history.start,
         equilibrium=True,
     )

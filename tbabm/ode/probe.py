@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,12 +31,16 @@ class Probe:
         solver: Solver | None = None,
     ) -> None:
         if solver is None:
+            model = replace(model, measures={name: model.measures[name] for name, _ in wanted})
             solver = compiled = CompiledSolver(model, PROBE_RTOL)
             with contextlib.suppress(SolveError):
                 rest = compiled.initial(typical) if model.equilibrium else np.zeros(1)
                 # A state with hardly any TB would lead only to others like it.
                 compiled.near = rest if 0 < rest.max() < 0.99 * rest.sum() else None
-        self._solver, self._read = solver, Readout(model, sorted({name for name, _ in wanted}))
+        self._solver, self._read = (
+            solver,
+            Readout(solver.model, sorted({name for name, _ in wanted})),
+        )
         years = sorted({year for _, year in wanted})
         self._times = [
             min(model.begins, years[0]),

@@ -81,6 +81,13 @@ class Projection:
         differs = scenario is not None and scenario != baseline
         models = [baseline, scenario] if scenario and differs else [baseline]
         self._solvers = [(solver(model), Readout(model, list(model.measures))) for model in models]
+        #: Where only measures differ, the others are the baseline's to the last bit.
+        self._twin: Projection | None = None
+        if scenario and differs and scenario.flows == baseline.flows:
+            self._twin = Projection(baseline, solver=solver)
+            self._same = [
+                m for m, item in baseline.measures.items() if scenario.measures[m] == item
+            ]
         self._handover = float(math.floor(departs)) if differs else math.inf
 
     def solve(self, start: int, end: int, values: Values | None = None) -> Solution:
@@ -104,4 +111,7 @@ class Projection:
             / (size if item.per is None else 1)
             for name, item in first.model.measures.items()
         }
+        if self._twin:
+            twin = self._twin.solve(start, end, values)
+            return Solution(yearly | {m: twin.yearly[m] for m in self._same}, twin.starting_state)
         return Solution(yearly, {name: count / size for name, count in starting.items()})

@@ -6,7 +6,8 @@ import numpy as np
 
 from tbabm.errors import InputError
 from tbabm.formula import value_at
-from tbabm.providers.practice import as_hazards, practice_shares, practices
+from tbabm.providers.practice import as_hazards, practices
+from tbabm.providers.recruitment import practice_shares
 from tbabm.providers.seeking import choice_shares
 from tbabm.providers.timeline import Timeline
 from tbabm.settings.pathway import PathwaySetting
@@ -22,6 +23,7 @@ class Expectation:
     visits: float
     days: float
     diagnosed_by: dict[str, float]
+    visits_to: dict[str, float]
     #: The share of drug-sensitive patients who start treatment on their first diagnosis.
     starting: float
 
@@ -64,5 +66,6 @@ def expected_pathway(setting: PathwaySetting, scenario: Scenario = BASELINE) -> 
         visits=float(visits.sum()),
         days=float(visits @ years * DAYS_PER_YEAR + gaps),
         diagnosed_by=dict(zip(kinds, (visits * found).tolist(), strict=True)),
+        visits_to=dict(zip(kinds, visits.tolist(), strict=True)),
         starting=float(visits @ started),
     )

@@ -8,9 +8,9 @@ from tbabm.errors import InputError, suggest
 from tbabm.formula import AT_ONCE, Quantity, maximum, minimum, rate_of
 from tbabm.providers.timeline import Timeline
 from tbabm.providers.waits import EXPONENTIAL, default_ratio, race
+from tbabm.settings.interventions import Engagement
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.providers import public_standard
-from tbabm.settings.scenario import Engagement
 from tbabm.settings.units import DAYS_PER_YEAR, MONTHS_PER_YEAR
 
 T = TypeVar("T")
@@ -139,11 +139,6 @@ def engagements(timeline: Timeline[PathwaySetting], kind: str) -> list[Engagemen
     return found
 
 
-def coverages(timeline: Timeline[PathwaySetting], kind: str) -> list[Quantity]:
-    """For each engagement, the share of visits to this type that it covers."""
-    return [item.coverage * timeline.scale(item) for item in engagements(timeline, kind)]
-
-
 def practices(timeline: Timeline[PathwaySetting], kind: str) -> list[Practice[Quantity]]:
     """The practice under each combination of engagements: bit i of the index is engagement i."""
     public = usual_practice(timeline, public_standard(timeline.setting.providers) or kind)
@@ -151,11 +146,3 @@ def practices(timeline: Timeline[PathwaySetting], kind: str) -> list[Practice[Qu
     for engagement in engagements(timeline, kind):
         combinations += [_engage(own, public, engagement, kind) for own in combinations]
     return combinations
-
-
-def practice_shares(timeline: Timeline[PathwaySetting], kind: str) -> list[Quantity]:
-    """The share of visits that meets each of `practices`. Engagements overlap at random."""
-    shares: list[Quantity] = [1.0]
-    for coverage in coverages(timeline, kind):
-        shares = [s * (1 - coverage) for s in shares] + [s * coverage for s in shares]
-    return shares

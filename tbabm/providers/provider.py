@@ -1,17 +1,23 @@
 """Providers as Mesa agents, and a patient's choice among them."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 
 import mesa
+import numpy as np
+import simpy
 
 from tbabm.curve import Choice, Curve
 from tbabm.formula import Quantity
-from tbabm.providers.practice import Practice, coverages, practices
+from tbabm.providers.practice import Practice, engagements, practices
+from tbabm.providers.recruitment import turns
 from tbabm.providers.seeking import choice_shares
 from tbabm.providers.timeline import Timeline
+from tbabm.providers.workforce import providers_of
+from tbabm.settings.interventions import Engagement
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.providers import public_standard
-from tbabm.streams import ENGAGEMENT, luck
+from tbabm.streams import ENGAGEMENT, generator, luck
 
 Tabulate = Callable[[Quantity], Curve]
 
@@ -20,10 +26,15 @@ class ProviderType:
     """What the providers of one type share."""
 
     def __init__(self, name: str, timeline: Timeline[PathwaySetting], curve: Tabulate) -> None:
-        self.name = name
+        providers = providers_of(timeline.setting)
+        self.name, self.first = name, providers.spans[name].start
+        self.caseloads = np.cumsum(providers.shares[providers.of(name)])[:-1].data
         self.practices: list[Practice[Curve]] = [p.map(curve) for p in practices(timeline, name)]
-        self.coverages = [curve(coverage) for coverage in coverages(timeline, name)]
         self.next = Choice([curve(share) for share in choice_shares(timeline, name).values()])
+        #: For each engagement: what a visit's draw, or else the provider's turn, must lie below.
+        self.engagements: list[tuple[Curve, memoryview | None]] = []
+        #: The testing slots that patients queue for, if they are limited.
+        self.testing: simpy.Resource | None = None
 
 
 class Provider(mesa.Agent):
@@ -35,28 +46,56 @@ class Provider(mesa.Agent):
 
     def engagement(self, now: float, key: int, visit: int) -> int:
         """Which engagements cover this visit, as an index into the type's practices."""
-        if not self.kind.coverages:
+        if not self.kind.engagements:
             return 0
-        draws = zip(self.kind.coverages, luck(key, ENGAGEMENT, visit), strict=False)
-        return sum(1 << i for i, (coverage, u) in enumerate(draws) if u < coverage.at(now))
+        found, draws = 0, luck(key, ENGAGEMENT, visit)
+        for i, (reach, turn) in enumerate(self.kind.engagements):
+            if (draws[i] if turn is None else turn[self.number]) < reach.at(now):
+                found |= 1 << i
+        return found
 
 
 class HealthSystem:
-    """All the providers of a city."""
+    """All the providers of a city. Each becomes an agent when a patient first comes."""
 
     def __init__(
-        self, model: mesa.Model, timeline: Timeline[PathwaySetting], curve: Tabulate
+        self,
+        model: mesa.Model,
+        timeline: Timeline[PathwaySetting],
+        curve: Tabulate,
+        seed: tuple[int, int],
     ) -> None:
+        self._model, self._setting = model, timeline.setting
         table = timeline.setting.providers
-        self.providers = {
-            name: Provider(model, ProviderType(name, timeline, curve), number)
-            for number, name in enumerate(table)
-        }
-        self._listed = list(self.providers.values())
+        self.types = {name: ProviderType(name, timeline, curve) for name in table}
+        self.providers: dict[int, Provider] = {}
+        self._listed = list(self.types.values())
         self._first = Choice([curve(share) for share in choice_shares(timeline, None).values()])
-        public = public_standard(table)
-        #: Who gives second-line treatment.
-        self.public = None if public is None else self.providers[public]
+        #: Who gives second-line treatment, and diagnoses those found by outreach.
+        self.public = self.types.get(public_standard(table) or "")
+        for n, item in enumerate(timeline.interventions(Engagement)):
+            scale, turn = timeline.scale(item), None
+            if item.coverage is None:
+                turn = turns(timeline.setting, item, generator(*seed, f"recruits {n}")).data
+            for name, kind in self.types.items():
+                if any(item is each for each in engagements(timeline, name)):
+                    kind.engagements.append(
+                        (curve(scale if turn else (item.coverage or 0) * scale), turn)
+                    )
 
-    def choose(self, last: Provider | None, now: float, draw: float) -> Provider:
-        return self._listed[(last.kind.next if last else self._first).pick(now, draw)]
+    def limit_testing(self, env: simpy.Environment, people: int) -> None:
+        """Give each type with a capacity its slots, for a simulation of this many people."""
+        for name, kind in self._setting.providers.items():
+            if slots := kind.testing_slots(people):
+                self.types[name].testing = simpy.Resource(env, slots)
+
+    def one_of(self, kind: ProviderType, draw: float) -> Provider:
+        """A provider of this type, in proportion to their caseload."""
+        number = kind.first + bisect_right(kind.caseloads, draw)
+        if (provider := self.providers.get(number)) is None:
+            provider = self.providers[number] = Provider(self._model, kind, number)
+        return provider
+
+    def choose(self, last: Provider | None, now: float, of_type: float, within: float) -> Provider:
+        kind = self._listed[(last.kind.next if last else self._first).pick(now, of_type)]
+        return self.one_of(kind, within)

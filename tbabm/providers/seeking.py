@@ -2,8 +2,8 @@
 
 from tbabm.formula import AT_ONCE, Quantity, minimum, rate_of, ratio, total, where
 from tbabm.providers.timeline import Timeline
+from tbabm.settings.interventions import Demand
 from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.scenario import Demand
 from tbabm.settings.units import DAYS_PER_YEAR, MONTHS_PER_YEAR
 
 

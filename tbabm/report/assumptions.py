@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from tbabm.report.blocks import Section, Table
 from tbabm.report.contents import Contents
+from tbabm.settings.interventions import Intervention
 from tbabm.settings.parameters import HEADER
-from tbabm.settings.scenario import Intervention
 
 
 def _in_words(intervention: Intervention) -> str:

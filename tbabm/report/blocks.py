@@ -50,7 +50,9 @@ def number(value: float, digits: int = 3) -> str:
     """To `digits` significant figures, with thousands marked."""
     if math.isnan(value):
         return UNDEFINED
-    if value == 0 or math.isinf(value) or abs(value) < 1e-5:
+    if math.isinf(value):
+        return "∞"
+    if value == 0 or abs(value) < 1e-5:
         return f"{value + 0.0:.{min(digits, 2)}g}"
     decimals = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"

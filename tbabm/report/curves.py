@@ -37,7 +37,7 @@ def curve(yearly: pd.DataFrame, measure: str, ode: pd.DataFrame | None = None) -
     colours = style.colours(scenarios)
     for i, scenario in enumerate(scenarios):
         add_band(figure, quantiles(yearly, scenario, measure), scenario, colours[scenario], i)
-        if ode is not None:
+        if ode is not None and scenario in set(ode["scenario"]):
             line = quantiles(ode, scenario, measure)["value"]
             figure.add_scatter(
                 x=line.index.tolist(), y=line.tolist(), name=f"{style.plain(scenario)}, ODE",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from tbabm.report import costs
 from tbabm.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
 from tbabm.report.contents import Contents
 from tbabm.report.sweep import response_charts, sweep_table
@@ -68,7 +69,7 @@ def _method(contents: Contents) -> str:
 
 def _sources_table(contents: Contents) -> Table:
     table = contents.table("uncertainty")
-    table = table[table["measure"].str.endswith("_pct")]
+    table = table[table["measure"].str.endswith("_averted_pct")]
     rows = [
         [
             r.scenario,
@@ -113,6 +114,8 @@ def answer(contents: Contents) -> Answer:
         sentence = f"Over {period}, incidence averages {incidence} per 100,000 a year."
         return Answer(title, [sentence], [Table(levels.header, levels.rows, _method(contents), 2)])
     tables = [_averted_table(summary, scenarios, _method(contents))]
+    if "programme" in contents.tables:
+        tables.append(costs.programme_table(contents))
     if "uncertainty" in contents.tables and options["replicates"] > 1:
         tables.append(_sources_table(contents))
     return Answer(title, list(_sentences(summary, scenarios, period)), tables)
@@ -137,3 +140,4 @@ def sections(contents: Contents) -> Iterator[Section]:
         if measure in contents.setting.MEASURES
     ]
     yield Section("Year by year", charts)
+    yield from costs.sections(contents)

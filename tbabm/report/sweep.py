@@ -23,15 +23,28 @@ def _responses(contents: Contents) -> dict[str, str]:
 def sweep_table(contents: Contents, caption: str) -> Table:
     keys, responses = list(contents.manifest.options["sweep"]), _responses(contents)
     summary = contents.table("summary")
+    recruits = summary[summary["measure"] == "providers_recruited"]["value"].any()
+    extras = (
+        {"providers_recruited": "Recruited", "visits_covered": "Visits covered"} if recruits else {}
+    )
+    medians = summary.set_index(["scenario", "point", "measure"])["value"].to_dict()
     rows = []
-    for _, group in summary[summary["measure"].isin(responses)].groupby(
+    for place, group in summary[summary["measure"].isin(responses)].groupby(
         ["scenario", "point"], sort=False
     ):
         first, found = group.iloc[0], group.set_index("measure").loc[list(responses)]
         show = percent if contents.scenarios[1:] else number
         cells = [with_range(r.value, r.low, r.high, show) for r in found.itertuples()]
+        if extras:
+            recruited, covered = (medians[(*place, name)] for name in extras)
+            cells += [f"{recruited:,.0f}", percent(100 * covered)]
         rows.append([first["scenario"], *(_word(first[key]) for key in keys), *cells])
-    return Table(["Scenario", *keys, *responses.values()], rows, caption, words=1 + len(keys))
+    return Table(
+        ["Scenario", *keys, *responses.values(), *extras.values()],
+        rows,
+        caption,
+        words=1 + len(keys),
+    )
 
 
 def _lines(rows: pd.DataFrame, others: list[str]) -> dict[str, pd.DataFrame]:

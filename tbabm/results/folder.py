@@ -21,6 +21,7 @@ from tbabm.settings.files import read_bytes
 EVENTS = "events.parquet"
 REPORT = "report.html"
 UNFINISHED = "unfinished"
+_READY = "finished.json"
 
 
 @contextlib.contextmanager
@@ -79,7 +80,7 @@ class Writer:
         if not force and self.path.is_dir() and any(self.path.iterdir()):
             raise InputError(
                 f"{self.path} already holds files, which are left alone. Choose another folder, "
-                "or pass --force to replace the result in it."
+                "pass --force to replace the result in it, or --resume to finish a run."
             )
         if (
             self.staging.exists()
@@ -107,20 +108,32 @@ class Writer:
             listed[name] = "" if name == REPORT else _checksum(content)
         if event_parts(self.staging):
             listed[EVENTS] = _events_checksum(self.staging)
+        manifest = manifest.model_copy(update={"finished": True, "files": listed})
+        write(self.staging / _READY, manifest.encode())
+        self.settle()
+        return manifest
+
+    def settle(self) -> None:
+        """Move a complete result out of `unfinished/`. It is safe to repeat after a crash."""
+        if not (self.staging / _READY).exists():
+            return
+        ready = read_manifest(self.staging / _READY)
         try:
             earlier = read_manifest(self.path / MANIFEST).files
         except InputError:
             earlier = {}
-        manifest = manifest.model_copy(update={"finished": True, "files": listed})
-        write(self.staging / "finished.json", manifest.encode())
-        write(self.path / MANIFEST, (self.staging / MANIFEST).read_bytes())
-        for name in (*earlier, *listed):
+        write(
+            self.path / MANIFEST,
+            ready.model_copy(update={"finished": False, "files": earlier}).encode(),
+        )
+        for name in earlier.keys() - ready.files.keys():
             _remove(self.path / name)
-        for name in listed:
-            (self.staging / name).replace(self.path / name)
-        (self.staging / "finished.json").replace(self.path / MANIFEST)
+        for name in ready.files:
+            if (self.staging / name).exists():
+                _remove(self.path / name)
+                (self.staging / name).replace(self.path / name)
+        (self.staging / _READY).replace(self.path / MANIFEST)
         _remove(self.staging)
-        return manifest
 
 
 def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
@@ -133,7 +146,9 @@ def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
     manifest = read_manifest(folder / MANIFEST)
     again = f"tbabm run {folder / MANIFEST}"
     if not manifest.finished:
-        raise InputError(f"{folder} is unfinished. Wait for it, or run it again: {again}")
+        raise InputError(
+            f"{folder} is unfinished. Wait for it, or finish it: {again}{' --resume' * (manifest.command == 'run')}"
+        )
     files = {}
     for name, checksum in manifest.files.items():
         if name == REPORT:

@@ -16,6 +16,8 @@ class Meaning:
     unit: str
     #: A count is scaled to the setting's population. A rate is not.
     count: bool = False
+    #: How its years are summarised, unless it is a count.
+    over_years: str = "mean"
 
 
 MEANINGS = {
@@ -27,12 +29,23 @@ MEANINGS = {
     "arti": Meaning("Annual risk of infection", "per year"),
     "months_before_care": Meaning("Ill before the first visit", "months per case"),
     "months_in_care": Meaning("Ill from then until treated", "months per case"),
+    "providers_recruited": Meaning("Providers recruited", "providers", over_years="max"),
+    "visits_covered": Meaning("Private visits covered", "share", over_years="last"),
+    "cost": Meaning("Cost", "money", over_years="sum"),
+    "dalys": Meaning("DALYs", "years", over_years="sum"),
     "population": Meaning("Population", "people", count=True),
     "person_years": Meaning("Years lived", "person-years", count=True),
     "cases": Meaning("Cases", "people", count=True),
     "dr_cases": Meaning("Drug-resistant cases", "people", count=True),
     "tb_deaths": Meaning("TB deaths", "people", count=True),
 }
+
+
+#: Counts that the engines give only so that costs and coverage can be worked out.
+USAGE = (
+    "usual_tests", "molecular_tests", "private_visits", "engaged_visits", "ill_years",
+    "first_line_years", "second_line_years", "traced", "preventive_courses", "years_lost",
+)  # fmt: skip
 
 
 def quotient(a: Floats, b: Floats) -> Floats:
@@ -64,3 +77,12 @@ def measures_from(
         "dr_cases": dr_cases,
         "tb_deaths": tb_deaths,
     }
+
+
+def years_after(dates: Floats, bounds: Floats) -> Floats:
+    """For each year between `bounds`, the time in it that lies after each of `dates`, summed."""
+    dates = np.maximum(dates[dates < bounds[-1]], bounds[0])
+    year = (dates - bounds[0]).astype(np.int64)
+    counts = np.bincount(year, minlength=len(bounds) - 1)
+    part = np.bincount(year, bounds[year + 1] - dates, minlength=len(bounds) - 1)
+    return np.cumsum(counts) - counts + part

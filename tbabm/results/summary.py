@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import betainc, stdtrit
 
 from tbabm.curve import Floats
+from tbabm.results.economics import add_ratios
 from tbabm.results.measures import MEANINGS, quotient
 
 COLUMNS = ["scenario", "measure", "value", "low", "high", "mc_error"]
@@ -35,6 +36,9 @@ def over_replicates(values: Floats, exact: bool = False) -> Estimate:
     values = values[~np.isnan(values)]
     if not len(values):
         return math.nan, math.nan, math.nan, math.nan
+    if np.isinf(values).any():  # a cost for no gain
+        median, low, high = np.percentile(values, [50, 2.5, 97.5], method="inverted_cdf")
+        return median, low, high, math.nan
     median, low, high = np.percentile(values, [50, 2.5, 97.5])
     return median, low, high, 0.0 if exact else median_error(values)
 
@@ -53,7 +57,7 @@ def by_replicate(yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each scenario, a row per replicate: counts summed over the years, and rates averaged."""
     wide = yearly.pivot(index=["scenario", "replicate", "year"], columns="measure", values="value")
     measures = [m for m in yearly["measure"].unique() if m not in ("population", "person_years")]
-    how = {m: "sum" if m in MEANINGS and MEANINGS[m].count else "mean" for m in measures}
+    how = {m: "sum" if MEANINGS[m].count else MEANINGS[m].over_years for m in measures}
     tables = {
         name: wide.loc[name].groupby("replicate").agg(how) for name in yearly["scenario"].unique()
     }
@@ -64,6 +68,8 @@ def by_replicate(yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
                 averted = table[f"{burden}_averted"] = baseline[burden] - table[burden]
                 share = quotient(averted.to_numpy(), baseline[burden].to_numpy())
                 table[f"{burden}_averted_pct"] = 100 * share
+        if name != "baseline" and "cost" in table:
+            add_ratios(table, baseline)
     return tables
 
 
@@ -101,7 +107,7 @@ def split_uncertainty(yearly: pd.DataFrame, ode: pd.DataFrame) -> pd.DataFrame:
         (name, m, table[m].std(), anchors[name][m].std(), (table[m] - anchors[name][m]).std())
         for name, table in agents.items()
         for m in table
-        if m in anchors[name]
+        if name in anchors and m in anchors[name]
     ]
     return pd.DataFrame(
         rows, columns=["scenario", "measure", "total_sd", "parameter_sd", "noise_sd"]

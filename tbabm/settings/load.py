@@ -18,6 +18,7 @@ from tbabm.settings.files import digest, read_toml
 from tbabm.settings.matrix import read_age_matrix
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.who import read_who
+from tbabm.settings.workforce import read_roster
 
 MODELS: dict[str, type[Setting]] = {"pathway": PathwaySetting}
 
@@ -26,10 +27,11 @@ _READERS: dict[str, Callable[..., Any]] = {
     "contacts.network": network.read_network,
     "contacts.age_matrix": read_age_matrix,
     "targets": read_who,
+    "workforce.roster": read_roster,
 }
 
 #: These are applied first, so that keys given beside them adjust them.
-_FIRST = ("providers", "targets", "coupling.factor")
+_FIRST = ("providers", "costs", "targets", "coupling.factor")
 
 Source = str | PathLike[str] | Setting
 
@@ -175,8 +177,8 @@ class Draft:
                 self.forget("coupling.fitted_for")
             if key.endswith(".family") and value in ("exponential", "fixed"):
                 self.forget(key.removesuffix("family") + "shape")
-            if key == "providers" and isinstance(value, str | PathLike):
-                self.include(locate(value, "provider table", "providers", base=folder), chain)
+            if key in ("providers", "costs") and isinstance(value, str | PathLike):
+                self.include(locate(value, f"{key} table", "providers", base=folder), chain)
                 continue
             self.values[key] = self._resolve(key, value, origin, folder)
             self.notes[key] = validate(Note, note, f"{origin}: {key}")

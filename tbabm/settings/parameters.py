@@ -11,6 +11,7 @@ from tbabm.settings.base import Note, Setting, Target
 from tbabm.settings.load import Source, load
 from tbabm.settings.network import Network
 from tbabm.settings.units import Unit
+from tbabm.settings.workforce import Roster
 
 _NOT_PARAMETERS = ("name", "description", "model", "notes", "inputs")
 HEADER = ("Key", "Value", "Unit", "Range", "Source")
@@ -57,7 +58,7 @@ def _marks(annotation: Any) -> Iterator[Any]:
 
 
 def _walk(value: Any, key: str, marks: list[Any]) -> Iterator[tuple[str, Any, list[Any]]]:
-    if isinstance(value, BaseModel) and not isinstance(value, Network | Target):
+    if isinstance(value, BaseModel) and not isinstance(value, Network | Roster | Target):
         for name, field in type(value).model_fields.items():
             if key or name not in _NOT_PARAMETERS:
                 inner = [*_marks(field), *_marks(field.annotation)]
@@ -72,7 +73,7 @@ def _walk(value: Any, key: str, marks: list[Any]) -> Iterator[tuple[str, Any, li
 def _note(setting: Setting, key: str) -> Note:
     while key and key not in setting.notes:
         key = key.rpartition(".")[0]
-    return setting.notes.get(key, Note(source="default"))
+    return setting.notes.get(key, Note(source="Assumption: the default"))
 
 
 def parameters(setting: Setting) -> list[Parameter]:

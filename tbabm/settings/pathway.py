@@ -5,11 +5,14 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from tbabm.errors import suggest
 from tbabm.settings.base import Named, Section, Setting
+from tbabm.settings.costs import Costs
 from tbabm.settings.coupling import Coupling
 from tbabm.settings.people import Contacts, Population
 from tbabm.settings.providers import ProviderType, check_table, share_rows
 from tbabm.settings.units import Date, Days, Factor, Months, Number, PerYear, Share, Unit
+from tbabm.settings.workforce import Workforce
 
 Beta = Annotated[Number, Field(ge=0, le=200), Unit("infections per year")]
 Course = Annotated[Number, Field(ge=0.1, le=120), Unit("months")]
@@ -135,11 +138,35 @@ class PathwaySetting(Setting):
     contacts: Contacts
     coupling: Coupling = Coupling()
     history: History
+    workforce: Workforce = Workforce()
+    costs: Costs | None = None
 
     @model_validator(mode="after")
     def _diagnosable(self) -> Self:
         check_table(self.providers)
         return self
+
+    @model_validator(mode="after")
+    def _roster_fits(self) -> Self:
+        if roster := self.workforce.roster:
+            members = {name: roster.members(name) for name in self.providers}
+            for i in sorted(set(range(len(roster.names))).difference(*members.values())):
+                raise ValueError(
+                    f"workforce.roster: '{roster.names[i]}' is of the unknown type "
+                    f"'{roster.types[i]}'. {suggest(roster.types[i], self.providers)}"
+                )
+            for name, rows in members.items():
+                if not any(roster.caseloads[i] for i in rows):
+                    raise ValueError(
+                        f"workforce.roster: no {name} provider has a caseload. Add one."
+                    )
+        return self
+
+    @property
+    def capacities(self) -> list[str]:
+        """The keys of the testing capacities that are set."""
+        limited = [name for name, kind in self.providers.items() if kind.testing_slots_per_100k]
+        return [f"providers.{name}.testing_slots_per_100k" for name in limited]
 
     def tidied(self, changed: Collection[str]) -> Self:
         rows = [row for row in share_rows(self.providers).values() if row.keys() & set(changed)]

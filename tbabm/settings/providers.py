@@ -1,11 +1,13 @@
 """The provider table: where patients go, and what happens there."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from tbabm.errors import suggest
 from tbabm.settings.base import Named, Section
-from tbabm.settings.units import PerDay, Share
+from tbabm.settings.units import Number, PerDay, Share, Unit
 
 
 class ProviderType(Section):
@@ -16,6 +18,15 @@ class ProviderType(Section):
     accuracy: Share
     diagnosis_rate_per_day: PerDay
     dropout_rate_per_day: PerDay
+    per_100k: Annotated[Number, Field(gt=0, le=10_000), Unit("per 100,000")] = 50
+    #: How many patients can be under test at once. Unlimited, if left out.
+    testing_slots_per_100k: Annotated[Number, Field(gt=0, le=1e6), Unit("per 100,000")] | None = (
+        None
+    )
+
+    def testing_slots(self, people: int) -> int | None:
+        limit = self.testing_slots_per_100k
+        return None if limit is None else max(round(limit * people / 100_000), 1)
 
 
 Table = Mapping[str, ProviderType]

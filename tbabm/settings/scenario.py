@@ -3,56 +3,18 @@
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from tbabm.errors import InputError, suggest
 from tbabm.settings.base import Named, Section
 from tbabm.settings.bundled import locate
 from tbabm.settings.explain import validate
 from tbabm.settings.files import digest, read_toml
+from tbabm.settings.interventions import KINDS, AnyIntervention, Intervention
 from tbabm.settings.load import label, parents
-from tbabm.settings.units import Date, Days, Share, Years
-
-Improvement = Literal["accuracy", "timeliness", "start", "completion", "resistance", "drug_testing"]
-
-
-def _listed(value: Any) -> Any:
-    return (value,) if isinstance(value, str) else value
-
-
-class Intervention(Section):
-    kind: str
-    start: Date = 2018
-    ramp_years: Years = 3
-
-
-class Engagement(Intervention):
-    """A share of the visits to private providers is to ones who have been engaged."""
-
-    kind: Literal["engagement"] = "engagement"
-    coverage: Share
-    #: Every private type, if left out.
-    types: Annotated[tuple[str, ...], BeforeValidator(_listed)] | None = None
-    improves: Annotated[tuple[Improvement, ...], BeforeValidator(_listed)] = get_args(Improvement)
-    #: Exceptions to `improves`, each as `type.improvement`.
-    leave_out: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
-    days_to_diagnosis: Days | None = None
-    accuracy: Share | None = None
-
-
-class Demand(Intervention):
-    """People seek care sooner."""
-
-    kind: Literal["demand"] = "demand"
-    delay_cut: Share
-
-
-AnyIntervention = Engagement | Demand
-KINDS: dict[str, type[Intervention]] = {
-    kind.model_fields["kind"].default: kind for kind in get_args(AnyIntervention)
-}
+from tbabm.settings.workforce import read_provider_list
 
 
 class Scenario(Section):
@@ -67,7 +29,8 @@ BASELINE = Scenario(name="baseline", description="Care goes on as it is")
 ScenarioSource = str | PathLike[str] | Mapping[str, Any] | Scenario
 
 
-def build_scenario(content: Mapping[str, Any], origin: str) -> Scenario:
+def build_scenario(content: Mapping[str, Any], origin: str, folder: Path = Path()) -> Scenario:
+    inputs = {}
     listed = content.get("intervention", [])
     if not isinstance(listed, list | tuple):
         raise InputError(
@@ -83,8 +46,11 @@ def build_scenario(content: Mapping[str, Any], origin: str) -> Scenario:
         if kind not in KINDS:
             cause = f"there is no kind '{kind}'" if kind else "kind is missing"
             raise InputError(f"{place}: {cause}. {suggest(kind, KINDS)}")
+        if isinstance(file := entry.get("provider_list"), str | PathLike):
+            entry = {**entry, "provider_list": read_provider_list(folder / file)}
+            inputs[label(folder / file)] = digest(folder / file)
         built.append(validate(KINDS[kind], entry, place))
-    return validate(Scenario, {**content, "intervention": built}, origin)
+    return validate(Scenario, {"inputs": inputs, **content, "intervention": built}, origin)
 
 
 def _read(path: Path, chain: tuple[Path, ...] = ()) -> Scenario:
@@ -98,8 +64,8 @@ def _read(path: Path, chain: tuple[Path, ...] = ()) -> Scenario:
     for key in ("name", "inputs"):
         if key in content:
             raise InputError(f"{path}: remove '{key}'. A scenario takes its name from its file.")
-    own = build_scenario({**content, "name": path.stem}, str(path))
-    inputs = {name: sha for base in bases for name, sha in base.inputs.items()}
+    own = build_scenario({**content, "name": path.stem}, str(path), path.parent)
+    inputs = {name: sha for base in (*bases, own) for name, sha in base.inputs.items()}
     return Scenario(
         name=own.name,
         description=own.description,
@@ -113,7 +79,7 @@ def load_scenario(source: ScenarioSource, base: Path = Path()) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
-        return build_scenario(source, f"scenario '{source.get('name', '')}'")
+        return build_scenario(source, f"scenario '{source.get('name', '')}'", base)
     if not isinstance(source, str | PathLike):
         raise InputError(f"A scenario is a name, a path or a dict, not {source!r}.")
     return _read(locate(source, "scenario", "config/scenarios", base=base))

@@ -8,18 +8,23 @@ from numpy.typing import NDArray
 
 from tbabm.agents.case import Case
 from tbabm.agents.dormancy import Onset
+from tbabm.agents.outreach import Tracer, screen
 from tbabm.agents.patient import Patient
 from tbabm.agents.population import Population
 from tbabm.agents.rates import Rates
 from tbabm.agents.transmission import Luck
+from tbabm.analysis.costs import usage, years_lost
+from tbabm.curve import Floats
 from tbabm.ode.pathway import ACTIVE as ACTIVE_STAGES
 from tbabm.ode.pathway import FATES, State
 from tbabm.providers.provider import HealthSystem
+from tbabm.providers.screening import finding_rate
 from tbabm.providers.timeline import Timeline
 from tbabm.providers.waits import EXPONENTIAL, Shape, times_spent
+from tbabm.settings.interventions import ContactTracing
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.simulation.epidemic import ACTIVE, INFECTED, UNINFECTED, EpidemicModel
-from tbabm.streams import OFFSPRING, RELAPSE, derive, generator, luck, root_key
+from tbabm.streams import OFFSPRING, RELAPSE, WAIT, derive, generator, luck, root_key
 
 
 class CityModel(EpidemicModel):
@@ -37,7 +42,9 @@ class CityModel(EpidemicModel):
         super().__init__(years[0], years[1] + 1, seed)
         curve, setting = self.curve, p.setting
         self.rates = Rates(p, curve)
-        self.health_system = HealthSystem(self, p, curve)
+        self.health_system = HealthSystem(self, p, curve, seed)
+        self.health_system.limit_testing(self.env, size)
+        self._setting = setting
         self._fast = curve(p("disease.fast_progression"))
         self._protection = curve(p("disease.reinfection_protection"))
         self._reactivation = curve(p("disease.reactivation_rate"))
@@ -58,6 +65,11 @@ class CityModel(EpidemicModel):
         home = curve(networked * p("contacts.household_share"))
         near = curve(networked * p("contacts.neighbourhood_share"))
         self.populate(population, setting.contacts, (home, near), self.rates.infects_at_most)
+        self._finding = curve(finding_rate(p))
+        self._tracings = [(plan, curve(p.scale(plan))) for plan in p.interventions(ContactTracing)]
+        self._tracer = Tracer(
+            population, self.layers, self.dormancy, self.status, self.cases, self.log
+        )
         self._fate = sum(curve(p(key)).first for key in FATES)
         self._mortality = mortality.first
         self._deal(starting_state)
@@ -78,7 +90,31 @@ class CityModel(EpidemicModel):
 
     def _admit(self, row: int, key: int, strain: str) -> Patient:
         patient = self.cases[row] = Patient(self, self.new_episode(row, key), strain)
+        if self._finding.highest:
+            self.env.process(screen(patient, self._finding, self.end))
         return patient
+
+    def first_diagnosed(self, patient: Patient) -> None:
+        for number, (plan, scale) in enumerate(self._tracings):
+            self._tracer.trace(patient, number, plan, scale)
+
+    def simulate(self) -> dict[str, Floats]:
+        yearly, setting, bounds = (
+            super().simulate(),
+            self._setting,
+            np.arange(self.start, self.end + 1),
+        )
+        yearly |= usage(
+            self.log, bounds, [n for n, k in setting.providers.items() if k.sector == "private"]
+        )
+        if setting.costs:
+            deaths = self.log.records[self.log.where(event="tb_death")]
+            lost = years_lost(
+                deaths["time"] - self.population.births_and_sexes(deaths["person"])[0],
+                setting.costs,
+            )
+            yearly["years_lost"] = np.histogram(deaths["time"], bounds, weights=lost)[0]
+        return yearly
 
     def fall_sick(self, onset: Onset) -> None:
         patient = self._admit(onset.row, onset.key, onset.strain)
@@ -148,7 +184,7 @@ class CityModel(EpidemicModel):
             "second_line": [(r.course_shape, r.second_line_ends)],
         }
         if state.kind:
-            at = self.health_system.providers[state.kind].kind.practices[state.practice]
+            at = self.health_system.types[state.kind].practices[state.practice]
             waits["consulting"] = [
                 (r.offer_shape, at.diagnosis_rate),
                 (r.dropout_shape, at.dropout_rate),
@@ -160,7 +196,8 @@ class CityModel(EpidemicModel):
     def _resume(self, patient: Patient, state: State) -> None:
         """Pick up the story of somebody who is already sick when the run starts."""
         if state.kind:
-            patient.attend(self.health_system.providers[state.kind], state.practice)
+            system, draw = self.health_system, luck(patient.key, WAIT, 0)[3]
+            patient.attend(system.one_of(system.types[state.kind], draw), state.practice)
         elif state.stage == "second_line":
             patient.refer()
         patient.record_care("prevalent", state.stage)

@@ -26,7 +26,10 @@ class CohortModel(ClockedModel):
     def __init__(self, p: Timeline[PathwaySetting], seed: int) -> None:
         super().__init__(COHORT_START, COHORT_START + FOLLOW_UP_YEARS, (seed, 0))
         self.rates = Rates(p, self.curve)
-        self.health_system = HealthSystem(self, p, self.curve)
+        self.health_system = HealthSystem(self, p, self.curve, self.keyed_by)
+
+    def first_diagnosed(self, patient: Patient) -> None:
+        """A cohort has no contacts to trace."""
 
     def follow(self, persons: range, until_diagnosis: bool = False) -> None:
         """A person's luck depends on the seed and their number, and not on who else is followed."""

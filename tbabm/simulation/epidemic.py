@@ -8,10 +8,10 @@ import pyarrow as pa
 from tbabm.agents.case import Case, Episode
 from tbabm.agents.contacts import LAYERS, ContactLayers
 from tbabm.agents.dormancy import Dormancy, Onset
-from tbabm.agents.population import Population, years_after
+from tbabm.agents.population import Population
 from tbabm.agents.transmission import Luck, Transmission
 from tbabm.curve import Curve, Floats
-from tbabm.results.measures import measures_from, quotient
+from tbabm.results.measures import measures_from, quotient, years_after
 from tbabm.settings.people import Contacts
 from tbabm.simulation.clock import ClockedModel
 from tbabm.streams import OFFSPRING, luck

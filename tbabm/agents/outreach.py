@@ -1,0 +1,80 @@
+"""Finding patients who have not come forward: screening and contact tracing."""
+
+from collections.abc import Generator
+from math import log
+from typing import Any
+
+import simpy
+
+from tbabm.agents.case import Case
+from tbabm.agents.contacts import LAYERS, ContactLayers
+from tbabm.agents.dormancy import Dormancy
+from tbabm.agents.patient import Patient
+from tbabm.agents.population import Population
+from tbabm.curve import Curve
+from tbabm.results.events import EventLog
+from tbabm.settings.interventions import ContactTracing
+from tbabm.settings.units import DAYS_PER_YEAR
+from tbabm.streams import SCREENING, TRACING, derive, luck
+
+Process = Generator[simpy.Event, Any, None]
+
+
+def screen(patient: Patient, finding: Curve, end: float) -> Process:
+    """The screenings that would show this patient's TB, for as long as it lasts."""
+    env, count = patient.env, 0
+    while (date := finding.wait(env.now, -log(luck(patient.key, SCREENING, count)[0]))) < end:
+        yield env.timeout(date - env.now)
+        if not patient.process.is_alive:
+            return
+        count += 1
+        patient.find("screening")
+
+
+class Tracer:
+    def __init__(
+        self,
+        population: Population,
+        layers: ContactLayers,
+        dormancy: Dormancy,
+        status: bytearray,
+        cases: dict[int, Case],
+        log: EventLog,
+    ) -> None:
+        self._population, self._layers, self._dormancy = population, layers, dormancy
+        self._status, self._cases, self._log = status, cases, log
+
+    def trace(self, index: Patient, number: int, plan: ContactTracing, scale: Curve) -> None:
+        """Perhaps seek those whom a patient names on the day of their first diagnosis."""
+        now, key = index.env.now, derive(index.key, TRACING, number)
+        if luck(key, TRACING, 0)[0] < plan.coverage * scale.at(now):
+            known = self._layers.known_to(index.row, now)
+            named = {
+                row: LAYERS[layer] for row, layer in reversed(known) if LAYERS[layer] in plan.layers
+            }
+            people = [(row, self._population.person(row), layer) for row, layer in named.items()]
+            index.env.process(self._visit(index, key, people, plan))
+
+    def _visit(
+        self, index: Patient, key: int, people: list[tuple[int, int, str]], plan: ContactTracing
+    ) -> Process:
+        yield index.env.timeout(plan.delay_days / DAYS_PER_YEAR)
+        now, population = index.env.now, self._population
+        for row, person, layer in people:
+            met, shown, takes, works = luck(key, TRACING, 1 + row)[:4]
+            if met >= plan.reach or population.person(row) != person or population.dies[row] <= now:
+                continue
+            self._log.add(now, person, 0, "traced", "", source=index.person, layer=layer)
+            if isinstance(case := self._cases.get(row), Patient):
+                if shown < plan.sensitivity:
+                    case.find("contact_tracing")
+            elif self._status[row] and takes < plan.preventive_treatment:
+                self._log.add(now, person, 0, "preventive_treatment", "")
+                due = self._dormancy.pending.get(row)
+                if (
+                    due
+                    and due.cause != "relapse"
+                    and due.strain == "DS"
+                    and works < plan.preventive_efficacy
+                ):
+                    del self._dormancy.pending[row]

@@ -1,0 +1,101 @@
+"""What a programme uses, what that costs, and the health that is lost."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tbabm.curve import Floats
+from tbabm.results.events import EventLog
+from tbabm.results.measures import count_by_year, quotient, years_after
+from tbabm.settings.costs import Costs
+from tbabm.settings.people import AGE_BAND_YEARS, Population
+from tbabm.settings.units import MONTHS_PER_YEAR
+
+Yearly = dict[str, Floats]
+
+
+def years_lost(ages: Floats, costs: Costs) -> Floats:
+    """The years left to the reference age, discounted to the day of death."""
+    left, force = np.maximum(costs.reference_age - ages, 0.0), math.log1p(costs.discount_rate)
+    return -np.expm1(-force * left) / force if force else left
+
+
+def mean_years_lost(population: Population, costs: Costs, years: int) -> Floats:
+    """For a death in each year of a run, if TB kills at every age alike, as in the ODE."""
+    percent = np.repeat(population.age_percent, 20)
+    ages = (np.arange(len(percent)) + 0.5) * AGE_BAND_YEARS / 20
+    births, means = population.mortality_rate + population.growth_rate, []
+    for elapsed in np.arange(years) + 0.5:
+        young = (np.arange(200) + 0.5) * elapsed / 200
+        founders = math.exp(-births * elapsed)
+        older = np.average(years_lost(ages + elapsed, costs), weights=percent)
+        newer = np.average(years_lost(young, costs), weights=np.exp(-births * young))
+        means.append(founders * older + (1 - founders) * newer)
+    return np.array(means)
+
+
+def usage(log: EventLog, bounds: Floats, private: list[str]) -> Yearly:
+    """Each year's tests, visits and person-years of illness and of treatment."""
+    times, engaged = log.records["time"], log.records["engaged"]
+
+    def any_of(*events: str) -> NDArray[np.bool_]:
+        return np.logical_or.reduce([log.where(event=event) for event in events])
+
+    def count(rows: NDArray[np.bool_]) -> Floats:
+        return np.histogram(times[rows], bounds)[0].astype(float)
+
+    def between(opening: NDArray[np.bool_], closing: NDArray[np.bool_]) -> Floats:
+        return years_after(times[opening], bounds) - years_after(times[closing], bounds)
+
+    tests, starts = any_of("diagnosis", "wrong_diagnosis"), any_of("treatment_start", "prevalent")
+    ends = any_of("completion", "default", "self_cure", "tb_death", "death")
+    stays_sick = log.where(event="default") & np.roll(log.where(event="lost"), -1)
+    stays_sick &= np.roll(log.records["person"], -1) == log.records["person"]
+    found = {
+        "usual_tests": count(tests & ~engaged),
+        "molecular_tests": count(tests & engaged),
+        "private_visits": sum(
+            (count_by_year(log, bounds, event="visit", provider_type=k) for k in private),
+            0 * bounds[1:],
+        ),
+        "engaged_visits": count(log.where(event="visit") & engaged),
+        "ill_years": between(any_of("onset", "prevalent"), ends & ~stays_sick),
+        "traced": count_by_year(log, bounds, event="traced"),
+        "preventive_courses": count_by_year(log, bounds, event="preventive_treatment"),
+    }
+    stops = ends | log.where(event="failure")
+    for line in ("first_line", "second_line"):
+        found[f"{line}_years"] = between(
+            starts & log.where(detail=line), stops & log.where(detail=line)
+        )
+    return found
+
+
+def price(used: Yearly, costs: Costs | None) -> Yearly:
+    """A programme's yearly measures. Costs and DALYs are discounted to the first year."""
+    found = {
+        "providers_recruited": used["providers_recruited"],
+        "visits_covered": np.nan_to_num(quotient(used["engaged_visits"], used["private_visits"])),
+    }
+    if costs is None:
+        return found
+    screen = costs.smear_and_xray if costs.person_screened is None else costs.person_screened
+    course = (
+        3 * costs.first_line_month if costs.preventive_course is None else costs.preventive_course
+    )
+    prices = {
+        "new_recruits": costs.provider_engaged,
+        "usual_tests": costs.smear_and_xray,
+        "molecular_tests": costs.molecular_test,
+        "first_line_years": MONTHS_PER_YEAR * costs.first_line_month,
+        "second_line_years": MONTHS_PER_YEAR * costs.first_line_month * costs.second_line_multiple,
+        "screened": screen,
+        "traced": screen,
+        "preventive_courses": course,
+        "running_costs": 1.0,
+    }
+    discount = (1 + costs.discount_rate) ** -np.arange(len(used["ill_years"]), dtype=float)
+    found["cost"] = discount * sum(used.get(item, 0.0) * each for item, each in prices.items())
+    found["dalys"] = discount * (used["years_lost"] + costs.disability_weight * used["ill_years"])
+    return found

@@ -1,0 +1,118 @@
+"""Providers recruited, costs and cost-effectiveness."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from tbabm.report.blocks import Chart, Section, Table, number, percent, with_range
+from tbabm.report.contents import Contents
+from tbabm.results.economics import RATIOS, acceptability
+from tbabm.results.summary import by_replicate
+
+
+def _caveat(contents: Contents) -> str:
+    costs = contents.setting["costs"]
+    sources = [p.source for p in contents.parameters if p.key.startswith("costs.")]
+    words = f" Costs are in {costs.currency}; they and DALYs are discounted at {100 * costs.discount_rate:g}% a year."
+    if any(source.startswith("Illustrative") for source in sources):
+        words += " The unit costs are only illustrative."
+    free = [
+        f"{item.kind} in '{scenario.name}'"
+        for scenario in contents.scenarios
+        for item in scenario.intervention
+        if item.kind in ("demand", "change") and not item.cost_per_year
+    ]
+    return (
+        words
+        + f" Nothing is charged for {', '.join(dict.fromkeys(free))}: give it a cost_per_year."
+        * bool(free)
+    )
+
+
+def programme_table(contents: Contents) -> Table:
+    medians = contents.table("summary").pivot(index="scenario", columns="measure", values="value")
+    header, caption = (
+        ["Scenario", "Providers recruited", "Private visits covered"],
+        "Visits are those of the last year.",
+    )
+    rows = [
+        [
+            s.name,
+            f"{medians.at[s.name, 'providers_recruited']:,.0f}",
+            percent(100 * medians.at[s.name, "visits_covered"]),
+        ]
+        for s in contents.scenarios[1:]
+    ]
+    if "cost" in medians:
+        header += ["Extra cost", "Cost per DALY averted"]
+        caption += _caveat(contents)
+        for row in rows:
+            row += [
+                number(medians.at[row[0], name]) for name in ("extra_cost", "cost_per_daly_averted")
+            ]
+    return Table(header, rows, caption)
+
+
+def _charts(tables: dict[str, pd.DataFrame], currency: str) -> Iterator[Chart]:
+    from tbabm.report import style
+
+    colours, money = style.colours(tables), style.plain(currency)
+    plane = style.figure("DALYs averted", f"Extra cost, {money}")
+    for i, (name, table) in list(enumerate(tables.items()))[1:]:
+        plane.add_scatter(
+            x=table["dalys_averted"].tolist()[:1000], y=table["extra_cost"].tolist()[:1000], mode="markers",
+            name=style.plain(name), showlegend=True, opacity=0.75,
+            marker={"color": colours[name], "symbol": style.symbol(i), "size": 8 if len(table) < 50 else 4},
+        )  # fmt: skip
+    plane.update_xaxes(rangemode="tozero").update_yaxes(rangemode="tozero")
+    yield Chart(
+        "plane",
+        "Cost-effectiveness plane",
+        plane,
+        "Each point is a replicate. Lower and further right is better.",
+    )
+
+    ratios = np.concatenate([table["cost_per_daly_averted"] for table in list(tables.values())[1:]])
+    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+    shares = acceptability(
+        tables, np.linspace(0, 2 * np.percentile(ratios, 90) if len(ratios) else 1000, 201)
+    )
+    curve = style.figure(f"Value of a DALY averted, {money}", "Chance of being the best buy, %")
+    for name, column in shares.items():
+        curve.add_scatter(
+            x=shares.index.tolist(), y=(100 * column).tolist(), mode="lines", name=style.plain(name),
+            line={"color": colours[name], "dash": "dash" if name == "baseline" else "solid"},
+        )  # fmt: skip
+    caption = "The share of replicates in which each choice, doing nothing included, has the highest net benefit."
+    yield Chart("acceptability", "Acceptability", curve, caption)
+
+
+def sections(contents: Contents) -> Iterator[Section]:
+    summary = contents.table("summary")
+    if "point" in summary or "extra_cost" not in set(summary["measure"]):
+        return
+    found = summary.set_index(["scenario", "measure"])[["value", "low", "high"]]
+    labels = [
+        "Extra cost",
+        "DALYs averted",
+        "Cost per case averted",
+        "Cost per death averted",
+        "Cost per DALY averted",
+    ]
+    names = [scenario.name for scenario in contents.scenarios[1:]]
+    rows = [
+        [name, label, with_range(*found.loc[name, measure])]
+        for name in names
+        for label, measure in zip(
+            labels, ["extra_cost", "dalys_averted", *RATIOS.values()], strict=True
+        )
+    ]
+    caption = (
+        "Against the baseline. A negative cost is a saving, and ∞ means that nothing is gained."
+    )
+    table = Table(
+        ["Scenario", "Measure", "Median (95% range)"], rows, caption + _caveat(contents), words=2
+    )
+    tables = by_replicate(pd.concat([contents.table("yearly"), contents.table("programme")]))
+    yield Section("Costs", [table, *_charts(tables, contents.setting["costs.currency"])])

@@ -1,0 +1,27 @@
+"""Unit costs, and how health and time are valued."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from tbabm.settings.base import Section
+from tbabm.settings.units import Factor, Money, Number, Share, Unit, Years
+
+
+class Costs(Section):
+    currency: Annotated[str, Field(max_length=20)] = "US$"
+    #: Paid once, when the provider is recruited.
+    provider_engaged: Money
+    molecular_test: Money
+    smear_and_xray: Money
+    first_line_month: Money
+    #: A month of second line, in months of first line.
+    second_line_multiple: Factor = 10
+    #: For each person screened or traced. A smear and X-ray, if left out.
+    person_screened: Money | None = None
+    #: Three months of first line, if left out.
+    preventive_course: Money | None = None
+    #: A death loses the years left until this age.
+    reference_age: Years = 70
+    disability_weight: Share = 0.333
+    discount_rate: Annotated[Number, Field(ge=0, le=1), Unit("per year")] = 0.03

@@ -1,0 +1,86 @@
+"""Individual providers: how unequal their caseloads are, or a user's own roster."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from tbabm.settings.base import Section
+from tbabm.settings.cells import numbers
+from tbabm.settings.sheets import Sheet, header_key, read_sheet
+from tbabm.settings.units import Number, Unit
+from tbabm.settings.vocabulary import PROVIDERS
+
+_COLUMNS = {
+    "name": "name", "provider": "name", "provider_name": "name", "provider_id": "name",
+    "type": "type", "provider_type": "type", "caseload": "caseload",
+}  # fmt: skip
+
+
+class Roster(Section):
+    names: tuple[str, ...]
+    types: tuple[str, ...]
+    #: In any unit. They count only against others of the same type.
+    caseloads: tuple[Annotated[Number, Field(ge=0)], ...]
+
+    def __str__(self) -> str:
+        return f"{len(self.names):,} providers"
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        if not len(set(self.names)) == len(self.names) == len(self.types) == len(self.caseloads):
+            raise ValueError("each provider needs a name of their own, a type and a caseload.")
+        return self
+
+    def members(self, kind: str) -> list[int]:
+        """The rows of this type, however it is spelt."""
+        spellings = {
+            s
+            for s in set(self.types)
+            if header_key(kind) in (header_key(s), PROVIDERS.get(header_key(s)))
+        }
+        return [i for i, spelling in enumerate(self.types) if spelling in spellings]
+
+
+class Workforce(Section):
+    #: The standard deviation of the logarithm of caseloads within a type. 0 makes them equal.
+    caseload_skew: Annotated[Number, Field(ge=0, le=4), Unit("shape")] = 1.5
+    roster: Roster | None = None
+
+
+def _named(sheet: Sheet, names: list[str]) -> None:
+    first: dict[str, int] = {}
+    for (row, _), name in zip(sheet.rows, names, strict=True):
+        if not name:
+            sheet.fault(row, "it has no name")
+        elif first.setdefault(name, row) != row:
+            sheet.fault(row, f"'{name}' is already in row {first[name]}")
+
+
+def _has(*needed: str) -> Any:
+    return lambda row: set(needed) <= {_COLUMNS.get(header_key(cell)) for cell in row}
+
+
+def read_roster(path: Path, sheet: str | None = None) -> dict[str, Any]:
+    table = read_sheet(
+        path, _has("name", "type"), "name, type and, if known, caseload", sheet=sheet
+    )
+    columns = table.columns(_COLUMNS)
+    _named(table, columns["name"])
+    given = columns.get("caseload", ["1"] * len(table.rows))
+    caseloads = numbers(table, {"caseload": given})["caseload"]
+    for (row, _), kind, caseload in zip(table.rows, columns["type"], caseloads, strict=True):
+        if row not in table.faults and (not kind or math.isnan(caseload)):
+            table.fault(row, f"it has no {'caseload' if kind else 'type'}")
+    table.raise_faults()
+    rows = sorted(zip(columns["name"], columns["type"], caseloads, strict=True))
+    return dict(zip(Roster.model_fields, zip(*rows, strict=True), strict=True))
+
+
+def read_provider_list(path: Path) -> list[str]:
+    table = read_sheet(path, _has("name"), "a column headed name")
+    names = table.columns(_COLUMNS)["name"]
+    _named(table, names)
+    table.raise_faults()
+    return names
