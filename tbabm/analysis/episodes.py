@@ -5,7 +5,8 @@ import pandas as pd
 
 from tbabm.settings.units import DAYS_PER_YEAR
 
-EPISODE = ["scenario", "replicate", "person", "episode"]
+EPISODE = ["scenario", "replicate", "point", "person", "episode"]
+ARROW = " → "
 
 _SURVEY_OUTCOMES = {
     "diagnosis": "tb_diagnosis",
@@ -43,7 +44,11 @@ def episodes(events: pd.DataFrame) -> pd.DataFrame:
     whole = ~table["prevalent"] | (first["detail"] == "sick")
 
     def earliest(event: str) -> pd.DataFrame:
-        found = rows[rows["event"] == event].drop_duplicates("index").set_index("index")
+        found = (
+            rows.loc[rows["event"] == event, ["index", "time", "provider_type"]]
+            .drop_duplicates("index")
+            .set_index("index")
+        )
         return found.reindex(table.index).where(whole)
 
     table["onset"] = earliest("onset")["time"]
@@ -52,8 +57,15 @@ def episodes(events: pd.DataFrame) -> pd.DataFrame:
     table["treatment_start"] = earliest("treatment_start")["time"]
     table["end"], table["outcome"] = last["time"], last["event"]
     table["diagnosed_by"] = diagnosis["provider_type"]
-    visits = rows.loc[(rows["event"] == "visit") & ~rows["diagnosed"], "index"]
-    table["visits"] = pd.Series(np.bincount(visits, minlength=len(table))).where(whole)
+    visits = rows.loc[(rows["event"] == "visit") & ~rows["diagnosed"], ["index", "provider_type"]]
+    counts = np.bincount(visits["index"].to_numpy(int), minlength=len(table))
+    table["visits"] = pd.Series(counts).where(whole)
+    table["first_provider"] = earliest("visit")["provider_type"]
+    kinds, stops = visits["provider_type"].tolist(), np.cumsum(counts).tolist()
+    routes = [
+        ARROW.join(kinds[stop - n : stop]) for stop, n in zip(stops, counts.tolist(), strict=True)
+    ]
+    table["sequence"] = pd.Series(routes, dtype="string")
     for name, (since, until) in DELAYS.items():
         table[name] = (table[until] - table[since]) * DAYS_PER_YEAR
     return table.reset_index(drop=True)

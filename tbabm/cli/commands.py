@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 import tbabm
+from tbabm.cli import inspect
 from tbabm.cli import options as o
 from tbabm.cli.terminal import print_result, say
 
@@ -232,10 +233,8 @@ def sensitivity(
     print_result(result)
 
 
-@app.command()
-def report(run: Annotated[Path, Argument(metavar="RUN", help="A result folder.")]) -> None:
-    """Write a result's report.html again."""
-    say(f"Report: {tbabm.open(run).report()}")
+for command in (inspect.trace, inspect.report, inspect.export):
+    app.command()(command)
 
 
 @app.command()

@@ -1,6 +1,5 @@
 """Printing. Users' text is never read as markup, and cannot send the terminal a command."""
 
-import re
 import sys
 from typing import TYPE_CHECKING
 
@@ -9,18 +8,17 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from tbabm.report.blocks import Table
+from tbabm.report.blocks import Answer, Table, inert
 
 if TYPE_CHECKING:
     from tbabm.experiments.result import Result
 
-_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 #: A pipe has no width, and a file is easier to search if its lines are whole.
 _PIPE_WIDTH = 250
 
 
-def inert(text: str, style: str = "") -> Text:
-    return Text(_CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text), style)
+def _text(text: str, style: str = "") -> Text:
+    return Text(inert(text), style)
 
 
 def _console(stderr: bool = False) -> Console:
@@ -31,30 +29,27 @@ def _console(stderr: bool = False) -> Console:
 
 
 def say(text: str, style: str = "") -> None:
-    _console().print(inert(text, style), soft_wrap=True)
+    _console().print(_text(text, style), soft_wrap=True)
 
 
 def complain(kind: str, message: str) -> None:
     heading = Text(f"{kind}: ", "bold red" if kind == "Error" else "bold yellow")
-    _console(stderr=True).print(Text.assemble(heading, inert(message)), soft_wrap=True)
+    _console(stderr=True).print(Text.assemble(heading, _text(message)), soft_wrap=True)
 
 
 def print_table(table: Table) -> None:
     grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
     for i, title in enumerate(table.header):
         side = "left" if i < table.words else "right"
-        grid.add_column(inert(title), justify=side, overflow="fold")  # type: ignore[arg-type]
+        grid.add_column(_text(title), justify=side, overflow="fold")  # type: ignore[arg-type]
     for row in table.rows:
-        grid.add_row(*map(inert, row))
+        grid.add_row(*map(_text, row))
     _console().print(grid)
     if table.caption:
-        _console().print(inert(table.caption, "dim"))
+        _console().print(_text(table.caption, "dim"))
 
 
-def print_result(result: "Result") -> None:
-    from tbabm.report.page import answer
-
-    found = answer(result._contents)
+def print_answer(found: Answer) -> None:
     say(found.title, "bold")
     for sentence in found.sentences:
         say(sentence)
@@ -62,5 +57,11 @@ def print_result(result: "Result") -> None:
         print_table(table)
     for caution in found.cautions:
         complain("Warning", caution)
+
+
+def print_result(result: "Result") -> None:
+    from tbabm.report.page import answer
+
+    print_answer(answer(result._contents))
     if result.path:
         say(f"Report: {result.path / 'report.html'}")

@@ -11,10 +11,11 @@ from pydantic import Field
 
 from tbabm.analysis.episodes import as_survey, episodes
 from tbabm.errors import InputError, warn
+from tbabm.experiments.collector import Collector
 from tbabm.experiments.engines import pathway_setting
 from tbabm.experiments.fitness import check_scenario
 from tbabm.experiments.request import Scenarios, Seed, given
-from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.result import Result
 from tbabm.experiments.workers import Workers
 from tbabm.providers.chain import expected_pathway
 from tbabm.providers.timeline import Timeline

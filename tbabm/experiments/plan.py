@@ -81,11 +81,15 @@ class Plan:
     def __len__(self) -> int:
         return len(self._cells) * self.options.replicates
 
+    def draw_for(self, replicate: int) -> dict[str, float]:
+        """A replicate's draw, less the keys that are swept."""
+        draw = self.draws.of(replicate) if self.draws else {}
+        return {key: value for key, value in draw.items() if key not in self.request.sweep}
+
     def task(self, number: int) -> Task:
         cell, replicate = divmod(number, self.options.replicates)
         setting, scenario = self._cells[cell]
-        draw = self.draws.of(replicate) if self.draws else {}
-        own = {key: value for key, value in draw.items() if key not in self.request.sweep}
+        draw, own = self.draws.of(replicate) if self.draws else {}, self.draw_for(replicate)
         level = (self.setting, draw) if self.options.refit else None
         with_ode = self._has_ode[cell] and (bool(draw) or not replicate)
         return Task(setting, scenario, replicate, self.options, own, with_ode, level)

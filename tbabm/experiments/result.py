@@ -1,5 +1,6 @@
 """What every command returns."""
 
+import html
 from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
@@ -7,18 +8,22 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from tbabm.errors import InputError
+from tbabm.experiments.patients import Patients
+from tbabm.report import page
+from tbabm.report.blocks import Chart
 from tbabm.report.contents import Contents
-from tbabm.results.folder import REPORT, UNFINISHED, Writer, read_folder, write
-from tbabm.results.manifest import MANIFEST, Manifest, read_manifest
+from tbabm.results.events import SCHEMA
+from tbabm.results.folder import REPORT, Writer, atomically, read_folder, write
+from tbabm.results.manifest import MANIFEST
 from tbabm.results.store import EventStore
 from tbabm.results.tables import from_csv, to_csv
-from tbabm.results.tasks import TaskStore, differences
 from tbabm.settings.base import Setting
 
 
-class Result:
+class Result(Patients):
     """A command's tables and event log. Get one from a command, or from `tbabm.open`."""
 
     def __init__(self, contents: Contents, path: Path | None = None) -> None:
@@ -81,8 +86,19 @@ class Result:
         return not (self.checks["result"] == "fail").any()
 
     @cached_property
-    def events(self) -> pd.DataFrame:
-        return self._contents.log().read()
+    def figures(self) -> dict[str, Any]:
+        """The report's Plotly figures, by name."""
+        blocks = [block for section in page.sections(self._contents) for block in section.blocks]
+        return {
+            block.name: block.figure.update_layout(
+                title={"text": html.escape(block.title, False), "x": 0.02, "y": 0.97}, margin_t=80
+            )
+            for block in blocks
+            if isinstance(block, Chart)
+        }
+
+    def _repr_html_(self) -> str:
+        return page.snippet(page.answer(self._contents), self.warnings)
 
     @property
     def setting(self) -> Setting:
@@ -100,8 +116,8 @@ class Result:
         """Write the result folder. One that holds anything is refused, unless `force` is set."""
         writer = Writer(directory, force)
         writer.begin(self._contents.manifest)
-        for number, part in enumerate(self._contents.events.tables()):
-            writer.add_events(number, part)
+        for number, log in enumerate(self._contents.events.logs):
+            writer.add_events(number, pa.concat_tables([*log.tables()] or [SCHEMA.empty_table()]))
         self._finish(writer)
         return writer.path
 
@@ -113,10 +129,43 @@ class Result:
         write(target, self._page())
         return target
 
-    def _page(self) -> bytes:
-        from tbabm.report.page import render
+    def export(
+        self,
+        path: str | PathLike[str],
+        *,
+        scenario: str = "baseline",
+        replicate: int = 0,
+        point: int = 0,
+        force: bool = False,
+    ) -> Path:
+        """By the file's ending: every table as `.xlsx`, or one log's `.graphml` tree or `.csv` events."""
+        target, place = Path(path), (scenario, replicate, point)
+        if (ending := target.suffix.lower()) not in (".xlsx", ".graphml", ".csv"):
+            raise InputError(
+                f"{target}: end the name in .xlsx for tables, .graphml for the tree or .csv for the log."
+            )
+        if target.exists() and not force:
+            raise InputError(
+                f"{target} is already there, and is left alone. Pass --force to replace it."
+            )
+        with atomically(target) as temporary:
+            if ending == ".xlsx":
+                from tbabm.experiments.workbook import write_workbook
 
-        return render(self._contents).encode()
+                write_workbook(
+                    temporary,
+                    self._contents.tables | (self.analyses if self._contents.events else {}),
+                )
+            elif ending == ".graphml":
+                import networkx as nx
+
+                nx.write_graphml(self.tree(*place), temporary)
+            else:
+                temporary.write_bytes(to_csv(self.process_log(*place)))
+        return target
+
+    def _page(self) -> bytes:
+        return page.render(self._contents).encode()
 
     def _finish(self, writer: Writer) -> None:
         contents = self._contents
@@ -124,58 +173,6 @@ class Result:
         files |= {name: text.encode() for name, text in contents.texts.items()}
         contents.manifest = writer.finish(contents.manifest, files | {REPORT: self._page()})
         contents.events, self.path = EventStore(writer.path.resolve()), writer.path
-
-
-def _earlier(folder: Path, manifest: Manifest) -> Manifest | None:
-    """The manifest of the run to be resumed, if there is one. It must ask for the same."""
-    if not (folder / MANIFEST).exists():
-        return None
-    Writer(folder, force=True).settle()
-    underway = folder / UNFINISHED / MANIFEST
-    earlier = read_manifest(underway if underway.exists() else folder / MANIFEST)
-    if changed := differences(earlier, manifest):
-        raise InputError(
-            f"{folder} cannot be resumed, as the request has changed: {'; '.join(changed[:5])}. "
-            "Undo that, or start again with --force."
-        )
-    return earlier
-
-
-class Collector:
-    """Gathers a command's output: on disk as it arrives if there is a folder, or else in memory.
-
-    Create it once the request is known to be sound, and before any long work.
-    """
-
-    def __init__(
-        self, manifest: Manifest, out: str | PathLike[str] | None, force: bool, resume: bool = False
-    ) -> None:
-        self.manifest = manifest
-        earlier = _earlier(Path(out), manifest) if out is not None and resume else None
-        self._writer = None if out is None else Writer(out, force or bool(earlier))
-        self.tasks = TaskStore(self._writer.staging / "tasks" if self._writer else None)
-        #: The result, if there is nothing left to resume.
-        self.finished = open(out) if out is not None and earlier and earlier.finished else None
-        self._events: dict[int, Any] = {}
-        if self._writer and not (self.finished or (earlier and self._writer.staging.exists())):
-            self._writer.begin(manifest)
-
-    def add_events(self, number: int, events: Any) -> None:
-        if self._writer:
-            self._writer.add_events(number, events)
-        else:
-            self._events[number] = events
-
-    def finish(
-        self, tables: dict[str, pd.DataFrame], texts: dict[str, str] | None = None
-    ) -> Result:
-        in_memory = [self._events[number] for number in sorted(self._events)]
-        events = EventStore(self._writer.staging if self._writer else in_memory)
-        self.manifest.finished = True
-        result = Result(Contents(self.manifest, tables, texts or {}, events))
-        if self._writer:
-            result._finish(self._writer)
-        return result
 
 
 def open(directory: str | PathLike[str]) -> Result:

@@ -9,11 +9,12 @@ import pandas as pd
 
 from tbabm.errors import InputError, warn
 from tbabm.experiments import doubts
+from tbabm.experiments.collector import Collector
 from tbabm.experiments.engines import Yearly
 from tbabm.experiments.plan import Plan
 from tbabm.experiments.request import Scenarios, amend, from_manifest, from_source, given
 from tbabm.experiments.rerun import rerun
-from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.result import Result
 from tbabm.experiments.tasks import run_task
 from tbabm.experiments.workers import Workers
 from tbabm.results.events import at_point

@@ -10,9 +10,10 @@ from pydantic import Field
 
 from tbabm.curve import Floats
 from tbabm.errors import InputError, warn
+from tbabm.experiments.collector import Collector
 from tbabm.experiments.fitness import beyond_the_ode
 from tbabm.experiments.request import Seed, given
-from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.result import Result
 from tbabm.experiments.workers import Workers
 from tbabm.inference import chains as mcmc
 from tbabm.inference.couple import couple

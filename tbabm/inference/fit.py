@@ -12,8 +12,9 @@ from pydantic import Field
 
 from tbabm.analysis.survival import KaplanMeier
 from tbabm.errors import InputError, warn
+from tbabm.experiments.collector import Collector
 from tbabm.experiments.request import Seed, given
-from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.result import Result
 from tbabm.experiments.workers import Workers
 from tbabm.inference import estimates
 from tbabm.inference.em import Likelihood, Maximum

@@ -9,10 +9,11 @@ from pydantic import Field
 from scipy import stats
 
 from tbabm.errors import InputError, suggest, warn
+from tbabm.experiments.collector import Collector
 from tbabm.experiments.draws import Draws, read_calibration
 from tbabm.experiments.plan import Plan
 from tbabm.experiments.request import Request, Scenarios, Seed, given
-from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.result import Result
 from tbabm.experiments.tasks import run_task
 from tbabm.experiments.workers import Workers
 from tbabm.results.manifest import describe

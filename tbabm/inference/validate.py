@@ -12,10 +12,11 @@ from pydantic import Field
 
 from tbabm.analysis.episodes import as_survey
 from tbabm.errors import InputError, TbabmWarning, suggest, warn
+from tbabm.experiments.collector import Collector
 from tbabm.experiments.engines import pathway_setting, run_ode
 from tbabm.experiments.pathways import Cohort, cohorts, follow
 from tbabm.experiments.request import Seed, given
-from tbabm.experiments.result import Collector, Result
+from tbabm.experiments.result import Result
 from tbabm.experiments.run import run
 from tbabm.experiments.workers import Workers
 from tbabm.inference import checks

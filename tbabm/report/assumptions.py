@@ -7,9 +7,16 @@ from tbabm.report.contents import Contents
 from tbabm.settings.interventions import Intervention
 from tbabm.settings.parameters import HEADER
 
+_UNREMARKABLE: list[tuple[str, object]] = [
+    ("cost_per_year", 0),
+    ("leave_out", []),
+    ("order", "random"),
+]
+
 
 def _in_words(intervention: Intervention) -> str:
     values = intervention.model_dump(mode="json", exclude_none=True, exclude={"kind"})
+    values = {k: v for k, v in values.items() if (k, v) not in _UNREMARKABLE}
     terms = (
         f"{key} {', '.join(map(str, value)) or 'none' if isinstance(value, list) else value}"
         for key, value in values.items()

@@ -1,11 +1,13 @@
 """The pieces that a report is made of, and numbers as people read them."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 UNDEFINED = "n/a"
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Table:
     caption: str = ""
     #: How many columns at the left hold words. The rest are aligned as numbers.
     words: int = 1
+    wide: bool = True
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,20 @@ class Chart:
     figure: Any
     caption: str
     wide: bool = False
+    #: Scrolls sideways on a phone, because it cannot shrink that far.
+    roomy: bool = False
+
+
+@dataclass(frozen=True)
+class Explorer:
+    #: Each scenario's name, and a sample of its patients.
+    people: list[tuple[str, list[dict[str, Any]]]]
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[Table | Chart | str]
+    blocks: Sequence[Table | Chart | Explorer | str]
     folded: bool = False
 
 
@@ -44,6 +55,11 @@ class Answer:
     sentences: list[str]
     tables: list[Table]
     cautions: list[str] = field(default_factory=list)
+
+
+def inert(text: str) -> str:
+    """With anything that could command a terminal, or break a file, written out."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def number(value: float, digits: int = 3) -> str:

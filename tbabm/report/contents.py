@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from tbabm.results.store import EventStore
 from tbabm.settings.base import Setting
 from tbabm.settings.load import restore
 from tbabm.settings.parameters import Parameter, parameters
+from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.scenario import Scenario, build_scenario
 
 
@@ -47,6 +49,25 @@ class Contents:
         if self.manifest.setting is None:
             raise InputError(f"A result of tbabm {self.manifest.command} has no setting.")
         return restore(self.manifest.setting, MANIFEST)
+
+    @property
+    def sectors(self) -> dict[str, str]:
+        """Whether each provider type is public or private."""
+        types = (self.manifest.setting or {}).get("providers")
+        return (
+            {name: kind["sector"] for name, kind in types.items()}
+            if types
+            else {s: s for s in ("public", "private")}
+        )
+
+    @cached_property
+    def provider_names(self) -> list[str] | None:
+        """By number, if the setting has a roster."""
+        if not (self.manifest.setting or {}).get("workforce", {}).get("roster"):
+            return None
+        from tbabm.providers.workforce import provider_names
+
+        return provider_names(cast(PathwaySetting, self.setting))
 
     @cached_property
     def parameters(self) -> list[Parameter]:

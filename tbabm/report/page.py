@@ -1,5 +1,6 @@
 """`report.html`: one file that works offline."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -28,9 +29,8 @@ def sections(contents: Contents) -> list[Section]:
     return [*_writer(contents).sections(contents), *assumptions.sections(contents)]
 
 
-def render(contents: Contents) -> str:
+def _template(name: str) -> Any:
     import jinja2
-    from plotly.offline import get_plotlyjs
 
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
@@ -40,7 +40,18 @@ def render(contents: Contents) -> str:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
-    return environment.get_template("report.html").render(
+    return environment.get_template(name)
+
+
+def snippet(found: Answer, warnings: Sequence[str] = ()) -> str:
+    """An answer alone, for a notebook."""
+    return _template("snippet.html").render(answer=found, warnings=list(warnings))
+
+
+def render(contents: Contents) -> str:
+    from plotly.offline import get_plotlyjs
+
+    return _template("report.html").render(
         answer=answer(contents),
         sections=sections(contents),
         manifest=contents.manifest,

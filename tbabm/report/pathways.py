@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tbabm.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
+from tbabm.report.blocks import Answer, Section, Table, number, percent, with_range
 from tbabm.report.contents import Contents
 
 _LABELS = {
@@ -38,16 +38,6 @@ def answer(contents: Contents) -> Answer:
 
 
 def sections(contents: Contents) -> Iterator[Section]:
-    from tbabm.report import style
+    from tbabm.report import patients
 
-    summary = contents.table("summary")
-    rows = summary[summary["measure"] == "diagnostic_delay_days"]
-    figure = style.figure("Days from first visit to correct diagnosis", height=120 + 50 * len(rows))
-    figure.add_bar(
-        x=rows["value"].tolist(), y=list(map(style.plain, rows["scenario"])), orientation="h",
-        error_x={"array": (rows["high"] - rows["value"]).tolist()},
-        marker_color=list(style.colours(rows["scenario"]).values()),
-    )  # fmt: skip
-    figure.update_yaxes(autorange="reversed", type="category")
-    caption = "Means, with 95% confidence intervals."
-    yield Section("Delays", [Chart("delay", "Diagnostic delay", figure, caption, wide=True)])
+    return patients.sections(contents)

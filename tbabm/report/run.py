@@ -99,6 +99,28 @@ def _sentences(summary: pd.DataFrame, scenarios: list[str], period: str) -> Iter
         )
 
 
+def _cautions(contents: Contents) -> Iterator[str]:
+    """Where there are too few replicates to tell."""
+    options, summary = contents.manifest.options, contents.table("summary")
+    count, drawn = options["replicates"], "posterior" in options
+    if count < 5 and (drawn or options["engine"] == "agents"):
+        yield f"{count} replicate{'s are' if count > 1 else ' is'} too few to tell how sure this is. Raise --replicates."
+        return
+    shares = summary[summary["measure"].str.endswith("_averted_pct")]
+    for name, rows in shares[shares["value"].abs() < 2 * shares["mc_error"]].groupby(
+        "scenario", sort=False
+    ):
+        what = " or ".join(
+            MEANINGS[m.removesuffix("_averted_pct")].label for m in rows["measure"].unique()
+        )
+        yield (
+            f"There are too few replicates to tell whether '{name}' changes {what.lower().replace('tb', 'TB')}. "
+            "Raise --replicates or --population."
+        )
+    if drawn and count < 40:
+        yield f"{count} draws are too few for a 95% range, so the true one is wider. Use 100 or more."
+
+
 def answer(contents: Contents) -> Answer:
     options = contents.manifest.options
     period = "–".join(map(str, sorted({options["start"], options["end"]})))
@@ -107,21 +129,31 @@ def answer(contents: Contents) -> Answer:
     title = contents.manifest.description or f"TB in {contents.setting.name}, {period}"
     if "sweep" in options:
         sentence = f"Over {period}, at each value of {' and '.join(options['sweep'])}:"
-        return Answer(title, [sentence], [sweep_table(contents, _method(contents))])
+        return Answer(
+            title, [sentence], [sweep_table(contents, _method(contents))], list(_cautions(contents))
+        )
     if not scenarios:
         levels = _levels_table(contents, summary, period)
         incidence = number(summary.loc["baseline", "incidence"].value)
         sentence = f"Over {period}, incidence averages {incidence} per 100,000 a year."
-        return Answer(title, [sentence], [Table(levels.header, levels.rows, _method(contents), 2)])
+        return Answer(
+            title,
+            [sentence],
+            [Table(levels.header, levels.rows, _method(contents), 2)],
+            list(_cautions(contents)),
+        )
     tables = [_averted_table(summary, scenarios, _method(contents))]
     if "programme" in contents.tables:
         tables.append(costs.programme_table(contents))
     if "uncertainty" in contents.tables and options["replicates"] > 1:
         tables.append(_sources_table(contents))
-    return Answer(title, list(_sentences(summary, scenarios, period)), tables)
+    return Answer(
+        title, list(_sentences(summary, scenarios, period)), tables, list(_cautions(contents))
+    )
 
 
 def sections(contents: Contents) -> Iterator[Section]:
+    from tbabm.report import patients
     from tbabm.report.curves import curve
 
     yearly, ode = contents.table("yearly"), contents.tables.get("ode")
@@ -140,4 +172,5 @@ def sections(contents: Contents) -> Iterator[Section]:
         if measure in contents.setting.MEASURES
     ]
     yield Section("Year by year", charts)
-    yield from costs.sections(contents)
+    about_patients = list(patients.sections(contents))
+    yield from [*about_patients[:-1], *costs.sections(contents), *about_patients[-1:]]

@@ -24,6 +24,10 @@ def symbol(i: int) -> str:
     return SYMBOLS[i % len(SYMBOLS)]
 
 
+def dash(i: int) -> str:
+    return ("solid", "dash", "dot", "dashdot")[i % 4]
+
+
 def colours(names: Iterable[str]) -> dict[str, str]:
     others = [name for name in names if name != "baseline"]
     return {"baseline": GREY} | {name: colour(i) for i, name in enumerate(others)}
@@ -45,6 +49,6 @@ def figure(x: str = "", y: str = "", height: int = 360) -> go.Figure:
             "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#222222"},
             "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
             "xaxis": axis | {"title": {"text": x, "standoff": 8}},
-            "yaxis": axis | {"title": {"text": y, "standoff": 8}},
+            "yaxis": axis | {"ticklabelstandoff": 6, "title": {"text": y, "standoff": 8}},
         }
     )

@@ -98,7 +98,13 @@ class Writer:
 
     def add_events(self, number: int, events: pa.Table) -> None:
         with atomically(self.staging / EVENTS / f"{number:07d}.parquet") as temporary:
-            pq.write_table(events, temporary, compression="zstd", row_group_size=250_000)
+            pq.write_table(
+                events,
+                temporary,
+                compression="zstd",
+                row_group_size=100_000,
+                write_page_checksum=True,
+            )
 
     def finish(self, manifest: Manifest, files: Mapping[str, bytes]) -> Manifest:
         """Write `files`, and move them and the events into place."""

@@ -1,18 +1,25 @@
 """A result's event log, in memory or on disk."""
 
-from collections.abc import Iterator
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 
-from tbabm.errors import InputError
+from tbabm.errors import InputError, suggest
 from tbabm.results.events import SCHEMA
-from tbabm.results.folder import EVENTS, event_parts
+from tbabm.results.folder import event_parts
 
 _WHOLE_NUMBERS = {"provider": "Int32", "source": "Int64", "episode": "Int32"}
+_PLACE = ["scenario", "replicate", "point"]
+
+#: Given some columns of a stretch of the log, which of its rows are wanted.
+Wanted = Callable[[pa.Table], Any]
 
 
 def to_frame(events: pa.Table) -> pd.DataFrame:
@@ -20,30 +27,120 @@ def to_frame(events: pa.Table) -> pd.DataFrame:
     return frame.astype({name: kind for name, kind in _WHOLE_NUMBERS.items() if name in frame})
 
 
+def _joined(tables: list[pa.Table], columns: Sequence[str]) -> pd.DataFrame:
+    return to_frame(pa.concat_tables(tables or [SCHEMA.empty_table().select(columns)]))
+
+
+@dataclass(frozen=True)
+class Log:
+    """The events of one scenario in one replicate, at one point of a sweep."""
+
+    source: pa.Table | Path
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, KeyError, pa.ArrowException) as error:
+            raise InputError(
+                f"{self.source} is damaged ({error}). Restore it, or run again."
+            ) from None
+
+    @cached_property
+    def place(self) -> tuple[str, int, int] | None:
+        """The scenario, replicate and point, or None if nothing happened."""
+        with self._reading():
+            if isinstance(self.source, Path):
+                batches = pq.ParquetFile(self.source).iter_batches(1, columns=_PLACE)
+            else:
+                batches = self.source.select(_PLACE).slice(0, 1).to_batches()
+            first = next((batch.to_pylist()[0] for batch in batches if len(batch)), None)
+        return first and (first["scenario"], first["replicate"], first["point"])
+
+    def tables(
+        self,
+        columns: Sequence[str] = SCHEMA.names,
+        by: Sequence[str] = (),
+        wanted: Wanted | None = None,
+    ) -> Iterator[pa.Table]:
+        """A stretch at a time. `wanted` sees the columns `by`, and the rest are read only if needed."""
+        if not isinstance(self.source, Path):
+            table = self.source.select(columns)
+            yield table.filter(wanted(self.source)) if wanted else table
+            return
+        with self._reading():
+            file = pq.ParquetFile(self.source, page_checksum_verification=True)
+            for group in range(file.num_row_groups):
+                if wanted is None:
+                    yield file.read_row_group(group, list(columns))
+                elif (rows := wanted(file.read_row_group(group, list(by)))).any():
+                    yield file.read_row_group(group, list(columns)).filter(rows)
+
+    def read(
+        self,
+        columns: Sequence[str] = SCHEMA.names,
+        by: Sequence[str] = (),
+        wanted: Wanted | None = None,
+    ) -> pd.DataFrame:
+        return _joined(list(self.tables(columns, by, wanted)), columns)
+
+    def of_episodes(self) -> pd.DataFrame:
+        return self.read(by=["episode"], wanted=lambda t: t["episode"].is_valid().to_numpy())
+
+    def infections(self, columns: Sequence[str]) -> pd.DataFrame:
+        def infected(table: pa.Table) -> Any:
+            return (table["event"].to_pandas() == "infection").to_numpy()
+
+        return self.read(columns, ["event"], infected)
+
+    def about(self, persons: Sequence[int]) -> pd.DataFrame:
+        """What happened to these people, and what they caused."""
+        import pyarrow.compute as pc
+
+        def involved(table: pa.Table) -> Any:
+            known = pa.array(persons, pa.int64())
+            return pc.or_(
+                pc.is_in(table["person"], known), pc.is_in(table["source"], known)
+            ).to_numpy()
+
+        return self.read(by=["person", "source"], wanted=involved)
+
+
 class EventStore:
-    """One part for each task that kept its events."""
+    """One log for each task that kept its events."""
 
     def __init__(self, parts: list[pa.Table] | Path) -> None:
-        self._parts = parts
-
-    def _datasets(self) -> list[Any]:
-        if isinstance(self._parts, Path):
-            return [ds.dataset(part, schema=SCHEMA) for part in event_parts(self._parts)]
-        return [ds.dataset(part) for part in self._parts]
+        self.logs = [
+            Log(part) for part in (event_parts(parts) if isinstance(parts, Path) else parts)
+        ]
 
     def __bool__(self) -> bool:
-        return bool(event_parts(self._parts) if isinstance(self._parts, Path) else self._parts)
+        return bool(self.logs)
 
-    def tables(self, condition: Any = None, columns: list[str] | None = None) -> Iterator[pa.Table]:
-        try:
-            for dataset in self._datasets():
-                yield dataset.to_table(columns, condition)
-        except (OSError, pa.ArrowException) as error:
-            place = self._parts / EVENTS if isinstance(self._parts, Path) else EVENTS
-            raise InputError(f"{place} is damaged ({error}). Restore it, or run again.") from None
+    def read(self) -> pd.DataFrame:
+        return _joined(
+            [table for log in self.logs for table in log.tables() if len(table)], SCHEMA.names
+        )
 
-    def read(self, condition: Any = None, columns: list[str] | None = None) -> pd.DataFrame:
-        """The events that meet a PyArrow `condition`."""
-        empty = SCHEMA.empty_table().select(columns or SCHEMA.names)
-        found = [table for table in self.tables(condition, columns) if len(table)]
-        return to_frame(pa.concat_tables(found or [empty]))
+    def select(self, scenario: str, replicate: int = 0, point: int = 0) -> Log:
+        found = [log for log in self.logs if log.place == (scenario, replicate, point)]
+        if len(found) == 1:
+            return found[0]
+        if found:  # a cohort is followed in several tasks
+            return Log(pa.concat_tables(table for log in found for table in log.tables()))
+        places = [log.place for log in self.logs if log.place]
+        names, replicates, points = (sorted({place[i] for place in places}) for i in range(3))
+        if not places:
+            raise InputError(
+                "Nobody had TB in this run, so there is nobody to trace. Simulate more people."
+            )
+        if scenario not in names:
+            raise InputError(
+                f"This result has no scenario '{scenario}'. {suggest(scenario, map(str, names))}"
+            )
+        if point not in points:
+            raise InputError(f"This result has no point {point}. Choose from 0 to {points[-1]}.")
+        raise InputError(
+            f"Replicate {replicate} has no events. Choose from 0 to {replicates[-1]}, or run again "
+            "with --events all."
+        )

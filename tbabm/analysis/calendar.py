@@ -1,0 +1,36 @@
+"""Decimal years as dates, and the log as process-mining tools take it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def timestamps(years: Any) -> Any:
+    """Each lies that far through its calendar year."""
+    years = np.asarray(years, float)
+    whole = (np.floor(years) - 1970).astype("int64").astype("datetime64[Y]")
+    first, following = (
+        whole.astype("datetime64[us]"),
+        (whole + np.timedelta64(1, "Y")).astype("datetime64[us]"),
+    )
+    return first + (years % 1 * (following - first).astype(float)).astype("timedelta64[us]")
+
+
+def process_log(events: pd.DataFrame, names: list[str] | None) -> pd.DataFrame:
+    """One case for each episode. `names` are the providers', by number."""
+    rows = events[events["episode"].notna()].sort_values(
+        ["person", "episode"], kind="stable", ignore_index=True
+    )
+    numbered = rows["provider_type"].astype("string") + " " + rows["provider"].astype("string")
+    return pd.DataFrame(
+        {
+            "case:concept:name": rows["person"].astype(str) + "-" + rows["episode"].astype(str),
+            "concept:name": rows["event"].astype(str),
+            "time:timestamp": pd.to_datetime(timestamps(rows["time"]), utc=True),
+            "org:resource": rows["provider"].map(dict(enumerate(names))).astype("string")
+            if names
+            else numbered,
+            "org:role": rows["provider_type"],
+        }
+    ).join(rows[["strain", "detail", "engaged", "age", "sex"]])

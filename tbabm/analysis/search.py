@@ -1,0 +1,61 @@
+"""Finding patients by what happened to them."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from tbabm.analysis.care import OUTCOMES
+from tbabm.analysis.episodes import ARROW
+from tbabm.errors import InputError, suggest
+from tbabm.settings.units import DAYS_PER_YEAR
+
+SORTS = {
+    "delay": "delay_days",
+    "visits": "visits",
+    "infected": "infected",
+    "onset": "onset",
+    "age": "age",
+    "person": "person",
+}
+
+
+def _one_of(value: str, known: Sequence[str], what: str) -> str:
+    found = {name.casefold(): name for name in known}.get(value.casefold())
+    if found is None:
+        raise InputError(f"There is no {what} '{value}'. {suggest(value, known)}")
+    return found
+
+
+def search(
+    episodes: pd.DataFrame,
+    infections: pd.DataFrame,
+    types: Sequence[str],
+    outcome: str | None,
+    strain: str | None,
+    saw: Sequence[str],
+    visits: tuple[float | None, float | None],
+    delay: tuple[float | None, float | None],
+    sort: str,
+    ascending: bool,
+) -> pd.DataFrame:
+    """The matching episodes. `delay_days` runs to the diagnosis, or else to the episode's end."""
+    begun = episodes.assign(time=episodes["onset"].fillna(0.0)).sort_values("time")
+    caused = infections[["time"]].assign(person=infections["source"].astype("int64"))
+    caused = pd.merge_asof(caused, begun[["time", "person"]].reset_index(), on="time", by="person")
+    waited = (episodes["end"] - episodes["first_visit"]) * DAYS_PER_YEAR
+    table = episodes.assign(
+        delay_days=episodes["diagnostic_delay_days"].fillna(waited),
+        infected=caused["index"].value_counts().reindex(episodes.index, fill_value=0),
+    )
+    if outcome is not None:
+        table = table[table["outcome"] == _one_of(outcome, list(OUTCOMES), "outcome")]
+    if strain is not None:
+        table = table[table["strain"] == _one_of(strain, ("DS", "DR"), "strain")]
+    for kind in saw:
+        seen = ARROW + _one_of(kind, types, "provider type") + ARROW
+        table = table[(ARROW + table["sequence"] + ARROW).str.contains(seen, regex=False)]
+    for column, (low, high) in (("visits", visits), ("delay_days", delay)):
+        table = table if low is None else table[table[column] >= low]
+        table = table if high is None else table[table[column] <= high]
+    by = SORTS[_one_of(sort, list(SORTS), "order")]
+    return table.sort_values(by, ascending=ascending, kind="stable", ignore_index=True)

@@ -1,0 +1,96 @@
+"""The commands that look into a finished result."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import tbabm
+from tbabm.cli.terminal import print_answer, print_table, say
+
+Run = Annotated[Path, Argument(metavar="RUN", help="A result folder.")]
+Scenario = Annotated[str, Option(metavar="S")]
+Point = Annotated[int, Option(help="The point of a sweep, from 0.")]
+
+
+def trace(
+    run: Run,
+    person: Annotated[int | None, Option(metavar="ID", help="Tell this person's story.")] = None,
+    compare: Annotated[
+        str | None, Option(metavar="S", help="Set their story here beside it.")
+    ] = None,
+    outcome: Annotated[
+        str | None, Option(help="completion, default, self_cure, tb_death, death or censored.")
+    ] = None,
+    strain: Annotated[str | None, Option(metavar="DS|DR")] = None,
+    saw: Annotated[
+        list[str] | None, Option(metavar="TYPE", help="A provider type. Repeatable.")
+    ] = None,
+    min_visits: int | None = None,
+    max_visits: int | None = None,
+    min_delay: Annotated[float | None, Option(help="Days from first visit to diagnosis.")] = None,
+    max_delay: float | None = None,
+    sort: Annotated[str, Option(help="delay, visits, infected, onset, age or person.")] = "delay",
+    ascending: Annotated[bool, Option("--ascending", help="Smallest first.")] = False,
+    limit: Annotated[int, Option(min=1, help="How many to list.")] = 20,
+    scenario: Scenario = "baseline",
+    replicate: int = 0,
+    point: Point = 0,
+    as_json: Annotated[bool, Option("--json", help="For programs.")] = False,
+) -> None:
+    """Find patients, or tell one's story."""
+    filters = outcome, strain, saw, min_visits, max_visits, min_delay, max_delay
+    if person is None and compare:
+        raise tbabm.InputError("--compare sets one person's stories side by side. Add --person ID.")
+    if person is not None and any(value is not None for value in filters):
+        raise tbabm.InputError(
+            "--person tells one story, and the filters find people. Give one or the other."
+        )
+    result = tbabm.open(run)
+    if person is not None:
+        told = result.trace(
+            person, scenario=scenario, compare=compare, replicate=replicate, point=point
+        )
+        if as_json:
+            sys.stdout.write(json.dumps(told.to_dict(), indent=1) + "\n")
+        else:
+            print_answer(told._answer())
+        return
+    found = result.find(
+        outcome=outcome, strain=strain, saw=saw or (), min_visits=min_visits, max_visits=max_visits,
+        min_delay=min_delay, max_delay=max_delay, sort=sort, ascending=ascending, scenario=scenario,
+        replicate=replicate, point=point,
+    )  # fmt: skip
+    if as_json:
+        sys.stdout.write(found.head(limit).to_json(orient="records", indent=1) + "\n")
+    else:
+        from tbabm.report.trace import matches_table
+
+        print_table(matches_table(found, limit))
+
+
+def report(run: Run) -> None:
+    """Write a result's report.html again."""
+    say(f"Report: {tbabm.open(run).report()}")
+
+
+def export(
+    run: Run,
+    file: Annotated[
+        Path,
+        Argument(
+            metavar="FILE", help=".xlsx for the tables, .graphml for the tree, .csv for the log."
+        ),
+    ],
+    scenario: Scenario = "baseline",
+    replicate: int = 0,
+    point: Point = 0,
+    force: Annotated[bool, Option("--force", help="Replace FILE.")] = False,
+) -> None:
+    """Write a result for a spreadsheet, a graph tool or a process-mining tool."""
+    written = tbabm.open(run).export(
+        file, scenario=scenario, replicate=replicate, point=point, force=force
+    )
+    say(f"Wrote {written}")

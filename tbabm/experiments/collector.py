@@ -1,0 +1,67 @@
+"""Gathering a command's output as the work goes on."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tbabm.errors import InputError
+from tbabm.experiments.result import Result, open
+from tbabm.report.contents import Contents
+from tbabm.results.folder import UNFINISHED, Writer
+from tbabm.results.manifest import MANIFEST, Manifest, read_manifest
+from tbabm.results.store import EventStore
+from tbabm.results.tasks import TaskStore, differences
+
+
+def _earlier(folder: Path, manifest: Manifest) -> Manifest | None:
+    """The manifest of the run to be resumed, if there is one. It must ask for the same."""
+    if not (folder / MANIFEST).exists():
+        return None
+    Writer(folder, force=True).settle()
+    underway = folder / UNFINISHED / MANIFEST
+    earlier = read_manifest(underway if underway.exists() else folder / MANIFEST)
+    if changed := differences(earlier, manifest):
+        raise InputError(
+            f"{folder} cannot be resumed, as the request has changed: {'; '.join(changed[:5])}. "
+            "Undo that, or start again with --force."
+        )
+    return earlier
+
+
+class Collector:
+    """Gathers a command's output: on disk as it arrives if there is a folder, or else in memory.
+
+    Create it once the request is known to be sound, and before any long work.
+    """
+
+    def __init__(
+        self, manifest: Manifest, out: str | PathLike[str] | None, force: bool, resume: bool = False
+    ) -> None:
+        self.manifest = manifest
+        earlier = _earlier(Path(out), manifest) if out is not None and resume else None
+        self._writer = None if out is None else Writer(out, force or bool(earlier))
+        self.tasks = TaskStore(self._writer.staging / "tasks" if self._writer else None)
+        #: The result, if there is nothing left to resume.
+        self.finished = open(out) if out is not None and earlier and earlier.finished else None
+        self._events: dict[int, Any] = {}
+        if self._writer and not (self.finished or (earlier and self._writer.staging.exists())):
+            self._writer.begin(manifest)
+
+    def add_events(self, number: int, events: Any) -> None:
+        if self._writer:
+            self._writer.add_events(number, events)
+        else:
+            self._events[number] = events
+
+    def finish(
+        self, tables: dict[str, pd.DataFrame], texts: dict[str, str] | None = None
+    ) -> Result:
+        in_memory = [self._events[number] for number in sorted(self._events)]
+        events = EventStore(self._writer.staging if self._writer else in_memory)
+        self.manifest.finished = True
+        result = Result(Contents(self.manifest, tables, texts or {}, events))
+        if self._writer:
+            result._finish(self._writer)
+        return result

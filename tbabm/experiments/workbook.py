@@ -1,0 +1,43 @@
+"""A result's tables as an xlsx workbook."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tbabm.report.blocks import inert
+
+_SHEET_ROWS = 1_048_575
+
+
+def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    book = openpyxl.Workbook(write_only=True)
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if pd.isna(value):
+            return None
+        if not isinstance(value, str) and not math.isinf(value):
+            return value
+        text = WriteOnlyCell(sheet, inert(str(value)))
+        text.data_type, text.quotePrefix = "s", True  # or a leading = would make it a formula
+        return text
+
+    for name, table in tables.items():
+        for first in range(0, max(len(table), 1), _SHEET_ROWS):
+            sheet = book.create_sheet(f"{name} {first // _SHEET_ROWS + 1}" if first else name)
+            sheet.freeze_panes = "A2"
+            for i, title in enumerate(table, 1):
+                sheet.column_dimensions[openpyxl.utils.get_column_letter(i)].width = max(
+                    len(title) + 2, 18
+                )
+            for row in (
+                table.columns,
+                *table.iloc[first : first + _SHEET_ROWS].astype(object).to_numpy(),
+            ):
+                sheet.append([cell(sheet, value) for value in row])
+    book.save(path)

@@ -1,0 +1,42 @@
+"""A sample of patients' stories, for the page's trace explorer."""
+
+from typing import Any
+
+import numpy as np
+
+from tbabm.analysis.care import OUTCOMES
+from tbabm.analysis.overview import Overview
+from tbabm.analysis.story import stories
+
+_SEEDS, _MOST = 200, 700
+
+
+def sample(overview: Overview, scenario: str, names: list[str] | None) -> list[dict[str, Any]]:
+    """Patients spread through the run, with some of their infectors and of those whom they made ill."""
+    episodes = overview.episodes.drop_duplicates("person").set_index("person")
+    new = (
+        episodes.index[~episodes["prevalent"]]
+        if not episodes["prevalent"].all()
+        else episodes.index
+    )
+    chosen = dict.fromkeys(
+        new[np.linspace(0, len(new) - 1, min(_SEEDS, len(new))).astype(int)].tolist()
+    )
+    for _ in range(2):
+        links = overview.log.about(list(chosen)).query("event == 'infection'")
+        sources, targets = links.loc[links["person"].isin(chosen), "source"], links["person"]
+        related = [*sources.tolist(), *targets[targets.isin(episodes.index)].tolist()]
+        chosen = dict.fromkeys(list(chosen | dict.fromkeys(related))[:_MOST])
+    people = []
+    for story in stories(overview.log.about(list(chosen)), list(chosen), scenario, names):
+        first = episodes.loc[story.person]
+        route = first["sequence"] or ("ill before the run" if first["prevalent"] else "no visit")
+        people.append(
+            {
+                "id": story.person,
+                "heading": story.heading,
+                "summary": f"{first['strain']} · {route} · {OUTCOMES[first['outcome']]}",
+                "steps": [[s.date, round(s.days), s.event, s.text, s.other] for s in story.steps],
+            }
+        )
+    return people

@@ -1,0 +1,202 @@
+"""The report's sections on patients: the cascade, pathways, delays, spread and single stories."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from tbabm.analysis import care
+from tbabm.analysis.overview import Overview
+from tbabm.analysis.story import STAGES
+from tbabm.report import style
+from tbabm.report.blocks import Chart, Explorer, Section, Table, number, percent
+from tbabm.report.contents import Contents
+from tbabm.report.explorer import sample
+
+Overviews = dict[str, Overview]
+
+_MOST_SCENARIOS = 6
+_DELAYS = {
+    "patient_delay_days": ("Patient delay", "falling ill", "Yet to make a visit"),
+    "diagnostic_delay_days": ("Diagnostic delay", "the first visit", "Yet to be diagnosed"),
+    "treatment_delay_days": ("Treatment delay", "the diagnosis", "Yet to start treatment"),
+}
+
+
+def _bars(series: dict[str, pd.Series], unit: str) -> go.Figure:
+    """A group of bars for each label, and a bar for each scenario."""
+    table = (
+        pd.DataFrame(series)
+        .reindex(list(dict.fromkeys(k for s in series.values() for k in s.index)))
+        .fillna(0)
+    )
+    figure, colours = (
+        style.figure(unit, height=120 + len(table) * (14 + 14 * len(series))),
+        style.colours(series),
+    )
+    for name, column in table.items():
+        figure.add_bar(
+            x=column.tolist(), y=list(map(style.plain, table.index)), orientation="h", name=style.plain(name),
+            marker_color=colours[name], showlegend=len(series) > 1, texttemplate="%{x:.0f}",
+            textposition="outside", textfont_size=11, cliponaxis=False, xhoverformat=".1f",
+        )  # fmt: skip
+    return figure.update_yaxes(autorange="reversed").update_layout(margin_r=30)
+
+
+def _shares(overviews: Overviews, table: str, label: str, count: str) -> dict[str, pd.Series]:
+    totals = {
+        name: each.tables[table].groupby(label)[count].sum() for name, each in overviews.items()
+    }
+    return {name: 100 * total / max(total.sum(), 1) for name, total in totals.items()}
+
+
+def _cascade(overviews: Overviews) -> Iterator[Chart | Table]:
+    tables = {name: each.tables["cascade"].set_index("step") for name, each in overviews.items()}
+    shares = {
+        name: 100 * t["patients"] / max(t["patients"].iloc[0], 1) for name, t in tables.items()
+    }
+    caption = (
+        "Some of those who are missing from a step were still on their way when the run ended."
+    )
+    yield Chart("cascade", "The care cascade", _bars(shares, "Of those who fell ill, %"), caption)
+    routes = overviews["baseline"].tables["sequences"].head(8)
+    rows = [
+        [r.sequence, percent(100 * r.share), number(r.mean_days, 2)] for r in routes.itertuples()
+    ]
+    yield Table(
+        ["Commonest routes to diagnosis", "Share", "Mean days"],
+        rows,
+        "Under the baseline.",
+        wide=False,
+    )
+
+
+def _sankey(name: str, flows: pd.DataFrame, position: int, kinds: list[str]) -> Chart:
+    labels = list(dict.fromkeys([*flows["from"], *flows["to"]]))
+
+    colours = [
+        style.colour(kinds.index(k)) if (k := label.partition(": ")[2]) else style.GREY
+        for label in labels
+    ]
+    sources = list(map(labels.index, flows["from"]))
+    figure = style.figure(height=420).add_sankey(
+        node={"label": list(map(style.plain, labels)), "color": colours, "pad": 14, "thickness": 12, "line_width": 0},
+        link={
+            "source": sources, "target": list(map(labels.index, flows["to"])), "value": flows["patients"].tolist(),
+            "color": [style.faint(colours[source], 0.3) for source in sources],
+        },
+        valueformat=",d", valuesuffix=" patients", arrangement="fixed",
+    )  # fmt: skip
+    total = flows.loc[flows["step"] == 1, "patients"].sum()
+    caption = f"{total:,} simulated patients, from their first provider to who diagnosed them, and to how it ended."
+    return Chart(
+        f"pathways-{position}",
+        f"Pathways under '{name}'",
+        figure.update_layout(margin_b=20),
+        caption,
+        True,
+        roomy=True,
+    )
+
+
+def _delays(overviews: Overviews) -> Iterator[Chart | Table]:
+    colours, rows = style.colours(overviews), []
+    for delay, (title, since, waiting) in _DELAYS.items():
+        curves = {name: care.waiting(each.episodes, delay) for name, each in overviews.items()}
+        if not len(curves["baseline"].times):
+            continue
+        longest = np.nan_to_num(curves["baseline"].quantile(0.97), nan=curves["baseline"].times[-1])
+        days, figure = (
+            np.linspace(0, max(longest, 1), 121),
+            style.figure(f"Days since {since}", f"{waiting}, %", 320),
+        )
+        for i, (name, curve) in enumerate(curves.items()):
+            figure.add_scatter(
+                x=days.round(1).tolist(), y=(100 * curve.at(days)).round(2).tolist(), mode="lines",
+                name=style.plain(name), line={"color": colours[name], "dash": style.dash(i)}, showlegend=len(curves) > 1,
+            )  # fmt: skip
+            rows.append([title, name, number(curve.mean()[0]), number(curve.quantile(0.5))])
+        yield Chart(
+            delay,
+            title,
+            figure.update_yaxes(rangemode="tozero"),
+            "A curve that falls sooner is a shorter wait.",
+        )
+    caption = "Kaplan–Meier estimates, which allow for waits cut short by death, recovery or the end of the run."
+    yield Table(["Days", "Scenario", "Mean", "Median"], rows, caption, words=2, wide=False)
+
+
+def _spread(overviews: Overviews) -> Iterator[Chart]:
+    for by, title, caption in (
+        (
+            "stage",
+            "When patients infect others",
+            "Better providers can cut only what follows the first visit.",
+        ),
+        (
+            "layer",
+            "Where patients infect others",
+            "This follows from the assumed shares of contact.",
+        ),
+    ):
+        tables = {
+            n: each.tables["transmission"].query("by == @by", local_dict={"by": by})
+            for n, each in overviews.items()
+        }
+        shares = {
+            n: 100 * t.set_index("where")["share"].rename(lambda k: STAGES.get(k, k))
+            for n, t in tables.items()
+        }
+        yield Chart(f"transmission-{by}", title, _bars(shares, "Infections, %"), caption)
+    figure = _bars(
+        _shares(overviews, "resistance", "origin", "cases"), "New drug-resistant cases, %"
+    )
+    yield Chart(
+        "resistance",
+        "Where resistance comes from",
+        figure,
+        "Caught from others, acquired through treatment, or a relapse of either.",
+    )
+    figure = _bars(
+        _shares(overviews, "notifications", "sector", "patients"), "Patients starting treatment, %"
+    )
+    yield Chart(
+        "notifications",
+        "Notifications by sector",
+        figure,
+        "Each patient's first treatment, as if all were notified.",
+    )
+
+
+def sections(contents: Contents) -> Iterator[Section]:
+    """From the first replicate, and the first point of a sweep."""
+    logged = {log.place for log in contents.events.logs}
+    names = [s.name for s in contents.scenarios if (s.name, 0, 0) in logged][:_MOST_SCENARIOS]
+    overviews = {name: Overview(contents.events.select(name), contents.sectors) for name in names}
+    overviews = {
+        name: each for name, each in overviews.items() if each.tables["cascade"]["patients"].any()
+    }
+    if "baseline" not in overviews:
+        return
+    source = "From one replicate." if contents.manifest.command == "run" else ""
+    source += " At the first point of the sweep." * ("sweep" in contents.manifest.options)
+    source += f" For the first {_MOST_SCENARIOS} scenarios." * (
+        len(contents.scenarios) > _MOST_SCENARIOS
+    )
+    if {"fq", "ltfq"} <= set(contents.sectors):
+        source += (
+            " fq are fully qualified private doctors, and ltfq less than fully qualified ones."
+        )
+    sankeys = [
+        _sankey(name, each.tables["flows"], i, list(contents.sectors))
+        for i, (name, each) in enumerate(overviews.items())
+    ]
+    yield Section("Where patients go", [source, *_cascade(overviews), *sankeys])
+    yield Section("Where time is lost", list(_delays(overviews)))
+    if len(overviews["baseline"].tables["transmission"]):
+        yield Section("How TB spreads", list(_spread(overviews)))
+    people = [
+        (name, sample(each, name, contents.provider_names)) for name, each in overviews.items()
+    ]
+    yield Section("One patient at a time", [Explorer(people)])
