@@ -23,6 +23,8 @@ class Curve:
 
     def __init__(self, value: float) -> None:
         self.first = self.highest = value
+        #: As `polyline` reads it.
+        self.knots = np.array([[0.0, value, 0.0, 0.0]])
         self._mean = 0.0 if value >= AT_ONCE else 1 / value if value > 0 else math.inf
 
     def at(self, time: float) -> float:
@@ -50,53 +52,45 @@ class Polyline(Curve):
     varies = True
 
     def __init__(self, times: list[float], values: list[float]) -> None:
+        from tbabm import polyline  # Numba is slow to import, and most commands have no use for it
+
         super().__init__(values[0])
-        self.highest = max(values)
-        self._times, self._values = times, values
-        pieces = list(pairwise(zip(times, values, strict=True)))
-        self._slopes = [(v1 - v0) / (t1 - t0) for (t0, v0), (t1, v1) in pieces] + [0.0]
-        areas = ((v0 + v1) / 2 * (t1 - t0) for (t0, v0), (t1, v1) in pieces)
-        self._areas = list(accumulate(areas, initial=0.0))
-        # Until here the arithmetic is the constant's, so that a scenario repeats its baseline
-        # to the last bit before it starts.
-        self._level_until = next(t for t, slope in zip(times, self._slopes, strict=True) if slope)
+        self.highest, self._read = max(values), polyline
+        t, v = np.array(times, float), np.array(values, float)
+        needed = np.concatenate([[True], (v[1:-1] != v[:-2]) | (v[1:-1] != v[2:]), [True]])[
+            : len(t)
+        ]
+        t, v = t[needed], v[needed]
+        slopes, areas = np.diff(v) / np.diff(t), np.cumsum((v[1:] + v[:-1]) / 2 * np.diff(t))
+        self.knots = np.column_stack([t, v, np.append(slopes, 0.0), np.append(0.0, areas)])
+        self._whole = self.knots, 0, len(t)
+        self._level_until = t[1] if len(t) > 1 and not slopes[0] else -math.inf
 
     def at(self, time: float) -> float:
-        i = bisect_right(self._times, time) - 1
-        return self._values[i] + self._slopes[i] * (time - self._times[i])
-
-    def _area(self, time: float) -> float:
-        i = bisect_right(self._times, time) - 1
-        span = time - self._times[i]
-        return self._areas[i] + span * (self._values[i] + self._slopes[i] * span / 2)
+        return self._read.at(*self._whole, float(time))
 
     def wait(self, now: float, luck: float) -> float:
-        if (date := now + luck * self._mean) <= self._level_until:
-            return date
-        area = self._area(now) + luck
-        i = bisect_right(self._areas, area) - 1
-        left, value = area - self._areas[i], self._values[i]
-        speed = value + math.sqrt(max(value * value + 2 * self._slopes[i] * left, 0.0))
-        return max(now, self._times[i] + 2 * left / speed) if speed > 0 else math.inf
+        return self._read.wait(*self._whole, float(now), luck)
 
     def waits(self, now: Floats | float, luck: Floats) -> Floats:
-        times, values, slopes, areas = map(
-            np.array, (self._times, self._values, self._slopes, self._areas)
-        )
-        i = np.searchsorted(times, now, side="right") - 1
-        span = now - times[i]
-        area = areas[i] + span * (values[i] + slopes[i] * span / 2) + luck
-        i = np.searchsorted(areas, area, side="right") - 1
-        left = area - areas[i]
-        speed = values[i] + np.sqrt(np.maximum(values[i] ** 2 + 2 * slopes[i] * left, 0.0))
-        later = times[i] + np.divide(2 * left, speed, np.full_like(left, np.inf), where=speed > 0)
-        level = super().waits(now, luck)
-        return np.where(level <= self._level_until, level, np.maximum(now, later))
+        return self._read.waits(self.knots, now + np.zeros(len(luck)), luck)
+
+    def areas(self, times: Floats) -> Floats:
+        """The integral from the first knot to each of `times`."""
+        return self._read.areas(self.knots, times)
 
     def integral(self, start: float, end: float) -> float:
         if end <= self._level_until:
             return super().integral(start, end)
-        return self._area(end) - self._area(start)
+        return self._read.area(*self._whole, float(end)) - self._read.area(
+            *self._whole, float(start)
+        )
+
+
+def steps(starts: Sequence[float], values: Sequence[float]) -> Polyline:
+    """Each value from its start until the next."""
+    times = [time for start in starts[1:] for time in (start - INSTANT, start)]
+    return Polyline([starts[0], *times], [value for value in values for _ in range(2)][:-1])
 
 
 def tabulate(quantity: Quantity, start: float, end: float) -> Curve:

@@ -44,6 +44,11 @@ def derive(key: int, purpose: int, index: int) -> int:
 
 
 @njit(cache=True)
+def derive_all(key: int, indices: NDArray[np.int64]) -> NDArray[np.int64]:
+    return np.array([derive(key, 0, index) for index in indices], np.int64)
+
+
+@njit(cache=True)
 def uniform(key: int, n: int) -> float:
     """The n-th number of a stream, strictly between 0 and 1."""
     bits = _mix(np.uint64(key) + _GOLDEN * np.uint64(n + 1)) >> np.uint64(12)

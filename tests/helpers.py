@@ -1,7 +1,9 @@
 import numpy as np
+import pyarrow as pa
 
 from tbabm.experiments.engines import solve_ode
 from tbabm.providers.timeline import Timeline
+from tbabm.results.store import to_frame
 from tbabm.settings.scenario import BASELINE
 from tbabm.simulation.city import CityModel
 
@@ -32,3 +34,9 @@ def rate_agrees(count, exposure, truth):
 
 def value(result, measure, scenario="baseline"):
     return result.summary.set_index(["scenario", "measure"]).loc[scenario, measure]
+
+
+def simulated_events(model):
+    stretches = []
+    model.simulate(stretches.append)
+    return to_frame(pa.concat_tables(stretches))

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import agrees, city, mean_agrees, scenario, value
+from helpers import agrees, city, mean_agrees, scenario, simulated_events, value
 from test_agreement import BUSY, MEASURES, against_the_ode
 from test_promises import SMALL, of
 
@@ -10,7 +10,6 @@ from tbabm.agents.households import FIRST
 from tbabm.analysis.costs import price, usage, years_lost
 from tbabm.results.economics import acceptability, cost_per
 from tbabm.results.events import EventLog
-from tbabm.results.store import to_frame
 from tbabm.settings.scenario import load_scenario
 
 SCREEN = {
@@ -73,8 +72,7 @@ def test_tracing_reaches_only_true_contacts():
     }
     setting = tbabm.load("mumbai", BUSY | {"contacts.mixing": "network"})
     with city(setting, 3000, (2018, 2019), under=load_scenario(scenario(**tracing))) as model:
-        model.simulate()
-        events = to_frame(model.events("what-if", 0))
+        events = simulated_events(model)
     traced = events.query("event == 'traced' and person < 1e9 and source < 1e9")
     assert set(traced["layer"]) == {"household", "neighbourhood"}
     diagnosed = events.query("event == 'diagnosis'")

@@ -6,7 +6,7 @@ from helpers import agrees, city, mean_agrees, rate_agrees
 from scipy import stats
 
 import tbabm
-from tbabm.agents.contacts import CASUAL, HOUSEHOLD, NEIGHBOURHOOD
+from tbabm.agents.contacts import CASUAL, HOUSEHOLD, NEIGHBOURHOOD, meet
 from tbabm.agents.households import FIRST, OCCUPANT, size_shares
 from tbabm.streams import derive
 
@@ -55,7 +55,10 @@ def test_ages_sexes_and_deaths_follow_the_setting(mumbai):
 
 def meetings(model, rows):
     return np.array(
-        [model.layers.meet(r, 2018.0, derive(5, 0, n), 1, 0.15, 0.35) for n, r in enumerate(rows)]
+        [
+            meet(model.layers.arrays, r, 2018.0, derive(5, 0, n), 1, 0.15, 0.35)
+            for n, r in enumerate(rows)
+        ]
     ).T
 
 

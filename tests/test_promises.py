@@ -9,13 +9,12 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import city, rate_agrees, scenario, value
+from helpers import city, rate_agrees, scenario, simulated_events, value
 from test_agreement import BUSY
 
 import tbabm
 from tbabm.agents.population import ID_STRIDE
 from tbabm.analysis.episodes import by_episode, spells
-from tbabm.results.store import to_frame
 from tbabm.results.summary import by_replicate
 from tbabm.simulation.city import CityModel
 
@@ -33,8 +32,7 @@ def busy():
     """A small, very sick town on a network: its events, and each ID's dates of birth and death."""
     changes = BUSY | {"contacts.mixing": "network", "population.mortality_rate": 0.05}
     with city(tbabm.load("mumbai", changes), 10_000) as model:
-        model.simulate()
-        events = to_frame(model.events("baseline", 0))
+        events = simulated_events(model)
         ids = np.union1d(events["person"], events["source"].dropna().astype(int))
         lives = pd.DataFrame(
             {

@@ -107,7 +107,7 @@ def queue(dropout, arrivals):
         model.health_system.limit_testing(model.env, 100_000)
         model.env.process(arrive(model))
         model.env.run()
-        return to_frame(model.log.table("baseline", 0))
+        return to_frame(model.log.table())
 
 
 def batch_means(values):

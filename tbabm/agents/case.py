@@ -22,7 +22,7 @@ class Host(Protocol):
     log: EventLog
     end: float
 
-    def turns_infectious(self, case: "Case") -> None: ...
+    def staged(self, case: "Case") -> None: ...
 
     def release(self, case: "Case", outcome: str) -> None: ...
 
@@ -37,24 +37,25 @@ class Episode(NamedTuple):
     key: int
     #: The date of death from other causes.
     dies: float
+    #: Its number in `Transmission`.
+    serial: int = 0
 
 
 class Case(mesa.Agent):
     def __init__(self, model: Host, episode: Episode, strain: str) -> None:
         super().__init__(model)
         self.host, self.env = model, model.env
-        self.person, self.row, self.episode, self.key, self.dies = episode
+        self.person, self.row, self.episode, self.key, self.dies, self.number = episode
         self.strain, self.stage = strain, "sick"
         #: Infectious contacts per year, or None.
         self.infectiousness: Curve | None = None
-        self.contacts_made, self.contact_queued = 0, False
         #: What will cut the story short if care does not end it first, and when.
         self.fate, self.fate_date = "death", self.dies
         #: Years already spent in the present stage, for somebody found in it when the run starts.
         self.elapsed = 0.0
 
     def begin(self, stage: Stage) -> None:
-        self.process = self.env.process(self._live(stage))
+        self.process: simpy.Process | None = self.env.process(self._live(stage))
 
     def _live(self, stage: Stage | None) -> Generator[simpy.Event, Any, None]:
         while stage:
@@ -66,8 +67,7 @@ class Case(mesa.Agent):
 
     def enter(self, stage: str, infectiousness: Curve | None) -> None:
         self.stage, self.infectiousness = stage, infectiousness
-        if infectiousness and not self.contact_queued:
-            self.host.turns_infectious(self)
+        self.host.staged(self)
 
     def until(self, date: float) -> simpy.Event:
         """Wait once for `date` or the patient's fate. The event's value is whether `date` came."""
@@ -85,5 +85,6 @@ class Case(mesa.Agent):
         """End the episode. `outcome` is how they died, or the state that they recover into."""
         self.infectiousness, self.fate_date = None, math.inf
         self.host.release(self, outcome)
+        self.process = None  # the one cycle that would keep a finished patient in memory
         self.remove()
         return None

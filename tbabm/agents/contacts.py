@@ -1,5 +1,7 @@
 """Whom an infectious person meets: at home, in the neighbourhood, or by chance."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -8,7 +10,7 @@ from tbabm.agents.households import FIRST, OCCUPANT, STOP, Ints, settle
 from tbabm.agents.neighbourhoods import neighbour_lists
 from tbabm.agents.population import Population
 from tbabm.curve import Floats
-from tbabm.settings.people import Contacts
+from tbabm.settings.people import AgeMatrix, Contacts
 from tbabm.streams import TARGET, derive, uniform
 
 LAYERS = ("household", "neighbourhood", "casual")
@@ -16,50 +18,70 @@ HOUSEHOLD, NEIGHBOURHOOD, CASUAL = range(3)
 
 #: After this many misses an age band counts as empty, and anyone will do.
 _TRIES = 20_000
+_EVERYONE = AgeMatrix(ages=(0,), contacts=((1,),))
+
+
+class Layers(NamedTuple):
+    """The first six are the population's own arrays."""
+
+    places: Ints
+    place_of: Ints
+    place_born: NDArray[np.float32]
+    born: Floats
+    plan: Ints
+    progress: NDArray[np.int64]
+    starts: Ints
+    neighbours: Ints
+    age_edges: Floats
+    #: For each age band, the cumulative shares of the bands that it meets.
+    age_choice: Floats
 
 
 class ContactLayers:
-    def __init__(self, population: Population, contacts: Contacts, seed: tuple[int, int]) -> None:
-        if contacts.mixing == "random":
-            self.graph = np.zeros(2, np.int32), np.zeros(0, np.int32)
-            ages, matrix = np.zeros(1), np.ones((1, 1))
-        else:
-            self.graph = neighbour_lists(contacts, population.size, seed)
-            ages, matrix = (
-                np.array(contacts.age_matrix.ages),
-                np.array(contacts.age_matrix.contacts),
+    def __init__(
+        self, population: Population, contacts: Contacts | AgeMatrix, seed: tuple[int, int]
+    ) -> None:
+        """With a matrix alone, all contact is casual."""
+        self.graph, matrix = (np.zeros(2, np.int32), np.zeros(0, np.int32)), _EVERYONE
+        if isinstance(contacts, AgeMatrix):
+            matrix = contacts
+        elif contacts.mixing == "network":
+            self.graph, matrix = (
+                neighbour_lists(contacts, population.size, seed),
+                contacts.age_matrix,
             )
+        p, edges = population, np.array([-np.inf, *matrix.ages[1:], np.inf])
+        self.arrays = Layers(
+            p.places, p.place_of, p.place_born, p.born, p.plan, p.progress, *self.graph, edges,
+            np.array(matrix.contacts, float),
+        )  # fmt: skip
+        self.mix_by(self.arrays.age_choice)
+
+    def mix_by(self, matrix: Floats) -> None:
         cumulative = np.cumsum(matrix, axis=1)
-        p = population
-        self._living = (p.places, p.place_of, p.place_born, p.born, p.plan, p.progress)
-        edges = np.concatenate([[-np.inf], ages[1:], [np.inf]])
-        self._arrays = (*self._living, *self.graph, edges, cumulative / cumulative[:, -1:])
+        self.arrays.age_choice[:] = cumulative / cumulative[:, -1:]
 
     def advance(self, now: float) -> None:
         """Bring the places up to date."""
-        _advance(now, *self._living)
+        _advance(float(now), *self.arrays[:6])
 
     def known_to(self, row: int, now: float) -> list[tuple[int, int]]:
         """The row and layer of each of a person's household and neighbours."""
         self.advance(now)
-        places, place_of, *_, (_, opened) = self._living
-        place, (starts, neighbours) = place_of[row], self.graph
-        node = place % (len(starts) - 1)
-        home = [(p, HOUSEHOLD) for p in range(places[place, FIRST], places[place, STOP])]
+        a = self.arrays
+        place, opened = a.place_of[row], a.progress[1]
+        node = place % (len(a.starts) - 1)
+        home = [(p, HOUSEHOLD) for p in range(a.places[place, FIRST], a.places[place, STOP])]
         near = [
-            (place - node + n, NEIGHBOURHOOD) for n in neighbours[starts[node] : starts[node + 1]]
+            (place - node + n, NEIGHBOURHOOD)
+            for n in a.neighbours[a.starts[node] : a.starts[node + 1]]
         ]
-        return [
-            (int(places[p, OCCUPANT]), layer)
+        held = [
+            (p, layer)
             for p, layer in home + near
-            if p != place and p < opened
+            if p != place and p < opened and not np.isnan(a.place_born[p])
         ]
-
-    def meet(
-        self, row: int, now: float, key: int, number: int, home: float, near: float
-    ) -> tuple[int, int]:
-        """The row and layer of an episode's `number`-th contact, given two layers' shares."""
-        return _meet(row, now, key, number, home, near, *self._arrays)
+        return [(int(a.places[p, OCCUPANT]), layer) for p, layer in held]
 
 
 @njit(cache=True)
@@ -85,46 +107,45 @@ def _advance(
 
 
 @njit(cache=True)
-def _meet(
-    row: int,
-    now: float,
-    key: int,
-    number: int,
-    home: float,
-    near: float,
-    places: Ints,
-    place_of: Ints,
-    place_born: NDArray[np.float32],
-    born: Floats,
-    plan: Ints,
-    progress: NDArray[np.int64],
-    starts: Ints,
-    neighbours: Ints,
-    age_edges: Floats,
-    age_choice: Floats,
-) -> tuple[int, int]:
-    _advance(now, places, place_of, place_born, born, plan, progress)
-    stream, place, opened = derive(key, TARGET, number), place_of[row], progress[1]
-    layer, pick = uniform(stream, 0), uniform(stream, 1)
+def _band(bounds: Floats, x: float) -> int:
+    band = 0
+    while bounds[band] <= x:
+        band += 1
+    return band
 
-    if layer < home:
-        first, stop = places[place, FIRST], min(places[place, STOP], opened)
+
+@njit(cache=True, inline="always")
+def age_band(a: Layers, row: int, now: float) -> int:
+    return _band(a.age_edges, now - a.born[row]) - 1
+
+
+@njit(cache=True, inline="always")
+def meet(
+    a: Layers, row: int, now: float, key: int, number: int, home: float, near: float
+) -> tuple[int, int]:
+    """The row and layer of an episode's `number`-th contact, given two layers' shares."""
+    _advance(now, a.places, a.place_of, a.place_born, a.born, a.plan, a.progress)
+    stream, place, opened = derive(key, TARGET, number), a.place_of[row], a.progress[1]
+    chance, pick, met, layer = uniform(stream, 0), uniform(stream, 1), -1, CASUAL
+
+    if chance < home:
+        first, stop = a.places[place, FIRST], min(a.places[place, STOP], opened)
         if stop - first > 1:
-            met = first + int(pick * (stop - first - 1))
-            return places[met + (met >= place), OCCUPANT], HOUSEHOLD
-    elif layer < home + near:
-        node = place % (len(starts) - 1)
-        corner, first, stop = place - node, starts[node], starts[node + 1]
-        while stop > first and corner + neighbours[stop - 1] >= opened:
+            met, layer = first + int(pick * (stop - first - 1)), HOUSEHOLD
+            met += met >= place
+    elif chance < home + near:
+        node = place % (len(a.starts) - 1)
+        corner, first, stop = place - node, a.starts[node], a.starts[node + 1]
+        while stop > first and corner + a.neighbours[stop - 1] >= opened:
             stop -= 1
         if stop > first:
-            met = corner + neighbours[first + int(pick * (stop - first))]
-            return places[met, OCCUPANT], NEIGHBOURHOOD
+            met, layer = corner + a.neighbours[first + int(pick * (stop - first))], NEIGHBOURHOOD
 
-    own = np.searchsorted(age_edges, now - born[row], side="right") - 1
-    band = np.searchsorted(age_choice[own], pick, side="right")
-    met = _anyone_born(now - age_edges[band + 1], now - age_edges[band], place_born, opened, stream)
-    return places[met, OCCUPANT], CASUAL
+    if met < 0 or np.isnan(a.place_born[met]):
+        band = _band(a.age_choice[age_band(a, row, now)], pick)
+        after, by = now - a.age_edges[band + 1], now - a.age_edges[band]
+        met, layer = _anyone_born(after, by, a.place_born, opened, stream), CASUAL
+    return a.places[met, OCCUPANT], layer
 
 
 @njit(cache=True)
@@ -138,7 +159,9 @@ def _anyone_born(
     while reach < opened:
         reach *= 2
     for attempt in range(2, _TRIES):
-        place = int(uniform(stream, attempt) * reach)
-        if place < opened and after < place_born[place] <= by:
+        place = min(int(uniform(stream, attempt) * reach), opened)
+        born = place_born[min(place, opened - 1)]
+        # One test and not three, so that the processor can fetch several places at once.
+        if (place < opened) & (after < born) & (born <= by):
             return place
     return int(uniform(stream, _TRIES) * opened)

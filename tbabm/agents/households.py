@@ -10,7 +10,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from tbabm.curve import Floats
-from tbabm.settings.people import ADULT_AGE, HOUSEHOLD_BANDS, Population
+from tbabm.settings.people import ADULT_AGE, HOUSEHOLD_BANDS, People
 from tbabm.streams import derive, uniform
 
 Ints = NDArray[np.int32]
@@ -20,7 +20,7 @@ OCCUPANT, FIRST, STOP = range(3)
 _TRIES = 200
 
 
-def size_shares(population: Population) -> Floats:
+def size_shares(population: People) -> Floats:
     """The share of households of each size, from 0 up.
 
     Inside the census's two wide bands the shares fall geometrically, at the one ratio that gives

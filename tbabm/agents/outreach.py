@@ -8,9 +8,10 @@ import simpy
 
 from tbabm.agents.case import Case
 from tbabm.agents.contacts import LAYERS, ContactLayers
-from tbabm.agents.dormancy import Dormancy
+from tbabm.agents.infection import INFECTED
 from tbabm.agents.patient import Patient
 from tbabm.agents.population import Population
+from tbabm.agents.transmission import Transmission
 from tbabm.curve import Curve
 from tbabm.results.events import EventLog
 from tbabm.settings.interventions import ContactTracing
@@ -25,7 +26,7 @@ def screen(patient: Patient, finding: Curve, end: float) -> Process:
     env, count = patient.env, 0
     while (date := finding.wait(env.now, -log(luck(patient.key, SCREENING, count)[0]))) < end:
         yield env.timeout(date - env.now)
-        if not patient.process.is_alive:
+        if patient.process is None:
             return
         count += 1
         patient.find("screening")
@@ -36,13 +37,12 @@ class Tracer:
         self,
         population: Population,
         layers: ContactLayers,
-        dormancy: Dormancy,
-        status: bytearray,
+        transmission: Transmission,
         cases: dict[int, Case],
         log: EventLog,
     ) -> None:
-        self._population, self._layers, self._dormancy = population, layers, dormancy
-        self._status, self._cases, self._log = status, cases, log
+        self._population, self._layers, self._transmission = population, layers, transmission
+        self._status, self._cases, self._log = transmission.status, cases, log
 
     def trace(self, index: Patient, number: int, plan: ContactTracing, scale: Curve) -> None:
         """Perhaps seek those whom a patient names on the day of their first diagnosis."""
@@ -62,19 +62,13 @@ class Tracer:
         now, population = index.env.now, self._population
         for row, person, layer in people:
             met, shown, takes, works = luck(key, TRACING, 1 + row)[:4]
-            if met >= plan.reach or population.person(row) != person or population.dies[row] <= now:
+            if met >= plan.reach or not population.is_alive(person, now):
                 continue
             self._log.add(now, person, 0, "traced", "", source=index.person, layer=layer)
             if isinstance(case := self._cases.get(row), Patient):
                 if shown < plan.sensitivity:
                     case.find("contact_tracing")
-            elif self._status[row] and takes < plan.preventive_treatment:
+            elif self._status[row] == INFECTED and takes < plan.preventive_treatment:
                 self._log.add(now, person, 0, "preventive_treatment", "")
-                due = self._dormancy.pending.get(row)
-                if (
-                    due
-                    and due.cause != "relapse"
-                    and due.strain == "DS"
-                    and works < plan.preventive_efficacy
-                ):
-                    del self._dormancy.pending[row]
+                if works < plan.preventive_efficacy:
+                    self._transmission.prevent(row)

@@ -99,7 +99,7 @@ class Patient(Case):
 
     def find(self, by: str) -> None:
         """Outreach shows the patient's TB. If it is untreated, they go to the public sector."""
-        if self.stage in ("sick", "consulting", "between", "lost"):
+        if self.process and self.stage in ("sick", "consulting", "between", "lost"):
             self.record("found", by)
             self.stage, self._found_by = "found", by
             self.process.interrupt(self.referred)

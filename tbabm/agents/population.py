@@ -26,13 +26,16 @@ class Population:
 
     def __init__(
         self,
-        described: people.Population,
+        described: people.People,
         size: int,
         span: tuple[float, float],
         growth: Curve,
         lifetimes: Lifetimes,
         seed: tuple[int, int],
+        ageless: bool = True,
     ) -> None:
+        """`ageless` says that the risk of death does not depend on age."""
+        self._ageless = ageless
         self.size, (self.start, self.end) = size, span
         self._male_share, self._lifetimes, self._seed = described.male_share, lifetimes, seed
 
@@ -58,8 +61,9 @@ class Population:
         self.place_born = self.born[: len(self.places)].astype(np.float32)
         #: How many births have been applied to the places, and how many places are open.
         self.progress = np.array([0, size])
-        self._handed_on: dict[int, int] = {}
-        #: The birth date and sex of those whose rows were handed on, by ID.
+        #: How many times each row has been handed on.
+        self.generation = np.zeros(len(self.born), np.uint16)
+        #: The birth date and sex of those who died of TB, by ID.
         self.departed: dict[int, tuple[float, bool]] = {}
 
     def _draw_lives(self, born: Floats) -> households.Ints:
@@ -91,23 +95,29 @@ class Population:
 
     def person(self, row: int) -> int:
         """The ID of whoever has this row now."""
-        return self._handed_on.get(row, row)
+        return row + ID_STRIDE * self.generation.item(row)
 
-    def hand_on(self, row: int, now: float, draw: float) -> None:
-        """Replace a person who has died of TB by a newborn.
+    def is_alive(self, person: int, now: float) -> bool:
+        row = person % ID_STRIDE
+        return person not in self.departed and self.born[row] <= now < self.dies[row]
+
+    def hand_on(self, row: int, now: float, draw: float) -> bool:
+        """Replace a person who has died of TB by a newborn, and say whether that was done.
 
         The newborn keeps the row's date of background death, which a constant hazard makes as
-        good as a new draw.
+        good as a new draw. Under a life table it is not, so the place stays empty until then.
         """
-        dead = self.person(row)
-        self.departed[dead] = (float(self.born[row]), bool(self.male[row]))
-        self._handed_on[row] = dead + ID_STRIDE
-        self.born[row] = self.place_born[self.place_of[row]] = now
-        self.male[row] = draw < self._male_share
+        self.departed[self.person(row)] = (float(self.born[row]), bool(self.male[row]))
+        self.place_born[self.place_of[row]] = now if self._ageless else np.nan
+        if self._ageless:
+            self.generation[row] += 1
+            self.born[row], self.male[row] = now, draw < self._male_share
+        return self._ageless
 
     def births_and_sexes(self, persons: NDArray[np.int64]) -> tuple[Floats, Flags]:
-        born, male = self.born[persons % ID_STRIDE], self.male[persons % ID_STRIDE]
-        gone = np.flatnonzero(np.isin(persons, list(self.departed)))
+        rows = persons % ID_STRIDE
+        born, male = self.born[rows], self.male[rows]
+        gone = np.flatnonzero(self.generation[rows] > persons // ID_STRIDE)
         if len(gone):
             born[gone], male[gone] = zip(
                 *map(self.departed.get, persons[gone].tolist()), strict=True

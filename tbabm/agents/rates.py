@@ -40,3 +40,5 @@ class Rates:
         self.infects_at_most = curve(
             maximum(*betas.values()) * maximum(1.0, maximum(in_care, failing))
         )
+        self.infectiousness = [*self.infects_before_care.values(), *self.infects_in_care.values()]
+        self.infectiousness += [self.infects_on_first_line] if self.infects_on_first_line else []

@@ -1,56 +1,168 @@
-"""Infectious contacts, as a Poisson process for each patient."""
+"""The Python side of `infection`: its arrays, and what patients and programmes do to them."""
 
-from collections.abc import Callable
-from math import log
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
-import simpy
+import numba
+import numpy as np
+from numpy.typing import NDArray
 
-from tbabm.agents.case import Case
+from tbabm.agents import infection as core
 from tbabm.agents.contacts import ContactLayers
-from tbabm.curve import Curve
-from tbabm.streams import CONTACT, luck
+from tbabm.agents.population import Population
+from tbabm.curve import Curve, Floats
+from tbabm.streams import derive_all
 
-Luck = tuple[float, ...]
-#: Called with the source, the row that they met, the layer, and four uniform numbers.
-Expose = Callable[[Case, int, int, Luck], None]
+STRAINS = ("DS", "DR")
+_COLUMNS = 8
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How infection spreads and progresses. The curves are in the order that `infection` names."""
+
+    #: No patient is ever more infectious than this.
+    ceiling: Curve
+    home: Curve
+    near: Curve
+    protection: Curve
+    fast: Curve
+    fast_by_age: Curve
+    slow: Curve
+    slow_by_age: Curve
+
+
+def _widened(array: NDArray[Any], least: int, fill: float = 0) -> NDArray[Any]:
+    if least <= len(array):
+        return array
+    wider = np.zeros((2 * least, *array.shape[1:]), array.dtype)
+    wider[: len(array)] = array
+    if fill:
+        wider[len(array) :] = fill
+    return wider
 
 
 class Transmission:
-    """Contacts are proposed at the highest rate that anyone has, and thinned to the patient's.
-
-    So they fall on the same dates, and on the same people, whatever care the patient gets. A
-    scenario that shortens an illness only removes contacts.
-    """
+    """An episode has a number here from the day on which its onset is first expected."""
 
     def __init__(
         self,
-        env: simpy.Environment,
-        end: float,
+        population: Population,
         layers: ContactLayers,
-        shares: tuple[Curve, Curve],
-        ceiling: Curve,
-        expose: Expose,
+        rules: Rules,
+        levels: Sequence[Curve],
+        fast_years: float = 0.0,
+        slow_after: float = 0.0,
+        activity: Floats | None = None,
     ) -> None:
-        self._env, self._end, self._ceiling = env, end, ceiling
-        self._meet, (self._home, self._near), self._expose = layers.meet, shares, expose
+        """`levels` are all the curves of infectiousness that a patient can have."""
+        curves = [*(getattr(rules, field.name) for field in fields(rules)), *levels]
+        self.levels: dict[Curve | None, int] = {None: 0}
+        self.levels |= {curve: i for i, curve in enumerate(levels, len(curves) - len(levels))}
+        rows, self._layers = len(population.born), layers.arrays
+        self.state = core.Spread(
+            dates=np.full(1024, np.inf),
+            items=np.zeros(1024, np.int64),
+            episodes=np.zeros((1024, _COLUMNS), np.int64),
+            records=np.zeros(1024, core.RECORD),
+            counts=np.array([0, 1, 0]),
+            status=np.zeros(rows, np.uint8),
+            expected=np.zeros(rows, np.int32),
+            generation=population.generation,
+            dies=population.dies,
+            knots=np.concatenate([curve.knots for curve in curves]),
+            curves=np.cumsum([0, *(len(curve.knots) for curve in curves)]),
+            activity=np.zeros(0) if activity is None else activity,
+            end=float(population.end),
+            fast_years=float(fast_years),
+            slow_after=float(slow_after),
+            by_age=rules.fast_by_age.varies or rules.slow_by_age.varies,
+        )
+        self.status, self._expected = self.state.status.data, self.state.expected.data
+        self._counts, self._dies = self.state.counts.data, population.dies.data
+        # Calling the compiled function itself spares Numba working out the types each time.
+        self._spread = core.spread.compile(
+            (numba.typeof(self.state), numba.typeof(self._layers), numba.float64)
+        )
+        self._make_room(0)
 
-    def queue_contact(self, case: Case) -> None:
-        now = self._env.now
-        case.contacts_made += 1
-        case.contact_queued = True
-        draws = luck(case.key, CONTACT, case.contacts_made)
-        if (date := self._ceiling.wait(now, -log(draws[0]))) < self._end:
-            simpy.Timeout(self._env, date - now, (case, draws)).callbacks.append(self._contact)
+    def _make_room(self, more: int) -> None:
+        s, (queued, episodes, records) = self.state, self._counts
+        self.state = s = s._replace(
+            dates=_widened(s.dates, queued + more + 8, np.inf),
+            items=_widened(s.items, queued + more + 8),
+            episodes=_widened(s.episodes, episodes + more + 8),
+            records=_widened(s.records, records + 8),
+        )
+        #: `dates[0]` is when something next happens here.
+        self.dates, self._cells = s.dates.data, s.episodes.reshape(-1).data
 
-    def _contact(self, event: Any) -> None:
-        case, draws = event.value
-        if case.infectiousness is None:
-            case.contact_queued = False
-            return
-        now = self._env.now
-        if draws[1] * self._ceiling.at(now) < case.infectiousness.at(now):
-            home, near = self._home.at(now), self._near.at(now)
-            row, layer = self._meet(case.row, now, case.key, case.contacts_made, home, near)
-            self._expose(case, row, layer, draws[2:])
-        self.queue_contact(case)
+    def _push(self, date: float, item: int) -> None:
+        if self._counts[core.QUEUE_LENGTH] + 4 > len(self.dates):
+            self._make_room(0)
+        core.push(self.state.dates, self.state.items, self.state.counts, date, item)
+
+    def next_onset(self, until: float) -> tuple[int, float]:
+        """Spread up to `until`. Stops early at an onset, and otherwise gives a negative number."""
+        while (found := self._spread(self.state, self._layers, until))[0] == core.FULL:
+            self._make_room(0)
+        return found
+
+    def begin(self, number: int) -> tuple[int, int, str, str]:
+        """Make an episode active. Returns its row, key, strain and cause."""
+        row, key, strain, cause = self._cells[
+            number * _COLUMNS + core.ROW : (number + 1) * _COLUMNS
+        ]
+        self.status[row], self._expected[row] = core.ACTIVE, 0
+        return row, key, STRAINS[strain], core.CAUSES[cause]
+
+    def set_stage(
+        self, number: int, now: float, stage: int, strain: str, level: Curve | None
+    ) -> None:
+        """From now on the episode infects at this `level`, and its infections record this `stage`."""
+        cells, first = self._cells, number * _COLUMNS
+        cells[first + core.LEVEL], cells[first + core.STAGE] = self.levels[level], stage
+        cells[first + core.STRAIN] = strain == "DR"
+        if level and not cells[first + core.QUEUED]:
+            cells[first + core.QUEUED] = 1
+            self._push(now, ~number)
+
+    def add(
+        self, rows: NDArray[np.int64], keys: NDArray[np.int64], strain: str, cause: str
+    ) -> range:
+        """New episodes, by number."""
+        self._make_room(len(rows))
+        first = self._counts[core.EPISODES]
+        self._counts[core.EPISODES] += len(rows)
+        new = self.state.episodes[first : first + len(rows)]
+        new[:, core.ROW], new[:, core.KEY] = rows, keys
+        new[:, core.STRAIN :] = STRAINS.index(strain), core.CAUSES.index(cause)
+        return range(first, first + len(rows))
+
+    def expect(
+        self, rows: NDArray[np.int64], dates: Floats, root: int, strain: str, cause: str
+    ) -> None:
+        """Expect these onsets, where the run and the person last until then."""
+        due = np.flatnonzero(dates < self.state.end)
+        due = due[dates[due] < self.state.dies[rows[due]]]
+        numbers = self.add(rows[due], derive_all(root, due), strain, cause)
+        s = self.state
+        s.expected[rows[due]] = numbers
+        core.push_all(s.dates, s.items, s.counts, dates[due], numbers.start)
+
+    def expect_one(self, row: int, date: float, key: int, strain: str, cause: str) -> None:
+        if date < self.state.end and date < self._dies[row]:
+            self.expect(np.array([row]), np.array([date]), key, strain, cause)
+
+    def prevent(self, row: int) -> None:
+        """End a latent drug-sensitive infection. A relapse that is due still comes."""
+        due = self.state.episodes[self._expected[row]]
+        if STRAINS[due[core.STRAIN]] == "DS" and core.CAUSES[due[core.CAUSE]] != "relapse":
+            self._expected[row] = 0
+
+    def take_infections(self) -> NDArray[Any]:
+        """Those since the last call."""
+        taken = self.state.records[: self._counts[core.RECORDS]].copy()
+        self._counts[core.RECORDS] = 0
+        return taken

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tbabm.curve import Floats
 from tbabm.results.events import EventLog
-from tbabm.results.measures import count_by_year, quotient, years_after
+from tbabm.results.measures import by_year, count_by_year, quotient, years_after
 from tbabm.settings.costs import Costs
 from tbabm.settings.people import AGE_BAND_YEARS, Population
 from tbabm.settings.units import MONTHS_PER_YEAR
@@ -43,7 +43,7 @@ def usage(log: EventLog, bounds: Floats, private: list[str]) -> Yearly:
         return np.logical_or.reduce([log.where(event=event) for event in events])
 
     def count(rows: NDArray[np.bool_]) -> Floats:
-        return np.histogram(times[rows], bounds)[0].astype(float)
+        return by_year(times[rows], bounds)
 
     def between(opening: NDArray[np.bool_], closing: NDArray[np.bool_]) -> Floats:
         return years_after(times[opening], bounds) - years_after(times[closing], bounds)

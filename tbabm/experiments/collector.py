@@ -2,14 +2,13 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from tbabm.errors import InputError
 from tbabm.experiments.result import Result, open
 from tbabm.report.contents import Contents
-from tbabm.results.folder import UNFINISHED, Writer
+from tbabm.results.folder import UNFINISHED, Writer, write
 from tbabm.results.manifest import MANIFEST, Manifest, read_manifest
 from tbabm.results.store import EventStore
 from tbabm.results.tasks import TaskStore, differences
@@ -45,13 +44,17 @@ class Collector:
         self.tasks = TaskStore(self._writer.staging / "tasks" if self._writer else None)
         #: The result, if there is nothing left to resume.
         self.finished = open(out) if out is not None and earlier and earlier.finished else None
-        self._events: dict[int, Any] = {}
+        self._events: dict[int, bytes] = {}
         if self._writer and not (self.finished or (earlier and self._writer.staging.exists())):
             self._writer.begin(manifest)
 
-    def add_events(self, number: int, events: Any) -> None:
+    def events_path(self, number: int) -> Path | None:
+        """Where a task on this machine can stream its events."""
+        return self._writer.events_path(number).resolve() if self._writer else None
+
+    def add_events(self, number: int, events: bytes) -> None:
         if self._writer:
-            self._writer.add_events(number, events)
+            write(self._writer.events_path(number), events)
         else:
             self._events[number] = events
 

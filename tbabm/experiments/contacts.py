@@ -48,7 +48,12 @@ def contact_graph(
         # Each death from TB before the date has handed a row on to a newborn.
         killed = events.loc[(events["event"] == "tb_death") & (events["time"] < date), "person"]
         holder = {dead % ID_STRIDE: dead + ID_STRIDE for dead in killed.tolist()}
-        alive = row < len(people.born) and people.born[row] <= date < people.dies[row]
+        gone = set(holder) if setting["population.life_table"] else set()  # their places stay empty
+        alive = (
+            row < len(people.born)
+            and row not in gone
+            and people.born[row] <= date < people.dies[row]
+        )
         if not (
             alive and holder.get(row, row) == person and options.start <= date <= options.end + 1
         ):
@@ -58,5 +63,6 @@ def contact_graph(
         graph = nx.Graph(year=date)
         graph.add_node(person)
         for other, layer in reversed(model.layers.known_to(row, date)):
-            graph.add_edge(person, holder.get(other, other), layer=LAYERS[layer])
+            if other not in gone:
+                graph.add_edge(person, holder.get(other, other), layer=LAYERS[layer])
     return graph

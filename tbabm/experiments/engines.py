@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 
 import pyarrow as pa
@@ -70,7 +70,9 @@ def _scaled(yearly: Yearly, factor: float) -> Yearly:
 def run_ode(
     setting: Setting, scenario: Scenario, years: tuple[int, int], draw: Draw | None = None
 ) -> Yearly:
-    return _scaled(solve_ode(setting, scenario, *years, draw).yearly, setting["population.size"])
+    return _scaled(
+        solve_ode(setting, scenario, *years, draw).yearly, model_of(setting).size(setting, years[0])
+    )
 
 
 def run_agents(
@@ -80,11 +82,14 @@ def run_agents(
     draw: Draw,
     population: int,
     seed: tuple[int, int],
-    keep_events: bool = False,
-) -> tuple[Yearly, pa.Table | None]:
-    state = solve_ode(setting, scenario, *years, draw).starting_state
+    sink: Callable[[pa.Table], None] | None = None,
+) -> Yearly:
+    """`sink` is given the events, a year at a time."""
+    kind = model_of(setting)
+    state = (
+        solve_ode(setting, scenario, *years, draw).starting_state if "ode" in kind.engines else {}
+    )
     timeline = Timeline(setting.with_values(draw), scenario)
-    with model_of(setting).agents(timeline, population, years, seed, state) as model:
-        yearly = model.simulate()
-        events = model.events(scenario.name, seed[1]) if keep_events else None
-    return _scaled(yearly, setting["population.size"] / population), events
+    with kind.agents(timeline, population, years, seed, state) as model:
+        yearly = model.simulate(sink, years[0])
+    return _scaled(yearly, kind.size(setting, years[0]) / yearly["population"][0])

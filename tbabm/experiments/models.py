@@ -24,6 +24,13 @@ class Model:
     #: The kinds of intervention that it takes.
     kinds: tuple[str, ...] = ("change",)
 
+    #: The first is the default.
+    engines: tuple[str, ...] = ("ode",)
+
+    def size(self, setting: Any, year: int) -> float:
+        """The population that counts are scaled to, for a run that starts in `year`."""
+        return float(setting["population.size"])
+
     def flows(self, timeline: Timeline[Any]) -> FlowModel:
         raise NotImplementedError
 
@@ -56,7 +63,7 @@ class Model:
 
 
 class Pathway(Model):
-    kinds = tuple(KINDS)
+    kinds, engines = tuple(KINDS), ("agents", "ode")
     _LAYER_SHARES = ("contacts.household_share", "contacts.neighbourhood_share")
 
     programme = staticmethod(programme)
@@ -77,7 +84,17 @@ class Pathway(Model):
         return CityModel(timeline, size, years, seed, state)
 
     def varying(self, setting: Setting) -> list[str]:
-        return [*super().varying(setting), *self._LAYER_SHARES]
+        # What the agents settle at infection, or take from a table by age, cannot change later.
+        settled = {
+            "disease.reactivation_rate": "disease.progression",
+            "population.mortality_rate": "population.life_table",
+        }
+        keys = [
+            key
+            for key in super().varying(setting)
+            if key not in settled or not setting[settled[key]]
+        ]
+        return [*keys, *self._LAYER_SHARES]
 
     def check(self, timeline: Timeline[PathwaySetting]) -> None:
         setting, place = timeline.setting, f"Scenario '{timeline.scenario.name}'"

@@ -19,6 +19,7 @@ from tbabm.experiments.result import Result
 from tbabm.experiments.workers import Workers
 from tbabm.providers.chain import expected_pathway
 from tbabm.providers.timeline import Timeline
+from tbabm.results.events import encode, placed
 from tbabm.results.manifest import describe
 from tbabm.results.store import to_frame
 from tbabm.results.summary import COLUMNS, over_patients
@@ -58,7 +59,7 @@ def follow(cohort: Cohort) -> pa.Table:
     for first in range(0, len(cohort.persons), _BATCH):
         with CohortModel(timeline, cohort.seed) as model:
             model.follow(cohort.persons[first : first + _BATCH], cohort.until_diagnosis)
-            tables.append(model.log.table(cohort.scenario.name, 0))
+            tables.append(placed(model.log.table(), cohort.scenario.name))
     return pa.concat_tables(tables).unify_dictionaries().combine_chunks()
 
 
@@ -132,7 +133,7 @@ def pathways(
     with workers:
         for number, events in workers.each(follow, tasks, len(tasks), "Following patients"):
             task = tasks[number]
-            collector.add_events(task.number, events)
+            collector.add_events(task.number, encode([events]))
             frame = to_frame(events)
             measured[task.number] = _per_patient(frame, list(city.providers))
             if task.scenario == BASELINE:

@@ -1,6 +1,7 @@
 """A request as numbered tasks, and their parts as tidy tables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -86,13 +87,17 @@ class Plan:
         draw = self.draws.of(replicate) if self.draws else {}
         return {key: value for key, value in draw.items() if key not in self.request.sweep}
 
-    def task(self, number: int) -> Task:
+    def task(self, number: int, spool: Callable[[int], Path | None] = lambda _: None) -> Task:
+        """`spool` says where the events at a position in the result may be streamed."""
         cell, replicate = divmod(number, self.options.replicates)
         setting, scenario = self._cells[cell]
         draw, own = self.draws.of(replicate) if self.draws else {}, self.draw_for(replicate)
         level = (self.setting, draw) if self.options.refit else None
         with_ode = self._has_ode[cell] and (bool(draw) or not replicate)
-        return Task(setting, scenario, replicate, self.options, own, with_ode, level)
+        point, position = self.places(number)[0]
+        return Task(
+            setting, scenario, replicate, self.options, own, with_ode, level, point, spool(position)
+        )
 
     def places(self, number: int) -> list[tuple[int, int]]:
         """Each point that a task serves, and its position among all the result's runs."""

@@ -8,14 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
 from tbabm.errors import InputError
 from tbabm.experiments.patients import Patients
 from tbabm.report import page
 from tbabm.report.blocks import Chart
 from tbabm.report.contents import Contents
-from tbabm.results.events import SCHEMA
 from tbabm.results.folder import REPORT, Writer, atomically, read_folder, write
 from tbabm.results.manifest import MANIFEST
 from tbabm.results.store import EventStore
@@ -117,7 +115,7 @@ class Result(Patients):
         writer = Writer(directory, force)
         writer.begin(self._contents.manifest)
         for number, log in enumerate(self._contents.events.logs):
-            writer.add_events(number, pa.concat_tables([*log.tables()] or [SCHEMA.empty_table()]))
+            write(writer.events_path(number), log.content())
         self._finish(writer)
         return writer.path
 

@@ -17,8 +17,9 @@ from tbabm.experiments.rerun import rerun
 from tbabm.experiments.result import Result
 from tbabm.experiments.tasks import run_task
 from tbabm.experiments.workers import Workers
-from tbabm.results.events import at_point
+from tbabm.results.events import encode, placed
 from tbabm.results.manifest import read_manifest
+from tbabm.results.store import Log
 from tbabm.results.summary import by_point, split_uncertainty, summarise_run
 from tbabm.settings.load import Source
 
@@ -83,9 +84,10 @@ def run(
             return collector.finished
         collector.manifest.warnings += map(warn, doubts.before_run(plan, asked))
         left = [n for n in range(len(plan)) if not resume or collector.tasks.get(n) is None]
-        for i, part in workers.each(run_task, map(plan.task, left), len(left), "Simulating"):
-            for point, position in plan.places(left[i]) if part.events is not None else ():
-                collector.add_events(position, at_point(part.events, point))
+        tasks = (plan.task(n) if scheduler else plan.task(n, collector.events_path) for n in left)
+        for i, part in workers.each(run_task, tasks, len(left), "Simulating"):
+            if part.events is not None:
+                _keep_events(Log(part.events), plan.places(left[i]), collector)
             collector.tasks.put(left[i], part.tables)  # last, since it marks the task as done
     parts: dict[str, dict[int, Yearly]] = {}
     for number in range(len(plan)):
@@ -96,6 +98,17 @@ def run(
     tables = {name: plan.tidy(parts.pop(name)) for name in list(parts)}
     collector.manifest.warnings += map(warn, doubts.after_run(tables["yearly"], plan.options))
     return collector.finish(_summaries(plan, tables) | tables)
+
+
+def _keep_events(log: Log, places: list[tuple[int, int]], collector: Collector) -> None:
+    """A task's log stands at the first of its points. The others that share it get a copy."""
+    if isinstance(log.source, bytes):
+        collector.add_events(places[0][1], log.source)
+    for point, position in places[1:]:
+        scenario, replicate, _ = log.place or ("", 0, 0)
+        collector.add_events(
+            position, encode(placed(t, scenario, replicate, point) for t in log.tables())
+        )
 
 
 def _summaries(plan: Plan, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

@@ -1,13 +1,17 @@
 """One replicate of one scenario: the unit of work that can run anywhere."""
 
+import contextlib
+import io
 from dataclasses import dataclass
-
-import pyarrow as pa
+from functools import partial
+from pathlib import Path
 
 from tbabm.experiments.engines import Draw, Yearly, run_agents, run_ode
 from tbabm.experiments.models import model_of
 from tbabm.experiments.refit import refit
 from tbabm.experiments.request import Options
+from tbabm.results.events import parquet, placed
+from tbabm.results.folder import atomically
 from tbabm.results.measures import USAGE
 from tbabm.settings.base import Setting
 from tbabm.settings.scenario import Scenario
@@ -24,13 +28,34 @@ class Task:
     with_ode: bool
     #: The setting and draw whose level the transmission rates are first refitted to.
     level: tuple[Setting, Draw] | None = None
+    point: int = 0
+    #: Where to stream the events, if the worker shares this disk.
+    spool: Path | None = None
 
 
 @dataclass(frozen=True)
 class Part:
     #: `yearly`, and perhaps `ode` and `programme`.
     tables: dict[str, Yearly]
-    events: pa.Table | None = None
+    #: The event log, if it is kept: Parquet, or the file that it was streamed to.
+    events: bytes | Path | None = None
+
+
+def _simulate(task: Task, draw: Draw) -> tuple[Yearly, bytes | Path | None]:
+    options = task.options
+    job = task.setting, task.scenario, (options.start, options.end), draw
+    simulate = partial(run_agents, *job, options.population, (options.seed, task.replicate))
+    if options.events == "none" or (options.events == "first" and task.replicate):
+        return simulate(), None
+    memory = io.BytesIO()
+    with (
+        atomically(task.spool) if task.spool else contextlib.nullcontext(memory) as sink,
+        parquet(sink) as write,
+    ):
+        yearly = simulate(
+            lambda events: write(placed(events, task.scenario.name, task.replicate, task.point))
+        )
+    return yearly, task.spool or memory.getvalue()
 
 
 def run_task(task: Task) -> Part:
@@ -40,10 +65,7 @@ def run_task(task: Task) -> Part:
     if options.engine == "ode":
         tables = {"yearly": run_ode(*job, draw)}
     else:
-        keep = options.events == "all" or (options.events == "first" and task.replicate == 0)
-        yearly, events = run_agents(
-            *job, draw, options.population, (options.seed, task.replicate), keep
-        )
+        yearly, events = _simulate(task, draw)
         tables = {"yearly": yearly} | ({"ode": run_ode(*job, draw)} if task.with_ode else {})
     programme = model_of(task.setting).programme(*job, tables["yearly"])
     tables = {

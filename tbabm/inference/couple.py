@@ -28,9 +28,7 @@ class Coupled:
 def _incidence(task: tuple[Setting, int, int, int]) -> float:
     setting, population, seed, replicate = task
     return float(
-        run_agents(setting, BASELINE, YEARS, {}, population, (seed, replicate))[0][
-            "incidence"
-        ].mean()
+        run_agents(setting, BASELINE, YEARS, {}, population, (seed, replicate))["incidence"].mean()
     )
 
 
@@ -51,7 +49,7 @@ def couple(
         return np.array(workers.map(_incidence, tasks, label))
 
     plain = {f"durations.{name}.family": "exponential" for name in setting["durations"].shaped}
-    twin = load(setting, plain | {"contacts.mixing": "random"})
+    twin = load(setting, plain | dict.fromkeys(coupling.BY_AGE) | {"contacts.mixing": "random"})
     twins, own = (
         incidence(twin, 1.0, "Agents, mixing evenly"),
         incidence(setting, 1.0, "Agents, as set"),

@@ -184,9 +184,16 @@ def _dormancy(p: Timeline[PathwaySetting], strain: str) -> Iterator[Move]:
 def _infection(p: Timeline[PathwaySetting], strain: str, force: Quantity) -> Iterator[Move]:
     fast = p("disease.fast_progression")
     again = force * (1 - p("disease.reinfection_protection"))
-    infected = [State(stage, old) for stage in ("latent", *RECOVERED) for old in STRAINS]
+    delay = p.setting.disease.progression
+    stages = ("latent", *RECOVERED, *["incubating"] * bool(delay))
+    infected = [State(stage, old) for stage in stages for old in STRAINS]
+    if delay:
+        yield "onset", State("incubating", strain), State("sick", strain), 2 / delay.fast_years
     for state, rate in [(UNINFECTED, force), *((state, again) for state in infected)]:
-        yield "onset", state, State("sick", strain), rate * fast
+        if not delay:
+            yield "onset", state, State("sick", strain), rate * fast
+        elif state != State("incubating", strain):
+            yield "infection", state, State("incubating", strain), rate * fast
         if state != State("latent", strain):
             yield "infection", state, State("latent", strain), rate * (1 - fast)
 

@@ -1,10 +1,14 @@
 """The event log: one flat record for everything that happens to a patient."""
 
+import contextlib
+import io
 import struct
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 _NUMBERS = [("time", "<f8"), ("person", "<i8"), ("source", "<i8"), ("provider", "<i4")]
@@ -35,10 +39,33 @@ SCHEMA = pa.schema(
 )
 
 
-def at_point(events: pa.Table, point: int) -> pa.Table:
-    """The events, marked as those of one point of a sweep."""
-    column = pa.array(np.full(len(events), point, np.int32))
-    return events.set_column(SCHEMA.get_field_index("point"), "point", column)
+def placed(events: pa.Table, scenario: str, replicate: int = 0, point: int = 0) -> pa.Table:
+    """The events, marked as those of one scenario, replicate and point of a sweep."""
+    zeros = np.zeros(len(events), np.int32)
+    marks = {
+        "scenario": pa.DictionaryArray.from_arrays(zeros, [scenario]),
+        "replicate": zeros + replicate,
+        "point": zeros + point,
+    }
+    return pa.table({name: marks.get(name, events[name]) for name in SCHEMA.names}, SCHEMA)
+
+
+@contextlib.contextmanager
+def parquet(sink: Any) -> Iterator[Callable[[pa.Table], None]]:
+    """Yields what writes a stretch of events to `sink`, a path or an open file."""
+    words = [field.name for field in SCHEMA if field.type == _WORD]
+    options = {"use_dictionary": [*words, "replicate", "point"], "write_statistics": False}
+    with pq.ParquetWriter(
+        sink, SCHEMA, compression="zstd", write_page_checksum=True, **options
+    ) as writer:
+        yield lambda events: writer.write_table(events, 250_000) if len(events) else None
+
+
+def encode(tables: Iterable[pa.Table]) -> bytes:
+    with parquet(sink := io.BytesIO()) as write:
+        for table in tables:
+            write(table)
+    return sink.getvalue()
 
 
 class _Codes(dict[str, int]):
@@ -53,7 +80,7 @@ class EventLog:
 
     def __init__(self) -> None:
         self._bytes = bytearray()
-        self._codes = _Codes({"": 0})
+        self.codes = _Codes({"": 0})
 
     def add(
         self,
@@ -69,7 +96,7 @@ class EventLog:
         source: int = -1,
         layer: str = "",
     ) -> None:
-        c = self._codes
+        c = self.codes
         self._bytes += _pack(
             time, person, source, provider, episode,
             c[event], c[strain], c[detail], c[provider_type], c[layer], engaged,
@@ -81,21 +108,38 @@ class EventLog:
 
     def where(self, **words: str) -> NDArray[np.bool_]:
         """Which records have all of these, such as `event="onset"`."""
-        matches = [self.records[column] == self._codes[word] for column, word in words.items()]
+        matches = [self.records[column] == self.codes[word] for column, word in words.items()]
         return np.logical_and.reduce(matches)
+
+    def clear(self) -> None:
+        self._bytes = bytearray()
+
+    def merge_infections(
+        self, found: NDArray[Any], strains: Sequence[str], layers: Sequence[str]
+    ) -> None:
+        """Put these in order among the records, each before anything else at its time."""
+        new = np.zeros(len(found), _RECORD)
+        for column in ("time", "person", "source"):
+            new[column] = found[column]
+        for column, words in (("strain", strains), ("layer", layers)):
+            new[column] = np.array([self.codes[word] for word in words])[found[column]]
+        new["event"], new["detail"], new["provider"] = self.codes["infection"], found["stage"], -1
+        whole = f"V{_RECORD.itemsize}"  # moved as one block, and not field by field
+        places = np.searchsorted(self.records["time"], new["time"])
+        self._bytes = bytearray(
+            np.insert(self.records.view(whole), places, new.view(whole)).view(np.uint8).data
+        )
 
     def table(
         self,
-        scenario: str,
-        replicate: int,
         lives: tuple[NDArray[np.float64], NDArray[np.bool_]] | None = None,
     ) -> pa.Table:
-        """The log in the stored form. `lives` has each record's birth date and maleness."""
-        records, words = self.records, np.array(list(self._codes), object)
+        """The log in the stored form, as yet unplaced. `lives` has each record's birth date and maleness."""
+        records, words = self.records, np.array(list(self.codes), object)
         zeros = np.zeros(len(records), np.int32)
         columns = {
-            "scenario": pa.DictionaryArray.from_arrays(zeros, [scenario]),
-            "replicate": zeros + replicate,
+            "scenario": pa.DictionaryArray.from_arrays(zeros, [""]),
+            "replicate": zeros,
             "point": zeros,
             "time": np.ascontiguousarray(records["time"]),
             "person": np.ascontiguousarray(records["person"]),

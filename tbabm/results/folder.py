@@ -11,7 +11,6 @@ import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tbabm.errors import InputError
@@ -96,15 +95,8 @@ class Writer:
         if not (self.path / MANIFEST).exists():
             write(self.path / MANIFEST, unfinished)
 
-    def add_events(self, number: int, events: pa.Table) -> None:
-        with atomically(self.staging / EVENTS / f"{number:07d}.parquet") as temporary:
-            pq.write_table(
-                events,
-                temporary,
-                compression="zstd",
-                row_group_size=100_000,
-                write_page_checksum=True,
-            )
+    def events_path(self, number: int) -> Path:
+        return self.staging / EVENTS / f"{number:07d}.parquet"
 
     def finish(self, manifest: Manifest, files: Mapping[str, bytes]) -> Manifest:
         """Write `files`, and move them and the events into place."""

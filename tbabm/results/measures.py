@@ -53,30 +53,38 @@ def quotient(a: Floats, b: Floats) -> Floats:
     return np.divide(a, b, np.full(np.shape(b), np.nan), where=b != 0)
 
 
+def by_year(dates: Floats, bounds: Floats, weights: Floats | None = None) -> Floats:
+    """How many of `dates`, or how much of `weights`, falls in each year between `bounds`."""
+    year = np.minimum(dates - bounds[0], len(bounds) - 2).astype(np.int64)
+    return np.bincount(year, weights, len(bounds) - 1).astype(float)
+
+
 def count_by_year(log: EventLog, bounds: Floats, **words: str) -> Floats:
-    return np.histogram(log.records["time"][log.where(**words)], bounds)[0].astype(float)
+    return by_year(log.records["time"][log.where(**words)], bounds)
 
 
-def measures_from(
-    log: EventLog, bounds: Floats, alive: Floats, active: Floats, person_years: Floats
-) -> dict[str, Floats]:
-    """`alive` and `active` are head counts at each year's start. Counts are left unscaled."""
-    cases = count_by_year(log, bounds, event="onset")
-    dr_cases = count_by_year(log, bounds, event="onset", strain="DR")
-    dr_cases += count_by_year(log, bounds, event="resistance")
-    tb_deaths = count_by_year(log, bounds, event="tb_death")
+def counts_in(log: EventLog, bounds: Floats) -> dict[str, Floats]:
+    acquired = count_by_year(log, bounds, event="resistance")
     return {
-        "prevalence": PER_100K * active / alive,
-        "incidence": PER_100K * cases / person_years,
-        "dr_incidence": PER_100K * dr_cases / person_years,
-        "dr_share": quotient(dr_cases, cases),
-        "tb_mortality": PER_100K * tb_deaths / person_years,
-        "population": alive,
-        "person_years": person_years,
-        "cases": cases,
-        "dr_cases": dr_cases,
-        "tb_deaths": tb_deaths,
+        "cases": count_by_year(log, bounds, event="onset"),
+        "dr_cases": count_by_year(log, bounds, event="onset", strain="DR") + acquired,
+        "tb_deaths": count_by_year(log, bounds, event="tb_death"),
     }
+
+
+def rates_from(counts: dict[str, Floats]) -> dict[str, Floats]:
+    """The measures of an agent run, followed by the counts that remain of use."""
+    counts, lived = dict(counts), counts["person_years"]
+    return {
+        "prevalence": PER_100K * quotient(counts.pop("active"), counts["population"]),
+        "incidence": PER_100K * quotient(counts["cases"], lived),
+        "dr_incidence": PER_100K * quotient(counts["dr_cases"], lived),
+        "dr_share": quotient(counts["dr_cases"], counts["cases"]),
+        "tb_mortality": PER_100K * quotient(counts["tb_deaths"], lived),
+        "arti": quotient(counts.pop("first_infections"), counts.pop("exposure").round(6)),
+        "population": counts["population"],
+        "person_years": lived,
+    } | counts
 
 
 def years_after(dates: Floats, bounds: Floats) -> Floats:

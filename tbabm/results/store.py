@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tbabm.errors import InputError, suggest
-from tbabm.results.events import SCHEMA
+from tbabm.results.events import SCHEMA, encode
 from tbabm.results.folder import event_parts
 
 _WHOLE_NUMBERS = {"provider": "Int32", "source": "Int64", "episode": "Int32"}
@@ -35,27 +35,30 @@ def _joined(tables: list[pa.Table], columns: Sequence[str]) -> pd.DataFrame:
 class Log:
     """The events of one scenario in one replicate, at one point of a sweep."""
 
-    source: pa.Table | Path
+    #: A Parquet file, or its content.
+    source: bytes | Path
 
     @contextlib.contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _file(self) -> Iterator[Any]:
+        stored = isinstance(self.source, Path)
         try:
-            yield
+            with pq.ParquetFile(
+                self.source if stored else pa.BufferReader(self.source),
+                page_checksum_verification=True,
+            ) as file:
+                yield file
         except (OSError, KeyError, pa.ArrowException) as error:
-            raise InputError(
-                f"{self.source} is damaged ({error}). Restore it, or run again."
-            ) from None
+            name = self.source if stored else "The event log"
+            raise InputError(f"{name!s} is damaged ({error}). Restore it, or run again.") from None
 
     @cached_property
     def place(self) -> tuple[str, int, int] | None:
         """The scenario, replicate and point, or None if nothing happened."""
-        with self._reading():
-            if isinstance(self.source, Path):
-                batches = pq.ParquetFile(self.source).iter_batches(1, columns=_PLACE)
-            else:
-                batches = self.source.select(_PLACE).slice(0, 1).to_batches()
-            first = next((batch.to_pylist()[0] for batch in batches if len(batch)), None)
-        return first and (first["scenario"], first["replicate"], first["point"])
+        with self._file() as file:
+            if not file.metadata.num_rows:
+                return None
+            first = file.read_row_group(0, _PLACE).slice(0, 1).to_pylist()[0]
+            return first["scenario"], first["replicate"], first["point"]
 
     def tables(
         self,
@@ -64,17 +67,15 @@ class Log:
         wanted: Wanted | None = None,
     ) -> Iterator[pa.Table]:
         """A stretch at a time. `wanted` sees the columns `by`, and the rest are read only if needed."""
-        if not isinstance(self.source, Path):
-            table = self.source.select(columns)
-            yield table.filter(wanted(self.source)) if wanted else table
-            return
-        with self._reading():
-            file = pq.ParquetFile(self.source, page_checksum_verification=True)
+        with self._file() as file:
             for group in range(file.num_row_groups):
                 if wanted is None:
                     yield file.read_row_group(group, list(columns))
                 elif (rows := wanted(file.read_row_group(group, list(by)))).any():
                     yield file.read_row_group(group, list(columns)).filter(rows)
+
+    def content(self) -> bytes:
+        return self.source.read_bytes() if isinstance(self.source, Path) else self.source
 
     def read(
         self,
@@ -109,7 +110,7 @@ class Log:
 class EventStore:
     """One log for each task that kept its events."""
 
-    def __init__(self, parts: list[pa.Table] | Path) -> None:
+    def __init__(self, parts: list[bytes] | Path) -> None:
         self.logs = [
             Log(part) for part in (event_parts(parts) if isinstance(parts, Path) else parts)
         ]
@@ -127,7 +128,7 @@ class EventStore:
         if len(found) == 1:
             return found[0]
         if found:  # a cohort is followed in several tasks
-            return Log(pa.concat_tables(table for log in found for table in log.tables()))
+            return Log(encode(table for log in found for table in log.tables()))
         places = [log.place for log in self.logs if log.place]
         names, replicates, points = (sorted({place[i] for place in places}) for i in range(3))
         if not places:

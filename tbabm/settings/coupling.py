@@ -12,6 +12,9 @@ _TIED_TO = (
 )  # fmt: skip
 
 
+BY_AGE = ("population.life_table", "disease.progression")
+
+
 class Coupling(Section):
     factor: Factor = 1.0
     #: The `fingerprint` that the factor was fitted under. Empty if the user chose the factor.
@@ -20,14 +23,15 @@ class Coupling(Section):
 
 def fingerprint(setting: Setting) -> str:
     """Changes with anything that makes the agents differ from the ODE."""
-    parts = [setting[key] for key in _TIED_TO]
+    parts = [*(setting[key] for key in _TIED_TO), *filter(None, (setting[key] for key in BY_AGE))]
     plain = [p.model_dump(exclude_defaults=True) if isinstance(p, Section) else p for p in parts]
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def is_the_ode(setting: Setting) -> bool:
     """Whether the agents mix and wait just as the ODE assumes."""
-    return setting["contacts.mixing"] == "random" and not setting["durations"].shaped
+    differs = setting["durations"].shaped or any(setting[key] for key in BY_AGE)
+    return setting["contacts.mixing"] == "random" and not differs
 
 
 def is_stale(setting: Setting) -> bool:

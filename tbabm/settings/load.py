@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from tbabm.errors import InputError, suggest, warn
 from tbabm.settings import network
+from tbabm.settings.ages import read_life_table, read_progression
 from tbabm.settings.base import Note, Setting
 from tbabm.settings.bundled import ROOT, locate
 from tbabm.settings.explain import validate
@@ -27,6 +28,9 @@ _READERS: dict[str, Callable[..., Any]] = {
     "contacts.network": network.read_network,
     "contacts.age_matrix": read_age_matrix,
     "targets": read_who,
+    "population.life_table": read_life_table,
+    "disease.untreated_life_table": read_life_table,
+    "disease.progression": read_progression,
     "workforce.roster": read_roster,
 }
 
@@ -211,6 +215,10 @@ class Draft:
         if key in _READERS and isinstance(value, Mapping) and "file" in value:
             choices = dict(value)
             path = folder / Path(str(choices.pop("file"))).expanduser()
+            bundled = (
+                ROOT / "agents" / f"{key.rpartition('.')[2].replace('_', '-')}-{path.name}.csv"
+            )
+            path = bundled if not path.suffix and bundled.is_file() else path
             known = list(inspect.signature(_READERS[key]).parameters)[1:]
             if unknown := [str(name) for name in choices if name not in known]:
                 hint = suggest(unknown[0], ["file", *known])

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from tbabm.errors import suggest
+from tbabm.settings.ages import Progression
 from tbabm.settings.base import Named, Section, Setting
 from tbabm.settings.costs import Costs
 from tbabm.settings.coupling import Coupling
@@ -40,6 +41,8 @@ class Disease(Section):
     stabilisation_rate: PerYear
     tb_mortality_rate: PerYear
     self_cure_rate: PerYear
+    #: Delays fast progression, and spreads it and reactivation over ages in these proportions.
+    progression: Progression | None = None
 
 
 class Sector(Section):

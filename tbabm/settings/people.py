@@ -1,13 +1,13 @@
 """Parameters of who people are and whom they meet."""
 
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from tbabm.settings.ages import Ages, LifeTable
 from tbabm.settings.base import Section
 from tbabm.settings.network import Network
-from tbabm.settings.units import Number, Percent, Share, Unit, Whole, Years
+from tbabm.settings.units import Number, Percent, Share, Unit, Whole
 
 ADULT_AGE = 18
 AGE_BAND_YEARS = 5
@@ -15,10 +15,9 @@ AGE_BAND_YEARS = 5
 HOUSEHOLD_BANDS = ((1, 1), (2, 2), (3, 3), (4, 4), (5, 5), (6, 8), (9, 20))
 
 
-class Population(Section):
-    size: Annotated[Whole, Field(ge=1, le=10**10), Unit("people")]
-    mortality_rate: Annotated[Number, Field(ge=0, le=1), Unit("per year")]
-    growth_rate: Annotated[Number, Field(ge=0, le=0.1), Unit("per year")]
+class People(Section):
+    """Who is there when a simulation begins."""
+
     male_share: Share
     #: In five-year bands from birth.
     age_percent: Annotated[tuple[Percent, ...], Field(min_length=4, max_length=24)]
@@ -49,17 +48,22 @@ class Population(Section):
         return self
 
 
+class Population(People):
+    size: Annotated[Whole, Field(ge=1, le=10**10), Unit("people")]
+    mortality_rate: Annotated[Number, Field(ge=0, le=1), Unit("per year")]
+    growth_rate: Annotated[Number, Field(ge=0, le=0.1), Unit("per year")]
+    #: For the agents, in place of `mortality_rate`.
+    life_table: LifeTable | None = None
+
+
 class AgeMatrix(Section):
     """`contacts[i][j]` is how many people of band j a person of band i meets in a day."""
 
-    #: The age at which each band begins. The last is open.
-    ages: tuple[Years, ...]
+    ages: Ages
     contacts: tuple[tuple[Annotated[Number, Field(ge=0), Unit("per day")], ...], ...]
 
     @model_validator(mode="after")
     def _square(self) -> Self:
-        if not self.ages or self.ages[0] != 0 or any(a >= b for a, b in pairwise(self.ages)):
-            raise ValueError("ages must begin at 0 and rise, such as [0, 5, 10].")
         if {len(self.contacts), *map(len, self.contacts)} != {len(self.ages)}:
             raise ValueError(f"contacts needs {len(self.ages)} rows and columns, one for each age.")
         for age, row in zip(self.ages, self.contacts, strict=True):

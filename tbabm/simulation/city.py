@@ -6,25 +6,28 @@ from math import log
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.agents.case import Case
-from tbabm.agents.dormancy import Onset
+from tbabm.agents.ageing import fast_risk, lifetimes, relative
+from tbabm.agents.case import Case, Episode
+from tbabm.agents.contacts import ContactLayers
+from tbabm.agents.infection import INFECTED
 from tbabm.agents.outreach import Tracer, screen
 from tbabm.agents.patient import Patient
 from tbabm.agents.population import Population
 from tbabm.agents.rates import Rates
-from tbabm.agents.transmission import Luck
+from tbabm.agents.transmission import Rules, Transmission
 from tbabm.analysis.costs import usage, years_lost
-from tbabm.curve import Floats
+from tbabm.curve import Curve, Floats, steps
 from tbabm.ode.pathway import ACTIVE as ACTIVE_STAGES
 from tbabm.ode.pathway import FATES, State
 from tbabm.providers.provider import HealthSystem
 from tbabm.providers.screening import finding_rate
 from tbabm.providers.timeline import Timeline
 from tbabm.providers.waits import EXPONENTIAL, Shape, times_spent
+from tbabm.results.measures import by_year
 from tbabm.settings.interventions import ContactTracing
 from tbabm.settings.pathway import PathwaySetting
-from tbabm.simulation.epidemic import ACTIVE, INFECTED, UNINFECTED, EpidemicModel
-from tbabm.streams import OFFSPRING, RELAPSE, WAIT, derive, generator, luck, root_key
+from tbabm.simulation.epidemic import EpidemicModel
+from tbabm.streams import RELAPSE, WAIT, derive_all, generator, luck, root_key
 
 
 class CityModel(EpidemicModel):
@@ -45,51 +48,56 @@ class CityModel(EpidemicModel):
         self.health_system = HealthSystem(self, p, curve, seed)
         self.health_system.limit_testing(self.env, size)
         self._setting = setting
-        self._fast = curve(p("disease.fast_progression"))
-        self._protection = curve(p("disease.reinfection_protection"))
-        self._reactivation = curve(p("disease.reactivation_rate"))
         self._relapse_low = curve(p("disease.relapse_rate_low"))
         self._relapse_high = curve(p("disease.relapse_rate_high"))
         self._stabilisation = curve(p("disease.stabilisation_rate"))
 
-        mortality = curve(p("population.mortality_rate"))
+        mortality, table = curve(p("population.mortality_rate")), setting.population.life_table
         population = Population(
             setting.population,
             size,
             (self.start, self.end),
             growth=curve(p("population.growth_rate") * p.ramp(setting.history.start)),
-            lifetimes=lambda born, since, male, luck: mortality.waits(since, luck),
+            lifetimes=lifetimes(table)
+            if table
+            else lambda born, since, male, luck: mortality.waits(since, luck),
             seed=seed,
+            ageless=table is None,
         )
-        networked = float(setting.contacts.mixing == "network")
-        home = curve(networked * p("contacts.household_share"))
-        near = curve(networked * p("contacts.neighbourhood_share"))
-        self.populate(population, setting.contacts, (home, near), self.rates.infects_at_most)
+        layers, self._rules = ContactLayers(population, setting.contacts, seed), self._rules_of(p)
+        self._fast_years = (
+            setting.disease.progression.fast_years if setting.disease.progression else 0.0
+        )
+        transmission = Transmission(
+            population, layers, self._rules, self.rates.infectiousness, self._fast_years
+        )
+        self.populate(population, layers, transmission)
         self._finding = curve(finding_rate(p))
         self._tracings = [(plan, curve(p.scale(plan))) for plan in p.interventions(ContactTracing)]
-        self._tracer = Tracer(
-            population, self.layers, self.dormancy, self.status, self.cases, self.log
-        )
+        self._tracer = Tracer(population, layers, transmission, self.cases, self.log)
         self._fate = sum(curve(p(key)).first for key in FATES)
         self._mortality = mortality.first
         self._deal(starting_state)
 
-    def expose(self, source: Case, row: int, layer: int, draws: Luck) -> None:
-        status, now = self.status[row], self.env.now
-        if status == ACTIVE or (status != UNINFECTED and draws[0] < self._protection.at(now)):
-            return
-        self.infect(source, row, layer)
-        fast = draws[1] < self._fast.at(now)
-        date = now if fast else self._reactivation.wait(now, -log(draws[2]))
-        if self.within_life(row, date):
-            key = derive(source.key, OFFSPRING, source.contacts_made)
-            if fast:
-                self.fall_sick(Onset(date, row, key, source.strain, "fast_progression"))
-            else:
-                self.dormancy.expect(Onset(date, row, key, source.strain, "reactivation"))
+    def _rules_of(self, p: Timeline[PathwaySetting]) -> Rules:
+        curve, setting, by_age = self.curve, p.setting, [Curve(1.0), Curve(1.0)]
+        if table := setting.disease.progression:
+            risks = fast_risk(table), steps(table.ages, table.slow)
+            by_age = [relative(risk, setting.population.age_percent) for risk in risks]
+        networked = float(setting.contacts.mixing == "network")
+        return Rules(
+            ceiling=self.rates.infects_at_most,
+            home=curve(networked * p("contacts.household_share")),
+            near=curve(networked * p("contacts.neighbourhood_share")),
+            protection=curve(p("disease.reinfection_protection")),
+            fast=curve(p("disease.fast_progression")),
+            fast_by_age=by_age[0],
+            slow=curve(p("disease.reactivation_rate")),
+            slow_by_age=by_age[1],
+        )
 
-    def _admit(self, row: int, key: int, strain: str) -> Patient:
-        patient = self.cases[row] = Patient(self, self.new_episode(row, key), strain)
+    def _patient(self, episode: Episode, strain: str) -> Patient:
+        patient = self.cases[episode.row] = Patient(self, episode, strain)
         if self._finding.highest:
             self.env.process(screen(patient, self._finding, self.end))
         return patient
@@ -98,27 +106,19 @@ class CityModel(EpidemicModel):
         for number, (plan, scale) in enumerate(self._tracings):
             self._tracer.trace(patient, number, plan, scale)
 
-    def simulate(self) -> dict[str, Floats]:
-        yearly, setting, bounds = (
-            super().simulate(),
-            self._setting,
-            np.arange(self.start, self.end + 1),
-        )
-        yearly |= usage(
-            self.log, bounds, [n for n, k in setting.providers.items() if k.sector == "private"]
-        )
+    def tally(self, bounds: Floats) -> dict[str, Floats]:
+        setting = self._setting
+        private = [name for name, kind in setting.providers.items() if kind.sector == "private"]
+        counts = super().tally(bounds) | usage(self.log, bounds, private)
         if setting.costs:
             deaths = self.log.records[self.log.where(event="tb_death")]
-            lost = years_lost(
-                deaths["time"] - self.population.births_and_sexes(deaths["person"])[0],
-                setting.costs,
-            )
-            yearly["years_lost"] = np.histogram(deaths["time"], bounds, weights=lost)[0]
-        return yearly
+            ages = deaths["time"] - self.population.births_and_sexes(deaths["person"])[0]
+            counts["years_lost"] = by_year(deaths["time"], bounds, years_lost(ages, setting.costs))
+        return counts
 
-    def fall_sick(self, onset: Onset) -> None:
-        patient = self._admit(onset.row, onset.key, onset.strain)
-        patient.record("onset", onset.cause)
+    def fall_sick(self, episode: Episode, strain: str, cause: str) -> None:
+        patient = self._patient(episode, strain)
+        patient.record("onset", cause)
         patient.begin(patient.sick)
 
     def recover(self, case: Case, outcome: str) -> None:
@@ -131,49 +131,53 @@ class CityModel(EpidemicModel):
         if high_risk and date > (stable := self._stabilisation.wait(now, -log(draws[1]))):
             left = max(resistance - self._relapse_high.integral(now, stable), 1e-300)
             date = self._relapse_low.wait(stable, left)
-        if self.within_life(row, date):
-            self.dormancy.expect(Onset(date, row, derive(key, RELAPSE, 1), strain, "relapse"))
+        self.transmission.expect_one(row, date, key, strain, "relapse")
 
     def _deal(self, shares: Mapping[str, float]) -> None:
         """Deal the ODE's state out at random, rounding so that each mean count is exact."""
         rng, size = generator(*self.keyed_by, "deal"), self.population.size
         stops = np.floor(np.cumsum(list(shares.values())) * size + rng.random()).astype(int)
         hands = np.split(rng.permutation(size), stops[:-1])
-        onsets: list[Onset] = []
         for name, rows in zip(shares, hands, strict=True):
             state, root = State.named(name), root_key(*self.keyed_by, name)
             if state.stage == "uninfected":
                 continue
-            np.frombuffer(self.status, np.uint8)[rows] = INFECTED
+            self.transmission.state.status[rows] = INFECTED
+            draws, keys = (
+                generator(*self.keyed_by, f"wait {name}").random(len(rows)),
+                np.arange(len(rows)),
+            )
             if state.stage in ACTIVE_STAGES:
-                spent = generator(*self.keyed_by, f"elapsed {name}").random(len(rows))
-                elapsed = times_spent(self._exits(state), spent).tolist()
-                for n, row in enumerate(rows.tolist()):
-                    patient = self._admit(row, derive(root, 0, n), state.strain)
-                    patient.elapsed = elapsed[n]
+                numbers = self.transmission.add(
+                    rows, derive_all(root, keys), state.strain, "relapse"
+                )
+                for number, elapsed in zip(
+                    numbers, times_spent(self._exits(state), draws).tolist(), strict=True
+                ):
+                    patient = self._patient(*self.admit(number)[:2])
+                    patient.elapsed = elapsed
                     self._resume(patient, state)
             elif state.stage == "recovered_high":
-                for n, row in enumerate(rows.tolist()):
-                    self._expect_relapse(row, derive(root, 0, n), state.strain, high_risk=True)
+                for row, key in zip(rows.tolist(), derive_all(root, keys).tolist(), strict=True):
+                    self._expect_relapse(row, key, state.strain, high_risk=True)
             else:
-                onsets += self._dormant_onsets(state, rows, root)
-        self.dormancy.expect_all(onsets)
+                dates, cause = self._dormant_onsets(state, rows, draws)
+                self.transmission.expect(rows, dates, root, state.strain, cause)
 
-    def _dormant_onsets(self, state: State, rows: NDArray[np.int64], root: int) -> list[Onset]:
-        latent = state.stage == "latent"
-        rate, cause = (
-            (self._reactivation, "reactivation") if latent else (self._relapse_low, "relapse")
-        )
-        draws = generator(*self.keyed_by, f"onset {state.name}").standard_exponential(len(rows))
-        dates = rate.waits(self.start, draws)
-        due = np.flatnonzero(dates < self.end)
-        due = due[dates[due] < self.population.dies[rows[due]]]
-        return [
-            Onset(date, row, derive(root, 0, n), state.strain, cause)
-            for n, date, row in zip(
-                due.tolist(), dates[due].tolist(), rows[due].tolist(), strict=True
-            )
-        ]
+    def _dormant_onsets(
+        self, state: State, rows: NDArray[np.int64], draws: Floats
+    ) -> tuple[Floats, str]:
+        if state.stage == "incubating":  # what is left of an even spread
+            return self.start + self._fast_years * (1 - np.sqrt(draws)), "fast_progression"
+        waits, rules = -np.log1p(-draws), self._rules
+        if state.stage != "latent":
+            return self._relapse_low.waits(self.start, waits), "relapse"
+        if not (rules.slow_by_age.varies and rules.slow.first):
+            return rules.slow.waits(self.start, waits), "reactivation"
+        born = self.population.born[rows]
+        return born + rules.slow_by_age.waits(
+            self.start - born, waits / rules.slow.first
+        ), "reactivation"
 
     def _exits(self, state: State) -> list[tuple[Shape, float]]:
         """The waits that compete in a stage, each with its rate at the start."""

@@ -1,5 +1,6 @@
 """A Mesa model in continuous time."""
 
+import gc
 from types import TracebackType
 from typing import Self
 
@@ -19,8 +20,8 @@ class ClockedModel(mesa.Model):
     def __init__(self, start: float, end: float, seed: tuple[int, int]) -> None:
         """`seed` is the run's seed and the replicate."""
         super().__init__(rng=root_key(*seed, "mesa"))
-        self.start, self.end, self.keyed_by = start, end, seed
-        self.env = simpy.Environment(start)
+        self.start, self.end, self.keyed_by = float(start), float(end), seed
+        self.env = simpy.Environment(float(start))
         self.log = EventLog()
         #: Everyone with active TB, by row.
         self.cases: dict[int, Case] = {}
@@ -28,8 +29,8 @@ class ClockedModel(mesa.Model):
     def curve(self, quantity: Quantity) -> Curve:
         return tabulate(quantity, self.start, self.end)
 
-    def turns_infectious(self, case: Case) -> None:
-        """Called when a patient starts to infect others."""
+    def staged(self, case: Case) -> None:
+        """Called when a patient enters a stage."""
 
     def release(self, case: Case, outcome: str) -> None:
         """Called when an episode ends."""
@@ -41,6 +42,10 @@ class ClockedModel(mesa.Model):
             self.log.add(self.end, case.person, case.episode, "censored", case.strain, case.stage)
 
     def __enter__(self) -> Self:
+        # Finished patients are freed by their reference counts. Searching the rest for cycles
+        # again and again would take a fifth of the run.
+        self._collecting = gc.isenabled()
+        gc.disable()
         return self
 
     def __exit__(
@@ -50,4 +55,7 @@ class ClockedModel(mesa.Model):
         # Mesa 3.3 keeps every model alive in this class-level dict.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         # The arrays sit in reference cycles, and would otherwise wait for the collector.
+        collecting = self._collecting
         self.__dict__.clear()
+        if collecting:
+            gc.enable()

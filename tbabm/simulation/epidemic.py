@@ -1,118 +1,162 @@
-"""A population in which TB spreads. A model adds its natural history and its patients."""
+"""A population in which TB spreads. A model adds its patients, and what follows their recovery."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import simpy
 
 from tbabm.agents.case import Case, Episode
 from tbabm.agents.contacts import LAYERS, ContactLayers
-from tbabm.agents.dormancy import Dormancy, Onset
-from tbabm.agents.population import Population
-from tbabm.agents.transmission import Luck, Transmission
-from tbabm.curve import Curve, Floats
-from tbabm.results.measures import measures_from, quotient, years_after
-from tbabm.settings.people import Contacts
+from tbabm.agents.infection import INFECTED, UNINFECTED
+from tbabm.agents.population import ID_STRIDE, Population
+from tbabm.agents.transmission import STRAINS, Transmission
+from tbabm.curve import Floats
+from tbabm.results.measures import counts_in, rates_from, years_after
 from tbabm.simulation.clock import ClockedModel
 from tbabm.streams import OFFSPRING, luck
 
-UNINFECTED, INFECTED, ACTIVE = range(3)
+Yearly = dict[str, Floats]
 
 
 class EpidemicModel(ClockedModel, ABC):
     def populate(
-        self,
-        population: Population,
-        contacts: Contacts,
-        shares: tuple[Curve, Curve],
-        ceiling: Curve,
+        self, population: Population, layers: ContactLayers, transmission: Transmission
     ) -> None:
-        """`shares` are the household's and the neighbourhood's; `ceiling` bounds infectiousness."""
-        self.population = population
-        self.layers = ContactLayers(population, contacts, self.keyed_by)
-        self.transmission = Transmission(
-            self.env, self.end, self.layers, shares, ceiling, self.expose
-        )
-        self.dormancy = Dormancy(self.env, self.fall_sick)
-        self.status = bytearray(len(population.born))
+        self.population, self.layers, self.transmission = population, layers, transmission
         self._episodes: dict[int, int] = {}
-        # When people stop or start being uninfected, each with the row's date of death.
-        self._first_infected: list[tuple[float, float]] = []
-        self._born_in_place: list[tuple[float, float]] = []
+        # From when, and until the row's date of death: rows that become uninfected, or fall empty.
+        self._cleared: list[tuple[float, float]] = []
+        self._emptied: list[tuple[float, float]] = []
 
     @abstractmethod
-    def expose(self, source: Case, row: int, layer: int, draws: Luck) -> None:
-        """What an infectious contact does to the person in `row`."""
-
-    @abstractmethod
-    def fall_sick(self, onset: Onset) -> None:
+    def fall_sick(self, episode: Episode, strain: str, cause: str) -> None:
         """Start a patient's story."""
 
     @abstractmethod
     def recover(self, case: Case, outcome: str) -> None:
         """What follows an episode that the patient survives."""
 
-    def turns_infectious(self, case: Case) -> None:
-        self.transmission.queue_contact(case)
+    def census(self, year: int) -> dict[str, float]:
+        """Head counts at a year's start."""
+        return {"active": len(self.cases)}
 
-    def infect(self, source: Case, row: int, layer: int) -> None:
-        """Record an infection. It replaces any onset that was to come."""
-        now = self.env.now
-        if self.status[row] == UNINFECTED:
-            self.status[row] = INFECTED
-            self._first_infected.append((now, self.population.dies[row]))
-        else:
-            self.dormancy.pending.pop(row, None)
-        self.log.add(
-            now, self.population.person(row), 0, "infection", source.strain, source.stage,
-            source=source.person, layer=LAYERS[layer],
-        )  # fmt: skip
+    def tally(self, bounds: Floats) -> Yearly:
+        """What the present stretch of the log adds to each year."""
+        return counts_in(self.log, bounds)
 
-    def within_life(self, row: int, date: float) -> bool:
-        """Whether the run, and the person, last until `date`."""
-        return date < self.end and date < self.population.dies[row]
+    def open_report(self) -> None:
+        """Called as the first reported year begins."""
 
-    def new_episode(self, row: int, key: int) -> Episode:
+    def staged(self, case: Case) -> None:
+        code = self.log.codes[case.stage]
+        self.transmission.set_stage(
+            case.number, self.env.now, code, case.strain, case.infectiousness
+        )
+
+    def admit(self, number: int) -> tuple[Episode, str, str]:
+        """The episode, strain and cause of an onset."""
+        row, key, strain, cause = self.transmission.begin(number)
         person = self.population.person(row)
-        number = self._episodes[person] = self._episodes.get(person, 0) + 1
-        self.status[row] = ACTIVE
-        return Episode(person, row, number, key, float(self.population.dies[row]))
+        count = self._episodes[person] = self._episodes.get(person, 0) + 1
+        return (
+            Episode(person, row, count, key, self.population.dies.item(row), number),
+            strain,
+            cause,
+        )
+
+    def _onset(self, due: Any) -> None:
+        self.fall_sick(*self.admit(due.value))
+
+    def clear(self, case: Case) -> None:
+        """The case's row holds somebody uninfected from now on."""
+        self.transmission.status[case.row] = UNINFECTED
+        self._cleared.append((self.env.now, case.dies))
 
     def release(self, case: Case, outcome: str) -> None:
         super().release(case, outcome)
-        self.status[case.row] = INFECTED
+        self.staged(case)
         if outcome == "tb_death":
-            now = self.env.now
-            self.layers.advance(now)
-            self.population.hand_on(case.row, now, luck(case.key, OFFSPRING, 0)[0])
-            self.status[case.row] = UNINFECTED
-            self._born_in_place.append((now, case.dies))
+            self.layers.advance(now := self.env.now)
+            if self.population.hand_on(case.row, now, luck(case.key, OFFSPRING, 0)[0]):
+                self.clear(case)
+            else:
+                self._emptied.append((now, case.dies))
         elif outcome != "death":
+            self.transmission.status[case.row] = INFECTED
             self.recover(case, outcome)
 
-    def simulate(self) -> dict[str, Floats]:
-        """Run to the end. Returns the yearly measures, with counts of simulated people."""
-        population, bounds = self.population, np.arange(self.start, self.end + 1)
-        uninfected = np.frombuffer(self.status, np.uint8) == UNINFECTED
-        exposure = years_after(population.born[uninfected], bounds)
-        exposure -= years_after(population.dies[uninfected], bounds)
+    def run_until(self, date: float) -> None:
+        """Step the clock, letting infection spread between one event and the next."""
+        env, transmission = self.env, self.transmission
+        peek, step = env.peek, env.step
+        env.timeout(date - env.now)
+        while env.now < date:
+            if transmission.dates[0] < (upcoming := peek()):
+                number, onset = transmission.next_onset(upcoming)
+                if number >= 0:
+                    simpy.Timeout(env, onset - env.now, number).callbacks.append(self._onset)
+            step()
 
-        active = []
-        for year_end in bounds[1:]:
-            active.append(len(self.cases))
-            self.env.run(until=float(year_end))
-        self.censor()
+    def simulate(
+        self, sink: Callable[[pa.Table], None] | None = None, first_year: int | None = None
+    ) -> Yearly:
+        """Run to the end, and return the yearly measures in simulated people.
 
-        infected, born = (
-            np.array(spans).reshape(-1, 2) for spans in (self._first_infected, self._born_in_place)
+        Each reported year's events go to `sink` and are then forgotten.
+        """
+        population = self.population
+        bounds = np.arange(
+            self.start if first_year is None else first_year, self.end + 1, dtype=float
         )
-        for sign, spans in ((-1, infected), (1, born)):
-            exposure += sign * (years_after(spans[:, 0], bounds) - years_after(spans[:, 1], bounds))
-        alive, lived = population.alive(bounds[:-1]), population.person_years(bounds)
-        yearly = measures_from(self.log, bounds, alive, np.array(active, float), lived)
-        yearly["arti"] = quotient(np.histogram(infected[:, 0], bounds)[0] * 1.0, exposure.round(6))
-        return yearly
+        for year in range(int(self.start), int(bounds[0])):
+            self.census(year)
+            self.run_until(year + 1)
+            self.transmission.take_infections()
+            self.log.clear()
+        self._cleared.clear()
+        self.open_report()
 
-    def events(self, scenario: str, replicate: int) -> pa.Table:
-        lives = self.population.births_and_sexes(self.log.records["person"])
-        return self.log.table(scenario, replicate, lives)
+        uninfected = self.transmission.state.status == UNINFECTED
+        totals = {
+            "exposure": _lived(population.born[uninfected], population.dies[uninfected], bounds)
+        }
+        heads = []
+        for year in bounds[:-1].tolist():
+            heads.append(self.census(int(year)))
+            self.run_until(year + 1)
+            if year + 1 == self.end:
+                self.censor()
+            infections = self.transmission.take_infections()
+            first = infections[infections["first"]]
+            added = self.tally(bounds)
+            added["exposure"] = -_lived(
+                first["time"], population.dies[first["person"] % ID_STRIDE], bounds
+            )
+            added["first_infections"] = (bounds[:-1] == year) * float(len(first))
+            totals = {name: totals.get(name, 0.0) + values for name, values in added.items()}
+            if sink:
+                self.log.merge_infections(infections, STRAINS, LAYERS)
+                sink(self.log.table(population.births_and_sexes(self.log.records["person"])))
+            self.log.clear()
+
+        cleared, emptied = (
+            np.array(spans).reshape(-1, 2).T for spans in (self._cleared, self._emptied)
+        )
+        totals["exposure"] += _lived(cleared[0], cleared[1], bounds)
+        empty = np.array(
+            [((emptied[0] <= date) & (date < emptied[1])).sum() for date in bounds[:-1]]
+        )
+        totals["population"] = population.alive(bounds[:-1]) - empty
+        totals["person_years"] = population.person_years(bounds) - _lived(
+            emptied[0], emptied[1], bounds
+        )
+        return rates_from(
+            totals | {name: np.array([h[name] for h in heads], float) for name in heads[0]}
+        )
+
+
+def _lived(since: Floats, until: Floats, bounds: Floats) -> Floats:
+    return years_after(since, bounds) - years_after(until, bounds)
