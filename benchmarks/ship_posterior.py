@@ -13,10 +13,11 @@ DRAWS = 1000
 
 def main(folder: str) -> None:
     result = tbabm.open(folder)
-    if result.warnings:
+    if any("CONVERGED" in warning for warning in result.warnings):
         sys.exit("\n".join(result.warnings))
     name, table = result.setting.name, result.posterior
-    command = f"tbabm calibrate {name} --seed {result.manifest['seed']} --out FOLDER"
+    draws = result.manifest["options"]["draws"]
+    command = f"tbabm calibrate {name} --seed {result.manifest['seed']}{f' --draws {draws}' if draws else ''} --out FOLDER"
     thinned = table.iloc[:: max(len(table) // DRAWS, 1)].to_csv(index=False, float_format="%.5g")
     path = Path(__file__).parent.parent / "config" / "posteriors" / f"{name}.csv"
     path.write_text(f"# {command} && python benchmarks/ship_posterior.py FOLDER\n{thinned}")

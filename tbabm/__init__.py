@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tbabm.experiments.result import Result, open
     from tbabm.experiments.run import run
     from tbabm.inference.calibrate import calibrate
+    from tbabm.inference.districts import districts
     from tbabm.inference.fit import fit
     from tbabm.inference.sensitivity import sensitivity
     from tbabm.inference.validate import validate
@@ -26,6 +27,7 @@ __all__ = [
     "Result",
     "TbabmWarning",
     "calibrate",
+    "districts",
     "fit",
     "init",
     "load",
@@ -42,6 +44,7 @@ _HOMES = {
     "Result": "experiments.result",
     "calibrate": "inference.calibrate",
     "sensitivity": "inference.sensitivity",
+    "districts": "inference.districts",
     "fit": "inference.fit",
     "validate": "inference.validate",
     "init": "settings.bundled",

@@ -86,7 +86,7 @@ def _has_other_adult(places: Ints, born: Floats, place: int, opened: int, now: f
 
 
 @njit(cache=True)
-def plan_births(places: Ints, born: Floats, replaced: Ints, key: int) -> Ints:
+def plan_births(places: Ints, born: Floats, replaced: Ints, moves: bool, key: int) -> Ints:
     """The `cradle` and `moved_to` of each birth, given whom it replaces (-1 for growth).
 
     A newborn takes a freed place if an adult lives there. Otherwise, and in a new household,
@@ -101,7 +101,7 @@ def plan_births(places: Ints, born: Floats, replaced: Ints, key: int) -> Ints:
         free = place_of[dead] if dead >= 0 else opened
         needs_adult = not _has_other_adult(places, born, free, opened, now)
         cradle, moved_to = free, -1
-        if needs_adult or dead < 0:
+        if moves and (needs_adult or dead < 0):
             stream = derive(key, 0, birth)
             for attempt in range(_TRIES):
                 place = int(uniform(stream, attempt) * opened)

@@ -48,13 +48,15 @@ class Population:
         old = households.lay_out(shares, 0, size, generator(*seed, "households"))
         new = households.lay_out(shares, size, size + added, generator(*seed, "new households"))
         ages = _draw_ages(described.age_percent, size, generator(*seed, "ages"))
-        households.put_adults_first(ages, old, generator(*seed, "adults"))
+        if described.household_mean_size > 1:
+            households.put_adults_first(ages, old, generator(*seed, "adults"))
         self.places = np.concatenate([old, new])
         del old, new
 
         replaced = self._draw_lives(np.concatenate([self.start - ages, self.openings]))
+        moves = described.household_mean_size > 1
         self.plan = households.plan_births(
-            self.places, self.born, replaced, root_key(*seed, "moves")
+            self.places, self.born, replaced, moves, root_key(*seed, "moves")
         )
         self.place_of = np.arange(len(self.born), dtype=np.int32)
         #: The birth date of each place's occupant, kept small because it is searched at random.

@@ -28,7 +28,8 @@ def _new(episodes: pd.DataFrame) -> pd.DataFrame:
 def cascade(episodes: pd.DataFrame) -> pd.DataFrame:
     """How many reach each step, and what became of those who went no further."""
     new = _new(episodes)
-    treated, diagnosed = new["treatment_start"].notna(), new["diagnosis"].notna()
+    treated = new["treatment_start"].notna() | (new["outcome"] == "completion")
+    diagnosed = new["diagnosis"].notna() | treated
     reached = [
         new["first_visit"].notna() | diagnosed,
         diagnosed,

@@ -17,6 +17,7 @@ STAGES = {
     "lost": "lost to care",
     "first_line": "on first line",
     "second_line": "on second line",
+    "private": "at a private clinic",
     "category_1": "on Category I/III",
     "category_2": "on Category II",
     "category_4": "on Category IV",
@@ -88,7 +89,11 @@ class Story:
 
 def _sentence(row: dict[str, Any], event: str, other: int | None, names: list[str] | None) -> str:
     detail, number = row["detail"] or "", row["provider"]
-    provider = "a provider" if number is None else f"{row['provider_type']} provider {number}"
+    provider = (
+        f"a {row['provider_type']} provider"
+        if number is None
+        else f"{row['provider_type']} provider {number}"
+    )
     if names and number is not None:
         provider = f"{names[number]} ({row['provider_type']})"
     return _TELLINGS.get(event, "{event}").format(

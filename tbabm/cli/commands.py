@@ -66,7 +66,8 @@ def run(
     posterior: Annotated[
         str | None,
         Option(
-            metavar="DIR", help="A calibration, or a bundled name. Each replicate takes a draw."
+            metavar="DIR",
+            help="A calibration, a bundled name, or none. Each replicate takes a draw.",
         ),
     ] = None,
     sweep: Annotated[
@@ -229,6 +230,30 @@ def sensitivity(
     result = tbabm.sensitivity(
         calibration, scenario or (), measure=measure, draws=draws, start=start, end=end, seed=seed,
         jobs=jobs, out=o.folder(out, "sensitivity", calibration), force=force, progress=True,
+    )  # fmt: skip
+    print_result(result)
+
+
+@app.command()
+def districts(
+    table: Annotated[
+        Path, Argument(metavar="TABLE", help="district, percent_urban, success_new, ...")
+    ],
+    setting: Annotated[str, Option(help="What projects the clusters.")] = "india-retreatment",
+    changes: o.Changes = None,
+    clusters: Annotated[int | None, Option(metavar="K", show_default="by the elbow")] = None,
+    units: Annotated[str | None, Option(metavar="percent|fraction")] = None,
+    sheet: o.Sheet = None,
+    start: int = 2019,
+    end: int = 2024,
+    seed: o.Seed = 1,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Relate treatment success to urbanity, and cluster districts."""
+    result = tbabm.districts(
+        table, setting=setting, changes=o.changes(changes), clusters=clusters, units=units, sheet=sheet,
+        start=start, end=end, seed=seed, out=o.folder(out, "districts", table), force=force,
     )  # fmt: skip
     print_result(result)
 

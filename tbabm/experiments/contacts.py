@@ -20,7 +20,11 @@ def contact_graph(
     contents: Contents, person: int, year: float | None, place: tuple[str, int, int]
 ) -> Any:
     events = contents.log().select(*place).of_episodes()
-    if contents.manifest.command != "run" or contents.setting["contacts.mixing"] != "network":
+    if (
+        contents.manifest.command != "run"
+        or contents.setting.model != "pathway"
+        or contents.setting["contacts.mixing"] != "network"
+    ):
         raise InputError(
             "This result has no contact network. Use a run whose contacts.mixing is network."
         )

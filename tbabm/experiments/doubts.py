@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tbabm.experiments.engines import Draw, solve_ode
+from tbabm.experiments.models import model_of
 from tbabm.experiments.plan import Plan
 from tbabm.experiments.request import Options
 from tbabm.results.summary import BURDENS
-from tbabm.settings import coupling
 from tbabm.settings.base import Setting
 from tbabm.settings.scenario import BASELINE
 
@@ -37,7 +37,11 @@ def missed_targets(setting: Setting, draws: list[Draw]) -> list[str]:
 
 def _about_targets(plan: Plan) -> Iterator[str]:
     # A sound posterior has single draws outside a target's interval.
-    if plan.options.refit or (plan.draws and plan.options.replicates < 5):
+    if (
+        "ode" not in model_of(plan.setting).engines
+        or plan.options.refit
+        or (plan.draws and plan.options.replicates < 5)
+    ):
         return
     count = min(plan.options.replicates, _SAMPLE) if plan.draws else 1
     draws = [plan.task(n).draw for n in range(count)]
@@ -47,35 +51,8 @@ def _about_targets(plan: Plan) -> Iterator[str]:
             at = "".join(f" at {k} = {v}" for k, v in point.values.items() if len(points) > 1)
             yield (
                 f"The baseline of '{plan.setting.name}'{at} misses its targets: {'; '.join(missed)}. "
-                "Each beta holds only with the other values as they stand. Run tbabm calibrate."
+                "A fitted value holds only with the others as they stood. Run tbabm calibrate."
             )
-
-
-def _about_agents(setting: Setting, population: int) -> Iterator[str]:
-    if coupling.is_stale(setting) and not coupling.is_the_ode(setting):
-        yield (
-            f"The contact factor ({coupling.contact_factor(setting):g}) is stale: contacts or "
-            "durations have changed since it was fitted, so the agents may drift from the "
-            "calibrated level. Fit it again with tbabm calibrate --couple-only."
-        )
-    for key in setting.capacities:  # type: ignore[attr-defined]
-        wanted, slots = (
-            setting[key] * population / 100_000,
-            setting[key.rpartition(".")[0]].testing_slots(population),
-        )
-        yield (
-            f"{key} gives {slots:,} slots here, for {wanted:.3g}. Fewer slots queue longer at the "
-            "same load, so use a population near the area that shares them. The ODE and the "
-            "starting state have no queue."
-        )
-    network = setting["contacts.network"]
-    if network and setting["contacts.mixing"] == "random":
-        yield 'contacts.network is not used while contacts.mixing is "random".'
-    elif network and network.nodes > population:
-        yield (
-            f"contacts.network has {network.nodes:,} nodes, and only the first "
-            f"{population:,} hold a person at the start. Raise the population to use it all."
-        )
 
 
 def _before_run(plan: Plan, asked: Collection[str]) -> Iterator[str]:
@@ -96,13 +73,9 @@ def _before_run(plan: Plan, asked: Collection[str]) -> Iterator[str]:
                 for i in scenario.intervention
             ):
                 yield f"Contact tracing in '{scenario.name}' has no effect before the run starts."
-        if shaped := point.setting["durations"].shaped:
-            yield (
-                f"These waits are not exponential: {', '.join(shaped)}. The ODE has only constant "
-                "hazards, and takes those that give the same mean times and exit shares."
-            )
-        if options.engine == "agents":
-            yield from _about_agents(point.setting, options.population)
+        yield from model_of(point.setting).doubts(
+            point.setting, options.population if options.engine == "agents" else None
+        )
 
 
 def before_run(plan: Plan, asked: Collection[str]) -> list[str]:

@@ -70,9 +70,8 @@ def _scaled(yearly: Yearly, factor: float) -> Yearly:
 def run_ode(
     setting: Setting, scenario: Scenario, years: tuple[int, int], draw: Draw | None = None
 ) -> Yearly:
-    return _scaled(
-        solve_ode(setting, scenario, *years, draw).yearly, model_of(setting).size(setting, years[0])
-    )
+    solution = solve_ode(setting, scenario, *years, draw)
+    return _scaled(solution.yearly, model_of(setting).size(setting, years[0]) or solution.size)
 
 
 def run_agents(
@@ -92,4 +91,4 @@ def run_agents(
     timeline = Timeline(setting.with_values(draw), scenario)
     with kind.agents(timeline, population, years, seed, state) as model:
         yearly = model.simulate(sink, years[0])
-    return _scaled(yearly, kind.size(setting, years[0]) / yearly["population"][0])
+    return _scaled(yearly, (kind.size(setting, years[0]) or population) / yearly["population"][0])

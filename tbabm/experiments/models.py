@@ -1,7 +1,9 @@
 """Each model's declarations, which are all that the runner needs to know of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
+
+import numpy as np
 
 from tbabm.curve import Floats
 from tbabm.errors import InputError
@@ -11,11 +13,18 @@ from tbabm.ode.pathway import pathway_flows
 from tbabm.providers.chain import expected_pathway
 from tbabm.providers.recruitment import check_overlap
 from tbabm.providers.timeline import Timeline
+from tbabm.settings import coupling
 from tbabm.settings.base import Setting
 from tbabm.settings.interventions import KINDS, Change, ContactTracing, Screening
+from tbabm.settings.microsim import VARYING
+from tbabm.settings.parameters import parameters
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.providers import public_standard
 from tbabm.settings.scenario import Scenario
+from tbabm.studies import demography
+from tbabm.studies.declared import declared_flows
+from tbabm.studies.hiv_xdr import hiv_xdr_flows
+from tbabm.studies.retreatment import retreatment_flows
 
 Yearly = dict[str, Floats]
 
@@ -24,10 +33,12 @@ class Model:
     #: The kinds of intervention that it takes.
     kinds: tuple[str, ...] = ("change",)
 
+    #: `metropolis`, `resampling` or `emulation`.
+    calibration = "metropolis"
     #: The first is the default.
     engines: tuple[str, ...] = ("ode",)
 
-    def size(self, setting: Any, year: int) -> float:
+    def size(self, setting: Any, year: int) -> float | None:
         """The population that counts are scaled to, for a run that starts in `year`."""
         return float(setting["population.size"])
 
@@ -53,6 +64,14 @@ class Model:
     def check(self, timeline: Timeline[Any]) -> None:
         """Raise `InputError` if the scenario makes no sense here."""
 
+    def fitted(self, setting: Setting) -> list[str]:
+        """The keys that a calibration can vary."""
+        return Model.varying(self, setting)
+
+    def doubts(self, setting: Any, population: int | None) -> Iterator[str]:
+        """Warnings about a run of this many agents, or with None of the ODE."""
+        yield from ()
+
     def agents_only(self, timeline: Timeline[Any]) -> list[str]:
         return []
 
@@ -62,11 +81,47 @@ class Model:
         return {}
 
 
+def _city_doubts(setting: PathwaySetting, population: int | None) -> Iterator[str]:
+    if shaped := setting.durations.shaped:
+        yield (
+            f"These waits are not exponential: {', '.join(shaped)}. The ODE has only constant "
+            "hazards, and takes those that give the same mean times and exit shares."
+        )
+    if by_age := [key for key in coupling.BY_AGE if setting[key]]:
+        yield f"The ODE has no ages, so it follows {' and '.join(by_age)} only on average or not at all."
+    if population is None:
+        return
+    if coupling.is_stale(setting) and not coupling.is_the_ode(setting):
+        yield (
+            f"The contact factor ({coupling.contact_factor(setting):g}) is stale: contacts or "
+            "durations have changed since it was fitted, so the agents may drift from the "
+            "calibrated level. Fit it again with tbabm calibrate --couple-only."
+        )
+    for key in setting.capacities:
+        wanted, slots = (
+            setting[key] * population / 100_000,
+            setting[key.rpartition(".")[0]].testing_slots(population),
+        )
+        yield (
+            f"{key} gives {slots:,} slots here, for {wanted:.3g}. Fewer slots queue longer at the "
+            "same load, so use a population near the area that shares them. The ODE and the "
+            "starting state have no queue."
+        )
+    network = setting["contacts.network"]
+    if network and setting["contacts.mixing"] == "random":
+        yield 'contacts.network is not used while contacts.mixing is "random".'
+    elif network and network.nodes > population:
+        yield (
+            f"contacts.network has {network.nodes:,} nodes, and only the first "
+            f"{population:,} hold a person at the start. Raise the population to use it all."
+        )
+
+
 class Pathway(Model):
     kinds, engines = tuple(KINDS), ("agents", "ode")
     _LAYER_SHARES = ("contacts.household_share", "contacts.neighbourhood_share")
 
-    programme = staticmethod(programme)
+    programme, doubts = staticmethod(programme), staticmethod(_city_doubts)
 
     def flows(self, timeline: Timeline[Any]) -> FlowModel:
         return pathway_flows(timeline)
@@ -120,7 +175,66 @@ class Pathway(Model):
         return found + timeline.setting.capacities
 
 
-_MODELS = {"pathway": Pathway()}
+class National(Model):
+    def size(self, setting: Any, year: int) -> float:
+        return demography.size_in(setting.population, year)
+
+
+class Retreatment(National):
+    def flows(self, timeline: Timeline[Any]) -> FlowModel:
+        return retreatment_flows(timeline)
+
+
+class HivXdr(National):
+    calibration = "resampling"
+
+    def flows(self, timeline: Timeline[Any]) -> FlowModel:
+        return hiv_xdr_flows(timeline)
+
+
+class Declared(Model):
+    def size(self, setting: Any, year: int) -> None:
+        """Its compartments are in people already."""
+
+    def flows(self, timeline: Timeline[Any]) -> FlowModel:
+        return declared_flows(timeline)
+
+    def check(self, timeline: Timeline[Any]) -> None:
+        self.flows(timeline)
+
+
+class Microsim(Model):
+    calibration, engines = "emulation", ("agents",)
+
+    def size(self, setting: Any, year: int) -> float:
+        return float(np.interp(year, setting.population.size_years, setting.population.sizes))
+
+    def agents(
+        self,
+        timeline: Timeline[Any],
+        size: int,
+        years: tuple[int, int],
+        seed: tuple[int, int],
+        state: Mapping[str, float],
+    ) -> Any:
+        from tbabm.studies.microsim import MicrosimModel
+
+        return MicrosimModel(timeline, size, years, seed)
+
+    def varying(self, setting: Setting) -> list[str]:
+        return list(VARYING)
+
+    def fitted(self, setting: Setting) -> list[str]:
+        return [p.key for p in parameters(setting) if isinstance(p.value, float)]
+
+
+_MODELS = {
+    "pathway": Pathway(),
+    "microsim": Microsim(),
+    "retreatment": Retreatment(),
+    "hiv-xdr": HivXdr(),
+    "flows": Declared(),
+}
 
 
 def model_of(setting: Setting) -> Model:

@@ -12,6 +12,7 @@ from tbabm.experiments import sweep
 from tbabm.experiments.draws import Draws, read_calibration
 from tbabm.experiments.engines import Yearly
 from tbabm.experiments.fitness import beyond_the_ode, check_scenario
+from tbabm.experiments.models import model_of
 from tbabm.experiments.refit import anchors
 from tbabm.experiments.request import Options, Request
 from tbabm.experiments.tasks import Task
@@ -28,10 +29,21 @@ class Plan:
 
     def __init__(self, request: Request) -> None:
         self.request, self.setting = request, request.setting
-        self.options = options = validate(Options, request.options, "")
+        engines, defaults = (
+            model_of(self.setting).engines,
+            self.setting.run.model_dump(exclude_none=True),
+        )
+        usual = defaults.pop("posterior", None)
+        self.options = options = validate(
+            Options, {"engine": engines[0]} | defaults | request.options, ""
+        )
+        if options.engine not in engines:
+            raise InputError(
+                f"'{self.setting.name}' has no engine '{options.engine}'. It runs on: {', '.join(engines)}."
+            )
         #: Warnings that come from reading the request.
         self.cautions: list[str] = []
-        self.draws = self._take_draws(request.posterior)
+        self.draws = self._take_draws(usual if request.posterior is None else request.posterior)
         if options.engine == "ode" and self.draws is None:
             self.options = options = options.model_copy(update={"replicates": 1})
         if options.refit and not (request.sweep and anchors(self.setting)):
@@ -54,14 +66,16 @@ class Plan:
             check_scenario(*cell, options.engine)
         # A scenario's ODE is left out where it would only repeat the baseline's.
         self._has_ode = [
-            beyond_the_ode(s, scenario) == beyond_the_ode(s, BASELINE)
+            "ode" in engines and beyond_the_ode(s, scenario) == beyond_the_ode(s, BASELINE)
             for s, scenario in self._cells
         ]
 
     def _take_draws(self, source: Any) -> Draws | None:
         held = self.request.held
-        if source is None or isinstance(source, Mapping):
-            return None if source is None else validate(Draws, source, "posterior").without(held)
+        if source is None or source == "none":
+            return None
+        if isinstance(source, Mapping):
+            return validate(Draws, source, "posterior").without(held)
         calibration = read_calibration(source)
         self.cautions += calibration.doubts(self.setting, held)
         if "coupling.factor" not in held:

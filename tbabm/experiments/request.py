@@ -92,7 +92,7 @@ def from_manifest(manifest: Manifest, origin: str) -> Request:
     scenarios = [build_scenario(stored, origin) for stored in manifest.scenarios[1:]]
     options = manifest.options | given(seed=manifest.seed)
     setting = restore(manifest.setting, origin)
-    posterior, sweep = options.pop("posterior", None), _sweep_of(options.pop("sweep", {}))
+    posterior, sweep = options.pop("posterior", "none"), _sweep_of(options.pop("sweep", {}))
     return Request(
         setting, load_scenarios(scenarios), options, manifest.description, {}, posterior, sweep
     )

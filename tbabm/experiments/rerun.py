@@ -10,7 +10,7 @@ from tbabm.experiments.request import from_manifest, given
 from tbabm.experiments.result import Result
 from tbabm.results.manifest import read_manifest
 
-_COMMANDS = ("pathways", "fit", "validate", "calibrate", "sensitivity")
+_COMMANDS = ("pathways", "fit", "validate", "calibrate", "sensitivity", "districts")
 
 
 def rerun(path: Path, extra: list[str], **how: Any) -> Result:
@@ -26,7 +26,7 @@ def rerun(path: Path, extra: list[str], **how: Any) -> Result:
     if manifest.setting is not None:
         request = from_manifest(manifest, str(path))
         arguments["setting"] = request.setting
-        if request.scenarios[1:]:
+        if request.scenarios[1:] and manifest.command != "districts":  # it makes its own
             arguments["scenarios"] = request.scenarios[1:]
     command = getattr(tbabm, manifest.command)
     try:

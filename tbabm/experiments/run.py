@@ -1,6 +1,7 @@
 """`tbabm run`: the baseline and each scenario, over paired replicates."""
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from tbabm.experiments.workers import Workers
 from tbabm.results.events import encode, placed
 from tbabm.results.manifest import read_manifest
 from tbabm.results.store import Log
-from tbabm.results.summary import by_point, split_uncertainty, summarise_run
+from tbabm.results.summary import by_point, split_uncertainty, summarise_cuts, summarise_run
 from tbabm.settings.load import Source
 
 
@@ -111,10 +112,23 @@ def _keep_events(log: Log, places: list[tuple[int, int]], collector: Collector) 
         )
 
 
+def _mdr_cuts(plan: Plan, yearly: pd.DataFrame) -> pd.DataFrame:
+    point = plan.points[yearly["point"].iloc[0] if "point" in yearly else 0]
+    starts = {
+        s.name: min((i.start for i in s.intervention), default=plan.options.start)
+        for s in point.scenarios[1:]
+    }
+    return summarise_cuts(yearly, "infectious_dr_prevalence", starts)
+
+
 def _summaries(plan: Plan, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     exact = plan.options.engine == "ode" and plan.draws is None
     both = pd.concat([tables[name] for name in ("yearly", "programme") if name in tables])
     found = {"summary": by_point(both, lambda rows: summarise_run(rows, exact))}
+    if "infectious_dr_prevalence" in plan.setting.MEASURES and plan.request.scenarios[1:]:
+        found["summary"] = pd.concat(
+            [found["summary"], by_point(both, partial(_mdr_cuts, plan))], ignore_index=True
+        )
     if plan.draws and "ode" in tables:
         found["uncertainty"] = by_point(
             tables["yearly"], lambda rows: split_uncertainty(rows, tables["ode"])

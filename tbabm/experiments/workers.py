@@ -125,7 +125,7 @@ class Workers:
         return [found[n] for n in range(len(tasks))]
 
     @contextlib.contextmanager
-    def bar(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
+    def bar(self, label: str, total: int) -> Iterator[Callable[[float], None]]:
         """A progress bar on standard error. Call what this yields with the steps made."""
         if not (self._progress and label):
             yield lambda steps: None

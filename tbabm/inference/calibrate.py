@@ -12,10 +12,12 @@ from tbabm.curve import Floats
 from tbabm.errors import InputError, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.fitness import beyond_the_ode
+from tbabm.experiments.models import model_of
 from tbabm.experiments.request import Seed, given
 from tbabm.experiments.result import Result
 from tbabm.experiments.workers import Workers
 from tbabm.inference import chains as mcmc
+from tbabm.inference import methods
 from tbabm.inference.couple import couple
 from tbabm.inference.posterior import Posterior
 from tbabm.inference.priors import priors_of
@@ -27,8 +29,6 @@ from tbabm.settings.load import Source, load
 from tbabm.settings.scenario import BASELINE
 from tbabm.settings.units import Whole
 from tbabm.settings.write import setting_toml
-
-DRAWS = 500
 
 
 class _Options(Section):
@@ -49,14 +49,17 @@ def _tables(posterior: Posterior, kept: Floats) -> dict[str, pd.DataFrame]:
     count, draws, _ = kept.shape
     values, misses = np.split(kept.reshape(count * draws, -1), [len(posterior.keys)], axis=1)
     index = {"chain": np.arange(count).repeat(draws), "draw": np.tile(np.arange(draws), count)}
-    diagnosis = mcmc.diagnose({key: kept[:, :, i] for i, key in enumerate(posterior.keys)})
+    diagnosis = pd.DataFrame(index=posterior.keys)
+    if count > 1:  # resampling has no chains to compare
+        diagnosis = mcmc.diagnose({key: kept[:, :, i] for i, key in enumerate(posterior.keys)})
+        diagnosis["converged"] = mcmc.converged(diagnosis)
     priors = {"prior_low": posterior.low, "prior_high": posterior.high}
     targets = pd.DataFrame([target.model_dump(exclude={"source"}) for target in posterior.targets])
     targets = targets.assign(**_spread(np.exp(misses + posterior.centre), "model_"))
     return {
         "posterior": pd.DataFrame(index | dict(zip(posterior.keys, values.T, strict=True))),
         "diagnostics": pd.DataFrame({"parameter": posterior.keys} | _spread(values) | priors).join(
-            diagnosis.assign(converged=mcmc.converged(diagnosis)), on="parameter"
+            diagnosis, on="parameter"
         ),
         "targets": targets.assign(
             fitted=targets["model_median"].between(targets["low"], targets["high"])
@@ -79,13 +82,16 @@ def _typical(posterior: Posterior, kept: Floats) -> Setting:
             posterior.keys, posterior.low.tolist(), posterior.high.tolist(), strict=True
         )
     }
-    return load(drawn, changes)
+    return load(drawn, changes | {"run.posterior": None})
 
 
 def _doubts(
     setting: Setting, tables: dict[str, pd.DataFrame], facts: dict[str, float]
 ) -> Iterator[str]:
-    if len(poor := tables["diagnostics"].query("not converged")):
+    if "stages" in facts:
+        if facts["likelihood_share"] < 1 or facts["distinct_draws"] < 200:
+            yield f"THE RESAMPLING HAS NOT CONVERGED: {facts['distinct_draws']:.0f} distinct draws remain. Raise --draws."
+    elif len(poor := tables["diagnostics"].query("not converged")):
         yield (
             f"THE CHAINS HAVE NOT CONVERGED, so do not rely on this fit. {len(poor)} parameters "
             f"fall short of an R-hat of {mcmc.MAX_R_HAT} (worst {poor['r_hat'].max():.3f}) or an "
@@ -130,6 +136,11 @@ def calibrate(
     options = validate(_Options, sizes | {"couple_only": couple_only}, "")
     if options.replicates == 1 or (couple_only and not options.replicates):
         raise InputError("Fitting the contact factor needs at least 2 replicates. Give more.")
+    tiable = len(model_of(city).engines) > 1
+    if couple_only and not tiable:
+        raise InputError(
+            f"'{city.name}' has one engine, so there is nothing to couple. Leave out --couple-only."
+        )
     if not (city.targets or couple_only):
         raise InputError(
             f"'{city.name}' has no targets to fit. Add a [targets] table, or use --who."
@@ -143,13 +154,13 @@ def calibrate(
     with workers:
         if not couple_only:
             posterior = Posterior(city)
-            found = mcmc.sample(
-                posterior, options.chains, options.draws or DRAWS, options.seed, workers, not draws
+            found = methods.sample(
+                posterior, options.chains, options.draws, options.population, options.seed, workers
             )
             tables, facts = _tables(posterior, found.kept), found.facts
             doubts += _doubts(city, tables, facts)
             city = _typical(posterior, found.kept)
-        if options.replicates:
+        if options.replicates and tiable:
             if tied := couple(city, options.population, options.replicates, options.seed, workers):
                 facts |= {"contact_factor": tied.factor, "contact_factor_error": tied.error}
                 facts["uncoupled_incidence_ratio"] = tied.uncoupled

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from tbabm.curve import Floats
 from tbabm.errors import InputError
 from tbabm.experiments.workers import Workers
-from tbabm.inference.posterior import Chart, Posterior
+from tbabm.inference.posterior import Chart, Posterior, posterior_of
 from tbabm.inference.sampler import Proposal, Stretch, walk
 from tbabm.settings.base import Setting
 from tbabm.streams import generator
@@ -21,8 +21,6 @@ MAX_R_HAT, MIN_ESS = 1.01, 400
 _THIN, _WARM_UP_ROUNDS, _ROUND = 2, 6, 200
 #: Chains that have not converged go on to this many times the draws asked for.
 _PATIENCE = 4
-
-_posterior_of = lru_cache(maxsize=1)(Posterior)
 
 
 @dataclass
@@ -52,7 +50,7 @@ def _advance(
     task: tuple[Setting, Chart, Proposal, Floats | None, int, np.random.Generator],
 ) -> tuple[Stretch, int, int]:
     setting, chart, proposal, x, steps, rng = task
-    posterior = _posterior_of(setting)
+    posterior = posterior_of(setting)
     posterior.solves = posterior.failures = 0
     density = partial(posterior.density, chart)
     if x is None:

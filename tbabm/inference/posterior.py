@@ -7,6 +7,7 @@ the target that pins it, and is solved for. Every other parameter is its prior's
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import optimize, special
@@ -16,7 +17,7 @@ from tbabm.experiments.refit import anchors, probe_of
 from tbabm.inference.priors import priors_of
 from tbabm.inference.sampler import Proposal
 from tbabm.ode.flows import SolveError
-from tbabm.ode.probe import find_root, slopes
+from tbabm.ode.probe import Probe, find_root, slopes
 from tbabm.settings.base import Setting
 
 #: A target that the best fit misses by more standard deviations than this pins nothing.
@@ -53,10 +54,13 @@ class Posterior:
         self.setting, priors = setting, priors_of(setting)[0]
         self.keys, self.targets = list(priors), list(setting.targets.values())
         self.low, self.high = np.array(list(priors.values()), float).T
-        self.probe = probe_of(setting, self.targets, tuple(self.keys))
         self.centre = np.log([target.median for target in self.targets])
         self.spread = np.log([target.high / target.low for target in self.targets]) / 3.92
         self.solves = self.failures = 0
+
+    @cached_property
+    def probe(self) -> Probe:
+        return probe_of(self.setting, self.targets, tuple(self.keys))
 
     def misses(self, values: Floats) -> Floats:
         """The logarithm of each target's measure over its median. Raises `SolveError`."""
@@ -64,8 +68,19 @@ class Posterior:
         return self.probe(dict(zip(self.keys, values.tolist(), strict=True))) - self.centre
 
     def log_likelihood(self, misses: Floats) -> Floats:
-        """Log-normal densities of the model's values, up to a constant."""
-        return -((misses / self.spread) ** 2 / 2 + misses).sum(axis=-1)
+        """The targets' densities at the model's values, up to a constant."""
+        terms = -((misses / self.spread) ** 2) / 2 - misses
+        for i, target in enumerate(self.targets):
+            mean, variance = target.median, ((target.high - target.low) / 3.92) ** 2
+            value = mean * np.exp(misses[..., i])
+            if target.likelihood == "normal":
+                terms[..., i] = -((value - mean) ** 2) / variance / 2
+            elif target.likelihood == "beta":
+                weight, value = mean * (1 - mean) / variance - 1, np.clip(value, 1e-12, 1 - 1e-12)
+                terms[..., i] = (weight * mean - 1) * np.log(value) + (
+                    weight * (1 - mean) - 1
+                ) * np.log1p(-value)
+        return terms.sum(axis=-1)
 
     def values(self, scores: Floats) -> Floats:
         return self.low + (self.high - self.low) * special.ndtr(scores)
@@ -153,3 +168,7 @@ class Posterior:
         weights = np.zeros((1 + len(best) + leading + leading**2, len(rates)))
         weights[0], weights[1 : len(best) + 1] = np.log(values[rates]) - mean @ linear, linear
         return Chart(rates, pinned, leading, weights, jacobian), Proposal(mean, covariance, leading)
+
+
+#: Each worker builds a setting's posterior once.
+posterior_of = lru_cache(maxsize=1)(Posterior)

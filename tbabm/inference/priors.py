@@ -2,7 +2,6 @@
 
 from tbabm.errors import InputError
 from tbabm.experiments.models import model_of
-from tbabm.providers.timeline import Timeline
 from tbabm.settings.base import Setting
 from tbabm.settings.parameters import parameters
 
@@ -11,13 +10,12 @@ Priors = dict[str, tuple[float, float]]
 
 def priors_of(setting: Setting) -> tuple[Priors, list[str]]:
     """Uniform ranges, with the always fitted first; and the ranged keys that cannot be fitted."""
-    timeline = Timeline(setting)
-    model_of(setting).flows(timeline)
+    fitted = model_of(setting).fitted(setting)
     priors, unseen = dict(setting.ALWAYS_FITTED), []
     for p in parameters(setting):
         if p.range is None or p.key.startswith("targets."):
             continue
-        if p.key not in timeline.asked:
+        if p.key not in fitted:
             unseen.append(p.key)
         elif p.range[0] == p.range[1]:
             raise InputError(

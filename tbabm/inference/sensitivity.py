@@ -80,8 +80,8 @@ def sensitivity(
         raise InputError(
             f"{len(chosen.keys)} parameters need at least {len(chosen.keys) + 10} draws. Give more."
         )
-    known = [*city.MEASURES, *BURDENS]
-    known += [f"{b}_averted{unit}" for b in BURDENS for unit in ("_pct", "")] * (len(listed) > 1)
+    known = [*city.MEASURES, *(burdens := BURDENS if "dr_share" in city.MEASURES else BURDENS[::2])]
+    known += [f"{b}_averted{unit}" for b in burdens for unit in ("_pct", "")] * (len(listed) > 1)
     if (measure := options.measure or "cases_averted_pct") not in known:
         raise InputError(f"There is no measure '{measure}'. {suggest(measure, known)}")
     asked = given(engine="ode", replicates=len(chosen.rows), start=start, end=end)

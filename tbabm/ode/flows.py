@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from tbabm.errors import InputError, suggest
 from tbabm.formula import Quantity, nodes, people, total
+from tbabm.results.measures import PER_100K
 
 #: How long a model is run, with the date held, to find its equilibrium.
 YEARS_TO_REST = 1e6
@@ -35,7 +36,14 @@ class Flow:
 
 def flux(flows: Iterable[Flow], *names: str) -> Quantity:
     """People per year along the flows that have one of these names."""
-    return total(flow.flux for flow in flows if flow.name in names)
+    # Flows that share a rate are summed first, which keeps the formula short.
+    sources: dict[Quantity, list[Quantity]] = {}
+    for flow in flows:
+        if flow.name in names:
+            sources.setdefault(flow.rate, []).append(
+                1.0 if flow.source is None else people(flow.source)
+            )
+    return total(rate * total(group) for rate, group in sources.items())
 
 
 @dataclass(frozen=True)
@@ -81,3 +89,26 @@ class FlowModel:
         """The numerators and denominators that are read at a year's start, or summed over it."""
         chosen = [m for m in self.measures.values() if m.at_start == at_start]
         return list(dict.fromkeys(q for m in chosen for q in (m.of, m.per) if q is not None))
+
+
+def usual_measures(
+    everyone: Quantity,
+    active: Quantity,
+    cases: Quantity,
+    deaths: Quantity,
+    dr_cases: "Quantity | None" = None,
+) -> dict[str, Measure]:
+    """What every model reports, from its people, those with TB, and the flows of cases and deaths."""
+    measures = {
+        "prevalence": Measure(active, everyone, PER_100K, at_start=True),
+        "incidence": Measure(cases, everyone, PER_100K),
+        "tb_mortality": Measure(deaths, everyone, PER_100K),
+        "population": Measure(everyone, at_start=True),
+        "person_years": Measure(everyone),
+        "cases": Measure(cases),
+        "tb_deaths": Measure(deaths),
+    }
+    if dr_cases is not None:
+        measures["dr_incidence"] = Measure(dr_cases, everyone, PER_100K)
+        measures |= {"dr_share": Measure(dr_cases, cases), "dr_cases": Measure(dr_cases)}
+    return measures

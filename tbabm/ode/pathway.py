@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tbabm.formula import Quantity, people, ratio, total, where
-from tbabm.ode.flows import Flow, FlowModel, Measure, flux
+from tbabm.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
 from tbabm.providers.practice import Practice, as_hazards, course_rate, practices
 from tbabm.providers.recruitment import practice_shares
 from tbabm.providers.screening import finding_rate
 from tbabm.providers.seeking import choice_shares, first_visit_rate, next_visit_rate
 from tbabm.providers.timeline import Timeline
 from tbabm.providers.waits import EXPONENTIAL, race
-from tbabm.results.measures import PER_100K
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.providers import public_standard
 from tbabm.settings.units import MONTHS_PER_YEAR
@@ -251,21 +250,12 @@ def pathway_flows(p: Timeline[PathwaySetting]) -> FlowModel:
     return FlowModel(
         initial={state.name: seed.get(state, 0.0) for state in states},
         flows=tuple(flow for flow in flows if flow.rate != 0),
-        measures={
-            "prevalence": Measure(among(*ACTIVE), everyone, PER_100K, at_start=True),
-            "incidence": Measure(cases, everyone, PER_100K),
-            "dr_incidence": Measure(dr_cases, everyone, PER_100K),
-            "dr_share": Measure(dr_cases, cases),
-            "tb_mortality": Measure(tb_deaths, everyone, PER_100K),
+        measures=usual_measures(everyone, among(*ACTIVE), cases, tb_deaths, dr_cases)
+        | {
             "arti": Measure(total(forces.values()), 1.0),
             # By Little's law, the mean time that a case spends in each.
             "months_before_care": Measure(among("sick"), cases, MONTHS_PER_YEAR),
             "months_in_care": Measure(among(*UNTREATED[1:]), cases, MONTHS_PER_YEAR),
-            "population": Measure(everyone, at_start=True),
-            "person_years": Measure(everyone),
-            "cases": Measure(cases),
-            "dr_cases": Measure(dr_cases),
-            "tb_deaths": Measure(tb_deaths),
         }
         | _usage(p, states, flows, found),
         begins=p.setting.history.start,

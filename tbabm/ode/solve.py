@@ -32,6 +32,8 @@ class Solution:
     yearly: dict[str, Floats]
     #: The share of people in each compartment at the start.
     starting_state: dict[str, float]
+    #: The people at the start, in the model's own units.
+    size: float
 
 
 class Readout:
@@ -113,5 +115,7 @@ class Projection:
         }
         if self._twin:
             twin = self._twin.solve(start, end, values)
-            return Solution(yearly | {m: twin.yearly[m] for m in self._same}, twin.starting_state)
-        return Solution(yearly, {name: count / size for name, count in starting.items()})
+            return Solution(
+                yearly | {m: twin.yearly[m] for m in self._same}, twin.starting_state, twin.size
+            )
+        return Solution(yearly, {name: count / size for name, count in starting.items()}, size)

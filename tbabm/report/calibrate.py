@@ -10,18 +10,28 @@ from tbabm.results.measures import MEANINGS
 
 
 def _parameters(diagnostics: pd.DataFrame, caption: str = "") -> Table:
+    chained = "r_hat" in diagnostics
     rows = [
         [
             row.parameter, with_range(row.median, row.low, row.high),
-            f"{row.prior_low:.4g} to {row.prior_high:.4g}", f"{row.r_hat:.3f}", f"{row.ess_bulk:,.0f}",
+            f"{row.prior_low:.4g} to {row.prior_high:.4g}",
+            *((f"{row.r_hat:.3f}", f"{row.ess_bulk:,.0f}") if chained else ()),
         ]
         for row in diagnostics.itertuples()
     ]  # fmt: skip
-    return Table(["Parameter", "Posterior", "Prior", "R-hat", "ESS"], rows, caption)
+    return Table(["Parameter", "Posterior", "Prior", *["R-hat", "ESS"] * chained], rows, caption)
 
 
 def _leading(contents: Contents) -> pd.DataFrame:
-    return contents.table("diagnostics").head(max(len(contents.setting.ALWAYS_FITTED), 3))
+    """Those that are always fitted, or else those that the targets narrow most."""
+    table = contents.table("diagnostics")
+    if contents.setting.ALWAYS_FITTED:
+        return table.head(3)
+    return table.loc[
+        ((table["high"] - table["low"]) / (table["prior_high"] - table["prior_low"]))
+        .nsmallest(4)
+        .index
+    ]
 
 
 def answer(contents: Contents) -> Answer:
@@ -29,7 +39,10 @@ def answer(contents: Contents) -> Answer:
     sentences, tables = [], []
     if "posterior" in contents.tables:
         diagnostics, targets = contents.table("diagnostics"), contents.table("targets")
-        verdict = "has converged" if diagnostics["converged"].all() else "HAS NOT CONVERGED"
+        if "stages" in facts:
+            verdict = f"has {facts['distinct_draws']:,.0f} distinct draws after {facts['stages']:.0f} resamplings"
+        else:
+            verdict = "has converged" if diagnostics["converged"].all() else "HAS NOT CONVERGED"
         sentences.append(
             f"The fit {verdict}, and meets {targets['fitted'].sum()} of {len(targets)} targets. "
             f"Of {facts['solves']:,.0f} solves, {facts['failed_solves']:,.0f} failed."
@@ -80,6 +93,8 @@ def _charts(contents: Contents) -> Iterator[Chart]:
             x=posterior[key].tolist(), histnorm="percent", nbinsx=30, marker_color=style.COLOURS[0]
         )
         yield Chart(f"posterior-{i}", key, figure, "The posterior.")
+        if posterior["chain"].nunique() == 1:
+            continue
         figure = style.figure("Draw", axis, height=260)
         for chain, draws in posterior.groupby("chain"):
             shown = draws.iloc[:: -(-len(draws) // 250)]

@@ -11,7 +11,7 @@ from tbabm.report.blocks import Answer, Section
 from tbabm.report.contents import Contents
 
 #: Each has a module here with `answer(contents)` and `sections(contents)`.
-_COMMANDS = ("run", "pathways", "fit", "validate", "calibrate", "sensitivity")
+_COMMANDS = ("run", "pathways", "fit", "validate", "calibrate", "sensitivity", "districts")
 
 
 def _writer(contents: Contents) -> Any:

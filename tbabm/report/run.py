@@ -8,7 +8,7 @@ import pandas as pd
 from tbabm.report import costs
 from tbabm.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
 from tbabm.report.contents import Contents
-from tbabm.report.sweep import response_charts, sweep_table
+from tbabm.report.sweep import MDR_CUT, response_charts, sweep_table
 from tbabm.results.measures import MEANINGS
 from tbabm.results.summary import BURDENS
 from tbabm.settings.coupling import contact_factor
@@ -35,17 +35,30 @@ def _averted_table(summary: pd.DataFrame, scenarios: list[str], caption: str) ->
 
 
 def _levels_table(contents: Contents, summary: pd.DataFrame, period: str) -> Table:
-    rows = []
+    rows, yearly = [], contents.table("yearly")
+    last = yearly[
+        (yearly["scenario"] == "baseline") & (yearly["year"] == yearly["year"].max())
+    ].groupby("measure")["value"]
     for measure in (m for m in contents.setting.MEASURES if ("baseline", m) in summary.index):
         row, meaning = summary.loc["baseline", measure], MEANINGS[measure]
-        rows.append([meaning.label, meaning.unit, with_range(row.value, row.low, row.high)])
-    return Table(["Baseline", "Unit", f"Mean, {period}"], rows, words=2)
+        rows.append(
+            [
+                meaning.label,
+                meaning.unit,
+                with_range(row.value, row.low, row.high),
+                with_range(*last.get_group(measure).quantile([0.5, 0.025, 0.975])),
+            ]
+        )
+    return Table(
+        ["Baseline", "Unit", f"Mean, {period}", f"In {yearly['year'].max()}"], rows, words=2
+    )
 
 
 def _method(contents: Contents) -> str:
     options, setting = contents.manifest.options, contents.setting
     count, drawn = options["replicates"], "posterior" in options
-    size = f" Numbers are for a population of {setting['population.size']:,}."
+    people = contents.table("yearly").query("measure == 'population'")["value"].iloc[0]
+    size = f" Numbers are for a population of {people:,.0f} in {options['start']}."
     if options["engine"] == "ode" and not drawn:
         return f"From the ODE at one set of parameters.{size}"
     if options["engine"] == "ode":
@@ -53,7 +66,8 @@ def _method(contents: Contents) -> str:
             f"From the ODE: the median of {count:,} posterior draws and the range that holds 95% "
             f"of them. This is doubt about the parameters, with no simulation noise.{size}"
         )
-    size += f" The contact factor is {contact_factor(setting):g}."
+    if setting.model == "pathway":
+        size += f" The contact factor is {contact_factor(setting):g}."
     if count == 1:
         return f"One run of {options['population']:,} people, whose noise is unknown.{size}"
     meaning = (
@@ -87,6 +101,10 @@ def _sources_table(contents: Contents) -> Table:
 
 def _sentences(summary: pd.DataFrame, scenarios: list[str], period: str) -> Iterator[str]:
     for scenario in scenarios:
+        if (cut := (scenario, MDR_CUT)) in summary.index:
+            row = summary.loc[cut]
+            found = with_range(row.value, row.low, row.high, percent)
+            yield f"In its first ten years, '{scenario}' cuts infectious MDR TB by {found}."
         cases, deaths = (summary.loc[scenario, f"{b}_averted_pct"].value for b in BURDENS[::2])
         if math.isnan(cases):
             yield f"'{scenario}' has no cases to avert over {period}."
@@ -168,7 +186,11 @@ def sections(contents: Contents) -> Iterator[Section]:
         caption += "Dotted lines are the ODE, in which everyone mixes evenly."
     charts = [
         Chart(measure, MEANINGS[measure].label, curve(yearly, measure, ode), caption)
-        for measure in _CURVES
+        for measure in (
+            _CURVES
+            if contents.setting.model == "pathway"
+            else dict.fromkeys((*_CURVES, *contents.setting.MEASURES))
+        )
         if measure in contents.setting.MEASURES
     ]
     yield Section("Year by year", charts)

@@ -8,6 +8,8 @@ from tbabm.report.blocks import Chart, Table, number, percent, with_range
 from tbabm.report.contents import Contents
 from tbabm.results.measures import MEANINGS
 
+MDR_CUT = "infectious_dr_prevalence_cut_pct"
+
 
 def _word(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
@@ -15,6 +17,11 @@ def _word(value: object) -> str:
 
 def _responses(contents: Contents) -> dict[str, str]:
     """The measures that a sweep is judged by, with their labels."""
+    if MDR_CUT in set(contents.table("summary")["measure"]):
+        return {
+            MDR_CUT: "Infectious MDR TB cut in ten years",
+            "tb_deaths_averted_pct": "TB deaths averted",
+        }
     if contents.scenarios[1:]:
         return {"cases_averted_pct": "Cases averted", "tb_deaths_averted_pct": "TB deaths averted"}
     return {m: f"{MEANINGS[m].label}, {MEANINGS[m].unit}" for m in ("incidence", "tb_mortality")}

@@ -112,3 +112,21 @@ def split_uncertainty(yearly: pd.DataFrame, ode: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         rows, columns=["scenario", "measure", "total_sd", "parameter_sd", "noise_sd"]
     )
+
+
+def summarise_cuts(yearly: pd.DataFrame, measure: str, starts: dict[str, float]) -> pd.DataFrame:
+    """The percent by which each scenario lowers a measure, over the ten years after it starts."""
+    rows, found = yearly[yearly["measure"] == measure], []
+    for name, start in starts.items():
+        totals = (
+            rows[(rows["year"] > start) & (rows["year"] <= start + 10)]
+            .groupby(["scenario", "replicate"])["value"]
+            .sum()
+        )
+        cuts = (
+            100 * (1 - quotient(totals[name].to_numpy(), totals["baseline"].to_numpy()))
+            if len(totals)
+            else np.zeros(0)
+        )
+        found.append((name, f"{measure}_cut_pct", *over_replicates(cuts)))
+    return pd.DataFrame(found, columns=COLUMNS)

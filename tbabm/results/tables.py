@@ -8,8 +8,17 @@ from pyarrow import csv
 
 #: Columns that hold words, so that a scenario named `007` or `NA` stays that.
 TEXT_COLUMNS = (
-    "scenario", "measure", "patient", "provider", "next_provider", "outcome", "parameter", "note",
-)  # fmt: skip
+    "scenario",
+    "measure",
+    "patient",
+    "provider",
+    "next_provider",
+    "outcome",
+    "parameter",
+    "district",
+    "state",
+    "district_code",
+)
 
 # A spreadsheet would run a cell that begins with one of these. A leading apostrophe stops it.
 _RISKY = r"^('*[=+\-@\t\r])"

@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Mapping
 from functools import reduce
-from typing import Annotated, Any, ClassVar, NoReturn, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, NoReturn, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from tbabm.errors import suggest
 from tbabm.settings.explain import validate
-from tbabm.settings.units import CalendarYear, Number, Unit
+from tbabm.settings.units import CalendarYear, Number, Unit, Whole
 
 T = TypeVar("T")
 
@@ -61,6 +61,7 @@ class Target(Section):
     median: Observed
     low: Observed
     high: Observed
+    likelihood: Literal["lognormal", "normal", "beta"] = "lognormal"
     source: str = ""
 
     @model_validator(mode="after")
@@ -70,7 +71,24 @@ class Target(Section):
                 f"the target {self.median:g} must lie inside its own interval "
                 f"({self.low:g}, {self.high:g}), with low below high. Check the three numbers."
             )
+        if self.likelihood == "beta" and not (
+            self.high <= 1 and (self.high - self.low) ** 2 < 15 * self.median * (1 - self.median)
+        ):
+            raise ValueError(
+                "a beta likelihood needs a share, with a narrower interval. Use another."
+            )
         return self
+
+
+class RunDefaults(Section):
+    """What `tbabm run` takes for this setting, where it is told nothing else."""
+
+    start: CalendarYear | None = None
+    end: CalendarYear | None = None
+    population: Whole | None = None
+    replicates: Whole | None = None
+    #: A bundled posterior's name.
+    posterior: str | None = None
 
 
 class Setting(Section):
@@ -87,6 +105,7 @@ class Setting(Section):
     model: str
     name: str = "setting"
     description: str = ""
+    run: RunDefaults = RunDefaults()
     targets: Named[Target] = Field(default_factory=dict)
     notes: Named[Note] = Field(default_factory=dict, repr=False)
     inputs: Named[str] = Field(default_factory=dict, repr=False)

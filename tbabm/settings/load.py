@@ -3,6 +3,7 @@
 import inspect
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,17 @@ from tbabm.settings.bundled import ROOT, locate
 from tbabm.settings.explain import validate
 from tbabm.settings.files import digest, read_toml
 from tbabm.settings.matrix import read_age_matrix
-from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.who import read_who
 from tbabm.settings.workforce import read_roster
 
-MODELS: dict[str, type[Setting]] = {"pathway": PathwaySetting}
+#: Each model's module and class of settings, imported only when it is asked for.
+MODELS = {
+    "pathway": ("pathway", "PathwaySetting"),
+    "microsim": ("microsim", "MicrosimSetting"),
+    "retreatment": ("retreatment", "RetreatmentSetting"),
+    "hiv-xdr": ("hiv_xdr", "HivXdrSetting"),
+    "flows": ("declared", "DeclaredSetting"),
+}
 
 #: Keys whose value may be a file, and what reads it.
 _READERS: dict[str, Callable[..., Any]] = {
@@ -67,7 +74,8 @@ def _model_of(values: Any, origin: str) -> type[Setting]:
     name = str(values.get("model", "pathway")) if isinstance(values, Mapping) else "pathway"
     if name not in MODELS:
         raise InputError(f"{origin}: there is no model '{name}'. {suggest(name, MODELS)}")
-    return MODELS[name]
+    module, kind = MODELS[name]
+    return getattr(import_module(f"tbabm.settings.{module}"), kind)
 
 
 def parse_value(text: str) -> Any:
@@ -140,7 +148,9 @@ class Draft:
                 str(path),
                 Path(),
             )
-        if not any(key.startswith(("disease.", "population.")) for key in draft.values):
+        if not any(
+            key.startswith(("disease.", "population.", "compartments.")) for key in draft.values
+        ):
             raise InputError(
                 f'{path}: this is not a whole setting. Begin it with extends = "mumbai" to list '
                 "only what differs. A scenario goes after --scenario."

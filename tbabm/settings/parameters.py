@@ -13,7 +13,7 @@ from tbabm.settings.network import Network
 from tbabm.settings.units import Unit
 from tbabm.settings.workforce import Roster
 
-_NOT_PARAMETERS = ("name", "description", "model", "notes", "inputs")
+_NOT_PARAMETERS = ("name", "description", "model", "notes", "inputs", "run")
 HEADER = ("Key", "Value", "Unit", "Range", "Source")
 
 
@@ -42,6 +42,8 @@ def _text(value: Any) -> str:
     if isinstance(value, tuple):
         if value and isinstance(value[0], tuple):
             return f"{len(value)} rows of {len(value[0])}"
+        if len(value) > 25:
+            return f"{len(value)} values, {_text(value[0])} ... {_text(value[-1])}"
         return ", ".join(map(_text, value))
     if isinstance(value, bool | type(None)):
         return str(value).lower()
@@ -66,6 +68,11 @@ def _walk(value: Any, key: str, marks: list[Any]) -> Iterator[tuple[str, Any, li
     elif isinstance(value, Mapping):
         for name, item in value.items():
             yield from _walk(item, f"{key}.{name}", marks)
+    elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
+        yield from (
+            (f"{key}.{n}", " ".join(f"{k}={v}" for k, v in item if v), [])
+            for n, item in enumerate(value, 1)
+        )
     else:
         yield key, value, marks
 

@@ -56,3 +56,12 @@ def setting_toml(setting: Setting, comment: str) -> str:
         k: note for k, note in setting.notes.items() if "." in k and not k.startswith("targets.")
     }
     return to_toml(values, notes, comment)
+
+
+def scenario_toml(scenario: Mapping[str, Any]) -> str:
+    blocks = [f"description = {_value(scenario['description'])}"]
+    for item in scenario["intervention"]:
+        blocks.append(
+            "\n".join(["[[intervention]]", *(f"{key} = {_value(v)}" for key, v in item.items())])
+        )
+    return "\n\n".join(blocks) + "\n"

@@ -47,6 +47,9 @@ class EpidemicModel(ClockedModel, ABC):
         """What the present stretch of the log adds to each year."""
         return counts_in(self.log, bounds)
 
+    def measures(self, counts: Yearly) -> Yearly:
+        return rates_from(counts)
+
     def open_report(self) -> None:
         """Called as the first reported year begins."""
 
@@ -153,7 +156,7 @@ class EpidemicModel(ClockedModel, ABC):
         totals["person_years"] = population.person_years(bounds) - _lived(
             emptied[0], emptied[1], bounds
         )
-        return rates_from(
+        return self.measures(
             totals | {name: np.array([h[name] for h in heads], float) for name in heads[0]}
         )
 

@@ -1,0 +1,135 @@
+"""`tbabm districts`: clusters of districts, each projected as a scenario."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import pandas as pd
+from pydantic import Field
+
+from tbabm.errors import InputError, warn
+from tbabm.experiments.collector import Collector
+from tbabm.experiments.request import Seed, given
+from tbabm.experiments.result import Result
+from tbabm.experiments.run import run
+from tbabm.results.manifest import describe
+from tbabm.settings.base import Section, Setting
+from tbabm.settings.explain import validate
+from tbabm.settings.files import digest
+from tbabm.settings.load import Source, load
+from tbabm.settings.units import CalendarYear, Percent, Whole
+from tbabm.settings.write import scenario_toml
+from tbabm.streams import generator
+from tbabm.studies import districts as study
+
+_HISTORIES = {
+    "success_new": ("new", "recurrence"),
+    "success_previous": ("relapse", "default", "failure"),
+}
+
+
+class _Options(Section):
+    clusters: Annotated[Whole, Field(ge=1, le=30)] | None = None
+    units: Literal["percent", "fraction"] | None = None
+    start: CalendarYear
+    end: CalendarYear
+    seed: Seed
+
+
+class _Stored(Section):
+    district: list[str]
+    state: list[str] | None = None
+    district_code: list[str] | None = None
+    percent_urban: list[Percent]
+    success_new: list[Percent] | None = None
+    success_previous: list[Percent] | None = None
+
+
+def _scenario(
+    setting: Setting, number: int, means: pd.Series, overall: pd.Series, start: int
+) -> dict[str, Any]:
+    """The programme's cure shares move by the cluster's success relative to all districts'."""
+    changes = [
+        {
+            "kind": "change",
+            "start": start,
+            "key": key,
+            "value": min(setting[key] * float(means[name] / overall[name]), 1.0),
+        }
+        for name, histories in _HISTORIES.items()
+        if overall.get(name, 0) > 0
+        for key in (f"ds.programme.{history}.cure" for history in histories)
+    ]
+    description = (
+        f"Everywhere has the outcomes of districts that are {means['percent_urban']:.0f}% urban"
+    )
+    return {"name": f"cluster-{number}", "description": description, "intervention": changes}
+
+
+def districts(
+    table: str | PathLike[str] | Mapping[str, Any],
+    *,
+    setting: Source = "india-retreatment",
+    changes: Mapping[str, Any] | None = None,
+    clusters: int | None = None,
+    units: str | None = None,
+    sheet: str | None = None,
+    start: int = 2019,
+    end: int = 2024,
+    seed: int = 1,
+    jobs: int | None = None,
+    out: str | PathLike[str] | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Regress treatment success on percent urban, cluster the districts, and project each cluster."""
+    options = validate(
+        _Options, given(clusters=clusters, units=units, start=start, end=end, seed=seed), ""
+    )
+    if (nation := load(setting, changes)).model != "retreatment":
+        raise InputError(
+            f"'{nation.name}' has no patient histories. Use india-retreatment, or extend it."
+        )
+    inputs = {}
+    if isinstance(table, Mapping):  # from a manifest
+        columns = validate(_Stored, table, "table").model_dump(exclude_none=True)
+        if len(set(map(len, columns.values()))) > 1:
+            raise InputError("table: its columns differ in length. Give the file again.")
+        found = pd.DataFrame({name: columns[name] for name in table})
+    else:
+        found, inputs = (
+            study.read_districts(Path(table), units, sheet),
+            {Path(table).as_posix(): digest(Path(table))},
+        )
+    if len(found) < study.LEAST_DISTRICTS or found["percent_urban"].nunique() < 3:
+        raise InputError(
+            f"{next(iter(inputs), 'The table')} has {len(found)} districts. A line and clusters need at "
+            f"least {study.LEAST_DISTRICTS}, with three different urban shares. Add more."
+        )
+    stored, tables, doubts = found.to_dict("list"), {"regression": study.regress(found)}, []
+    if tables["regression"].empty:
+        found = found.assign(
+            **{n: a + b * found["percent_urban"] for n, (a, b) in study.PUBLISHED.items()}
+        )
+        doubts.append(
+            "The table has no outcomes, so success is predicted from the published lines, not observed."
+        )
+    found["cluster"], tables["elbow"] = study.cluster(
+        found, options.clusters, generator(options.seed, 0, "clusters")
+    )
+    grouped = found.select_dtypes("number").groupby("cluster")
+    means, overall = grouped.mean(), found.mean(numeric_only=True)
+    scenarios = [
+        _scenario(nation, number, row, overall, options.start) for number, row in means.iterrows()
+    ]
+    projected = run(nation, scenarios, start=options.start, end=options.end, jobs=jobs or 1)
+
+    manifest = describe(
+        "districts", nation, projected._contents.scenarios, options.model_dump() | {"table": stored}
+    )
+    manifest.inputs |= inputs
+    manifest.warnings += [*map(warn, doubts), *projected.warnings]
+    tables |= {"districts": found, "clusters": means.assign(districts=grouped.size()).reset_index()}
+    texts = {f"{scenario['name']}.toml": scenario_toml(scenario) for scenario in scenarios}
+    return Collector(manifest, out, force).finish(tables | dict(projected.tables), texts)

@@ -1,0 +1,47 @@
+"""A flow model that a user declares in a setting."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tbabm.errors import suggest
+from tbabm.settings.base import Named, Section, Setting
+from tbabm.settings.units import Date, Number, Unit
+
+Amount = Annotated[Number, Field(ge=0, le=1e12), Unit("as declared")]
+
+
+class DeclaredFlow(Section):
+    name: str
+    source: str | None = None
+    target: str | None = None
+    rate: Annotated[str, Field(max_length=2000)]
+
+
+class DeclaredSetting(Setting):
+    MEASURES = ("prevalence", "incidence", "tb_mortality")
+
+    model: Literal["flows"] = "flows"
+    begins: Date
+    equilibrium: bool = False
+    #: The people in each when the model begins.
+    compartments: Annotated[Named[Amount], Field(min_length=1, max_length=300)]
+    active: tuple[str, ...]
+    parameters: Named[Amount]
+    flow: Annotated[tuple[DeclaredFlow, ...], Field(min_length=1, max_length=5000)]
+
+    @model_validator(mode="after")
+    def _names_known(self) -> Self:
+        ends = [end for flow in self.flow for end in (flow.source, flow.target) if end is not None]
+        for name in (*self.active, *ends):
+            if name not in self.compartments:
+                raise ValueError(
+                    f"there is no compartment '{name}'. {suggest(name, self.compartments)}"
+                )
+        names = [*self.compartments, *self.parameters, "N", "year"]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"'{name}' has two meanings. Rename the compartment or parameter.")
+        if not any(self.compartments.values()):
+            raise ValueError("compartments: all are empty. Put some people in one.")
+        return self

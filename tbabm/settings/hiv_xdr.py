@@ -1,0 +1,120 @@
+"""The parameters of Sharma et al., Lancet Infect Dis 2017."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tbabm.settings.base import Section, Setting
+from tbabm.settings.national import Demography
+from tbabm.settings.pathway import Course
+from tbabm.settings.units import Date, Factor, Number, PerYear, Share, Unit
+
+Ratio = Annotated[Number, Field(ge=0.01, le=100), Unit("relative risk")]
+Yearly = Annotated[Number, Field(ge=0, le=1), Unit("probability a year")]
+
+
+class Disease(Section):
+    contact_rate: PerYear
+    active_after_contact: Share
+    latent_after_contact: Share
+    reactivation_in_5_years: Share
+    death_in_10_years: Share
+    relapse_in_18_months: Share
+    relapse_after_treatment: Yearly
+
+
+class Hiv(Section):
+    #: The share of the uninfected who have HIV as its epidemic begins, as a power of ten.
+    log10_seed: Annotated[Number, Field(ge=-12, le=-0.3), Unit("log10 of a share")]
+    contact_rate: PerYear
+    active_after_contact: Share
+    latent_after_contact: Share
+    reactivation_in_a_year: Yearly
+    tb_death_in_a_year: Yearly
+    relapse_after_treatment: Yearly
+    relapse_on_art: Yearly
+    death: Yearly
+    death_on_art: Yearly
+    leaves_art: Yearly
+    starts_art: Yearly
+    #: Of reactivation and of death from TB, against those on ART.
+    risk_off_art: Ratio
+    mdr_success_on_art: Ratio
+    mdr_death_on_art: Ratio
+
+
+class Programme(Section):
+    first_line_year: Date
+    mdr_year: Date
+    xdr_year: Date
+    dots_year: Date
+    hiv_year: Date
+    art_year: Date
+    glc_year: Date | None = None
+    glc_share: Share = 0
+    #: Treatment falls by the share `collapse` in this year, and recovers over ten.
+    collapse_year: Date | None = None
+    collapse: Share = 0
+    case_detection: Share
+    initiation: Share
+    mdr_initiation: Share
+    first_line_months: Course
+    second_line_months: Course
+    resistance_without_dots: Factor
+
+
+class FirstLine(Section):
+    """`mono` is resistant to isoniazid or rifampicin. Amplification is a share of failures."""
+
+    ds_success: Share
+    ds_failure: Share
+    mono_success: Share
+    mono_failure: Share
+    lost: Share
+    death: Share
+    ds_to_mono: Share
+    ds_to_mdr: Share
+    mono_to_mdr: Share
+    hiv_success: Share
+    hiv_failure: Share
+    hiv_lost: Share
+    hiv_death: Share
+
+
+class SecondLine(Section):
+    mdr_success: Share
+    mdr_death: Share
+    mdr_to_pre_xdr: Share
+    mdr_to_xdr: Share
+    pre_xdr_success: Share
+    pre_xdr_death: Share
+    pre_xdr_to_xdr: Share
+    xdr_success: Share
+    xdr_death: Share
+    lost: Share
+
+
+class HivXdrSetting(Setting):
+    MEASURES = (
+        "prevalence", "incidence", "dr_incidence", "dr_share", "tb_mortality", "xdr_share",
+        "dr_transmitted_share", "dr_acquired_incidence", "dr_transmitted_incidence", "hiv_incidence",
+        "hiv_prevalence",
+    )  # fmt: skip
+
+    model: Literal["hiv-xdr"] = "hiv-xdr"
+    disease: Disease
+    hiv: Hiv
+    programme: Programme
+    first_line: FirstLine
+    second_line: SecondLine
+    glc: SecondLine | None = None
+    population: Demography
+
+    @model_validator(mode="after")
+    def _dated(self) -> Self:
+        programme = self.programme
+        if programme.glc_share and not (self.glc and programme.glc_year):
+            raise ValueError("programme.glc_share: give programme.glc_year and a [glc] table too.")
+        if programme.collapse and not programme.collapse_year:
+            raise ValueError("programme.collapse: give programme.collapse_year too.")
+        return self

@@ -1,0 +1,37 @@
+"""What the models of whole countries share."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from tbabm.settings.base import Section
+from tbabm.settings.units import Date, Number, Unit
+
+
+def _rising(years: tuple[float, ...]) -> tuple[float, ...]:
+    if len(years) < 3 or any(a >= b for a, b in pairwise(years)):
+        raise ValueError("give at least three years, in rising order.")
+    return years
+
+
+Dates = Annotated[tuple[Date, ...], AfterValidator(_rising)]
+Sizes = tuple[Annotated[Number, Field(ge=1, le=1e11), Unit("people")], ...]
+
+
+def check_paired(section: Section, *pairs: tuple[str, str]) -> None:
+    for years, values in pairs:
+        if len(getattr(section, years)) != len(getattr(section, values)):
+            raise ValueError(f"{values} needs one entry for each of {years}.")
+
+
+class Demography(Section):
+    size_years: Dates
+    sizes: Sizes
+    life_expectancy_years: Dates
+    life_expectancies: tuple[Annotated[Number, Field(ge=10, le=120), Unit("years")], ...]
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        check_paired(self, ("size_years", "sizes"), ("life_expectancy_years", "life_expectancies"))
+        return self

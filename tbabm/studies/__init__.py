@@ -1,0 +1,1 @@
+"""The three further published models, and those that users declare."""

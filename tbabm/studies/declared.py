@@ -1,0 +1,69 @@
+"""A user's own flows. Rates are parsed as arithmetic, and never run as Python."""
+
+import ast
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from tbabm.errors import InputError, suggest
+from tbabm.formula import TIME, Quantity, exp, log, maximum, minimum, people, ramp, ratio
+from tbabm.ode.flows import Flow, FlowModel, flux, usual_measures
+from tbabm.providers.timeline import Timeline
+from tbabm.settings.declared import DeclaredSetting
+
+_OPERATORS: dict[type, Callable[..., Quantity]] = {
+    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: ratio, ast.USub: operator.neg,
+}  # fmt: skip
+_FUNCTIONS: dict[str, Callable[..., Quantity]] = {
+    "exp": exp,
+    "log": log,
+    "min": minimum,
+    "max": maximum,
+    "ramp": ramp,
+}
+
+
+def _read(node: Any, names: Mapping[str, Quantity]) -> Quantity:
+    match node:
+        case ast.Constant(int() | float() as number):
+            return float(number)
+        case ast.Name(name):
+            if name not in names:
+                raise ValueError(f"there is no '{name}'. {suggest(name, names)}")
+            return names[name]
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](_read(left, names), _read(right, names))
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            return -_read(operand, names)
+        case ast.Call(ast.Name(name), arguments, []) if name in _FUNCTIONS:
+            values = [_read(argument, names) for argument in arguments]
+            if len(values) == (1 if name in ("exp", "log") else 2) and (
+                name != "ramp" or all(isinstance(v, float) for v in values)
+            ):
+                return _FUNCTIONS[name](*values)
+    raise ValueError(
+        "use numbers, names, + - * /, exp(x), log(x), min(a, b), max(a, b) and ramp(2000, 5)."
+    )
+
+
+def declared_flows(p: Timeline[DeclaredSetting]) -> FlowModel:
+    setting = p.setting
+    names = {name: people(name) for name in setting.compartments}
+    names |= {name: p(f"parameters.{name}") for name in setting.parameters}
+    names |= {"N": people(*setting.compartments), "year": TIME}
+    flows = []
+    for number, flow in enumerate(setting.flow, 1):
+        try:
+            rate = _read(ast.parse(flow.rate.strip(), mode="eval").body, names)
+        except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError) as error:
+            cause = error if type(error) is ValueError else "check its brackets and operators."
+            raise InputError(
+                f"{setting.name}, flow {number}: the rate '{flow.rate}' cannot be read: {cause}"
+            ) from None
+        flows.append(Flow(flow.name, flow.source, flow.target, rate))
+    measures = usual_measures(
+        names["N"], people(*setting.active), flux(flows, "onset"), flux(flows, "tb_death")
+    )
+    return FlowModel(
+        dict(setting.compartments), tuple(flows), measures, setting.begins, setting.equilibrium
+    )

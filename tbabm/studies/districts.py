@@ -1,0 +1,197 @@
+"""Treatment success against urbanity: Singh and Ramamohan's regression and clusters."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.cluster import vq
+
+from tbabm.errors import InputError
+from tbabm.settings.cells import numbers
+from tbabm.settings.sheets import Sheet, header_key, read_sheet
+
+SUCCESSES = ("success_new", "success_previous")
+#: The paper's lines: success at 0% urban, and its change with each point.
+PUBLISHED = {"success_new": (88.42, -0.033), "success_previous": (75.89, -0.14)}
+LEAST_DISTRICTS, MOST_CLUSTERS, ELBOW = 6, 10, 0.1
+
+_SPELLINGS = {
+    "district": "district_name name",
+    "state": "state_name",
+    "percent_urban": "urban urban_percent pct_urban urban_pct urban_share urban_fraction urbanity %_urban urban_%",
+    "success_new": "new_success treatment_success success treatment_success_new success_new_%",
+    "success_previous": "previous_success success_previously_treated success_retreatment success_previous_%",
+    "area": "",
+    "population": "",
+    "district_code": "",
+}
+_COLUMNS = {
+    spelling: name for name, more in _SPELLINGS.items() for spelling in (name, *more.split())
+}
+
+
+def _is_header(row: list[str]) -> bool:
+    found = {_COLUMNS.get(header_key(cell)) for cell in row}
+    return "district" in found and ("percent_urban" in found or {"area", "population"} <= found)
+
+
+def _percentages(
+    sheet: Sheet, columns: dict[str, list[str]], units: str | None
+) -> dict[str, list[float]]:
+    """Each column is in percent or in fractions. One that could be either is asked about."""
+    found = numbers(
+        sheet,
+        {name: [c.removesuffix("%").strip() for c in cells] for name, cells in columns.items()},
+        100,
+    )
+    for name, values in found.items():
+        title = next(t for t in sheet.header if _COLUMNS.get(header_key(t)) == name)
+        small = not any(value > 1 for value in values) and not any(
+            "%" in cell for cell in columns[name]
+        )
+        if (
+            small
+            and units is None
+            and name == "percent_urban"
+            and any(w in title.lower() for w in ("percent", "pct", "%"))
+        ):
+            raise InputError(
+                f"{sheet.origin}: '{title}' is never above 1, so it could be in fractions or in "
+                "percent. Pass --units fraction or --units percent."
+            )
+        fractions = units == "fraction" or (units is None and small)
+        for (row, _), value in zip(sheet.rows, values, strict=True):
+            if math.isnan(value) and row not in sheet.faults:
+                sheet.fault(row, f"it has no {name}")
+            elif fractions and value > 1:
+                sheet.fault(row, f"{name} is above 1, so it is not a fraction")
+            elif units is None and not fractions and name in SUCCESSES and 0 < value <= 1:
+                sheet.fault(
+                    row,
+                    f"{name} looks like a fraction among percentages; mend it, or pass --units percent",
+                )
+        found[name] = [100 * value for value in values] if fractions else values
+    return found
+
+
+def _from_census(sheet: Sheet, table: pd.DataFrame, columns: dict[str, list[str]]) -> pd.DataFrame:
+    """Rows for each district's urban and total population."""
+    table = table.assign(
+        area=list(map(header_key, columns["area"])),
+        **numbers(sheet, {"population": columns["population"]}),
+    )
+    keys = [name for name in table if name not in ("area", "population")]
+    for (row, _), bad in zip(
+        sheet.rows,
+        table.duplicated([*keys, "area"])
+        | table["population"].isna()
+        | ~table["area"].isin(["urban", "rural", "total"]),
+        strict=True,
+    ):
+        if bad:
+            sheet.fault(
+                row, "each district needs one population for each area: urban, and rural or total"
+            )
+    sheet.raise_faults()
+    sizes = table.pivot(index=keys, columns="area", values="population").reindex(
+        columns=["urban", "rural", "total"]
+    )
+    urban = sizes["urban"].fillna(0)
+    share = 100 * urban / sizes["total"].fillna(urban + sizes["rural"].fillna(0))
+    if not share.between(0, 100).all():
+        raise InputError(
+            f"{sheet.origin}: {share.index[~share.between(0, 100)][0]} has an impossible urban share. Check it."
+        )
+    return share.rename("percent_urban").reset_index()
+
+
+def read_districts(path: Path, units: str | None = None, sheet: str | None = None) -> pd.DataFrame:
+    """In percent. A table with no outcomes has only `percent_urban`."""
+    found = read_sheet(
+        path,
+        _is_header,
+        "district and percent_urban, and if known success_new and success_previous",
+        sheet=sheet,
+    )
+    columns = found.columns(_COLUMNS)
+    table = pd.DataFrame(
+        {name: columns[name] for name in ("state", "district_code", "district") if name in columns}
+    )
+    if "percent_urban" not in columns:
+        table = _from_census(found, table, columns)
+    else:
+        for (row, _), repeated, name in zip(
+            found.rows, table.duplicated(), columns["district"], strict=True
+        ):
+            if repeated or header_key(name) in ("", "total"):
+                found.fault(
+                    row, "it needs a district of its own; a state column tells namesakes apart"
+                )
+        table = table.assign(
+            **_percentages(
+                found, {n: columns[n] for n in ("percent_urban", *SUCCESSES) if n in columns}, units
+            )
+        )
+        found.raise_faults()
+    return table.sort_values(list(table), ignore_index=True)
+
+
+def regress(table: pd.DataFrame) -> pd.DataFrame:
+    rows, t = [], stats.t.ppf(0.975, len(table) - 2)
+    for name in (name for name in SUCCESSES if name in table):
+        fit = stats.linregress(table["percent_urban"], table[name])
+        rows.append(
+            (
+                name,
+                fit.intercept,
+                fit.intercept_stderr,
+                fit.slope,
+                fit.slope - t * fit.stderr,
+                fit.slope + t * fit.stderr,
+                fit.pvalue,
+            )
+        )
+    return pd.DataFrame(
+        rows, columns=["measure", "intercept", "intercept_error", "slope", "low", "high", "p_value"]
+    )
+
+
+def cluster(
+    table: pd.DataFrame, count: int | None, rng: np.random.Generator
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Each district's cluster, from 1 for the least urban, and the squared error at each K.
+
+    K is the last for which the error falls by more than a tenth of the total.
+    """
+    points = table[[name for name in ("percent_urban", *SUCCESSES) if name in table]].to_numpy()
+    most = min(max(MOST_CLUSTERS, count or 0), len(np.unique(points, axis=0)))
+    if count is not None and count > most:
+        raise InputError(
+            f"There are only {most} different districts, and so at most that many clusters."
+        )
+
+    def best(k: int) -> tuple[float, np.ndarray]:
+        fits = [
+            vq.vq(
+                points,
+                vq.kmeans(points, points[rng.choice(len(points), k, replace=False)], thresh=1e-9)[
+                    0
+                ],
+            )
+            for _ in range(30)
+        ]
+        return min(
+            ((float(distances @ distances), labels) for labels, distances in fits),
+            key=lambda fit: fit[0],
+        )
+
+    errors, labelings = zip(*map(best, range(1, most + 1)), strict=True)
+    falls = -np.diff(errors) / errors[0]
+    chosen = count or next((k for k, fall in enumerate(falls, 1) if fall <= ELBOW), most)
+    labels = labelings[chosen - 1]
+    order = pd.Series(points[:, 0]).groupby(labels).mean().rank(method="first").astype(int)
+    return order[labels].to_numpy(), pd.DataFrame(
+        {"clusters": range(1, most + 1), "squared_error": errors}
+    )

@@ -1,0 +1,203 @@
+"""Suen et al.'s microsimulation of India (PLoS One 2014, 9:e89822), on the shared engine."""
+
+import math
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+import simpy
+
+from tbabm.agents import infection
+from tbabm.agents.ageing import fast_risk, lifetimes
+from tbabm.agents.case import Case, Episode
+from tbabm.agents.contacts import ContactLayers
+from tbabm.agents.households import OCCUPANT
+from tbabm.agents.population import Population
+from tbabm.agents.transmission import Rules, Transmission
+from tbabm.curve import Curve, Floats, steps
+from tbabm.formula import TIME, Quantity, interpolate, maximum, ramp
+from tbabm.providers.timeline import Timeline
+from tbabm.results.measures import PER_100K, count_by_year, quotient
+from tbabm.settings.microsim import VARYING, MicrosimSetting
+from tbabm.simulation.epidemic import EpidemicModel, Yearly
+from tbabm.streams import FATE, RELAPSE, derive_all, generator, luck, root_key
+from tbabm.studies.demography import DOTS_PLUS, DOTS_PLUS_YEARS
+from tbabm.studies.dots import DotsPatient
+
+#: The paper counts twelve months of 30.5 days.
+_CONTACT_DAYS = 366
+
+
+def _dots_plus(plan: str) -> Quantity:
+    years, shares = DOTS_PLUS_YEARS.tolist(), DOTS_PLUS.tolist()
+    if plan != "as_planned":
+        # 26% were covered in 2011, which the curve reaches in the middle of that year.
+        reached = float(np.interp(0.26, shares, years))
+        years, shares = [y for y in years if y < reached], [s for s in shares if s < 0.26]
+        years, shares = [*years, reached, 2020], [*shares, 0.26, 0.26 if plan == "held" else 1]
+    return ramp(2007 - 1e-6) * interpolate(TIME, years, shares)
+
+
+class MicrosimModel(EpidemicModel):
+    """`size` people are alive when the first of `years` begins, after the burn-in."""
+
+    def __init__(
+        self, p: Timeline[MicrosimSetting], size: int, years: tuple[int, int], seed: tuple[int, int]
+    ) -> None:
+        self.setting = setting = p.setting
+        nation, disease = setting.population, setting.disease
+        super().__init__(
+            min(years[0], math.floor(disease.mdr_seed_year) - nation.burn_in_years),
+            years[1] + 1,
+            seed,
+        )
+        self.curves = {key: self.curve(p(key)) for key in VARYING}
+        self.dots_plus = self.curve(_dots_plus(setting.programme.dots_plus))
+        self.treated: set[int] = set()
+
+        growth = self.curve(interpolate(TIME, nation.growth_years, nation.growth_rates))
+        founders = max(round(size * math.exp(-growth.integral(self.start, years[0]))), 10)
+        span = self.start, self.end
+        population = Population(
+            nation.people, founders, span, growth, lifetimes(nation.life_table), seed, ageless=False
+        )
+        layers = ContactLayers(population, setting.contacts.age_matrix, seed)
+
+        usual = _CONTACT_DAYS * p("transmission.per_contact")
+        rates = {"DS": usual, "DR": usual * p("transmission.mdr_fitness")}
+        self.infects = {strain: self.curve(rate) for strain, rate in rates.items()}
+        level, table, none, one = (
+            disease.activation_level,
+            disease.progression,
+            Curve(0.0),
+            Curve(1.0),
+        )
+        self._slow = steps(table.ages, [level * rate for rate in table.slow])
+        rules = Rules(
+            self.curve(maximum(*rates.values())),
+            none,
+            none,
+            one,
+            one,
+            fast_risk(table, level),
+            one,
+            self._slow,
+        )
+        self._activity = np.ones(len(setting.contacts.age_matrix.ages))
+        delays = table.fast_years, table.fast_years
+        self.populate(
+            population,
+            layers,
+            Transmission(
+                population, layers, rules, [*self.infects.values()], *delays, self._activity
+            ),
+        )
+        self._found_cohort()
+        if self.start <= disease.mdr_seed_year < self.end:
+            self.env.process(self._seed_resistance())
+
+    def covered_from(self, draw: float) -> float:
+        """When DOTS reaches a patient with this place in the order of its spread."""
+        programme = self.setting.programme
+        return float(np.interp(draw, programme.dots_coverage, programme.dots_years, right=math.inf))
+
+    def _found_cohort(self) -> None:
+        nation, transmission = self.setting.population, self.transmission
+        lots, root = (
+            generator(*self.keyed_by, "deal").random(self.population.size),
+            root_key(*self.keyed_by, "cohort"),
+        )
+        latent, ill = (
+            np.flatnonzero(lots < nation.latent_share),
+            np.flatnonzero(1 - lots < nation.active_share),
+        )
+        latent = np.setdiff1d(latent, ill)
+        transmission.state.status[latent] = infection.INFECTED
+        born, waits = (
+            self.population.born[latent],
+            generator(*self.keyed_by, "latent").standard_exponential(len(latent)),
+        )
+        transmission.expect(
+            latent, born + self._slow.waits(self.start - born, waits), root, "DS", "reactivation"
+        )
+        for number in transmission.add(ill, derive_all(root + 1, ill), "DS", "reactivation"):
+            self.fall_sick(*self.admit(number))
+
+    def _seed_resistance(self) -> Generator[simpy.Event, Any, None]:
+        """A share of the latent and of the untreated become MDR."""
+        disease = self.setting.disease
+        yield self.env.timeout(disease.mdr_seed_year - self.start)
+        state = self.transmission.state
+        pending = state.expected[state.expected > 0]
+        chosen = generator(*self.keyed_by, "seed").random(len(pending)) < disease.mdr_seed_share
+        state.episodes[pending[chosen], infection.STRAIN] = 1
+        for case in self.cases.values():
+            if case.infectiousness and luck(case.key, FATE, 0)[0] < disease.mdr_seed_share:
+                case.strain = "DR"
+                case.enter(case.stage, self.infects["DR"])
+
+    def fall_sick(self, episode: Episode, strain: str, cause: str) -> None:
+        who = self.population.born.item(episode.row), self.population.male.item(episode.row)
+        patient = self.cases[episode.row] = DotsPatient(self, episode, strain, *who)
+        patient.record("onset", cause)
+        patient.begin(patient.untreated)
+
+    def recover(self, case: Case, outcome: str) -> None:
+        if outcome == "uninfected":
+            self.clear(case)
+            return
+        born = self.population.born.item(case.row)
+        age = self._slow.wait(self.env.now - born, -math.log(luck(case.key, RELAPSE, 0)[0]))
+        self.transmission.expect_one(case.row, born + age, case.key, case.strain, "relapse")
+
+    def open_report(self) -> None:
+        self.log.clear()
+        for case in self.cases.values():
+            case.record("prevalent", case.stage)
+
+    def census(self, year: int) -> dict[str, float]:
+        """Also sets the coming year's mixing, which depends on how many there are of each age."""
+        self.layers.advance(year)
+        population, matrix = self.population, self.setting.contacts.age_matrix
+        born = population.place_born[: population.progress[1]]
+        living = ~np.isnan(born)
+        by_age = np.bincount(
+            (year - born[living]).astype(np.int16), minlength=int(matrix.ages[-1]) + 1
+        )
+        sizes = np.add.reduceat(by_age, np.array(matrix.ages, int)) + 0.5
+        # Each person of band j meets contacts[j][i] of band i, who share those meetings.
+        meetings = np.array(matrix.contacts).T * sizes / sizes[:, None] + 1e-12
+        self._activity[:] = meetings.sum(axis=1)
+        self.layers.mix_by(meetings)
+        status = self.transmission.state.status[population.places[: len(born), OCCUPANT]]
+        return super().census(year) | {
+            "latent": float((living & (status == infection.INFECTED)).sum()),
+            "infectious_dr": sum(
+                case.strain == "DR" and case.stage != "category_4" for case in self.cases.values()
+            ),
+        }
+
+    def tally(self, bounds: Floats) -> Yearly:
+        log = self.log
+        caught = count_by_year(log, bounds, event="onset", strain="DR")
+        starts = {
+            n: count_by_year(log, bounds, event="treatment_start", detail=f"category_{n}")
+            for n in (1, 2)
+        }
+        return super().tally(bounds) | {
+            "caught": caught
+            - count_by_year(log, bounds, event="onset", strain="DR", detail="relapse"),
+            "new_registrations": starts[1],
+            "retreatment_registrations": starts[2],
+        }
+
+    def measures(self, counts: Yearly) -> Yearly:
+        yearly = super().measures(counts)
+        for name in ("new_registrations", "retreatment_registrations"):
+            yearly[name] = PER_100K * quotient(yearly[name], yearly["person_years"])
+        yearly["latent_share"] = quotient(yearly.pop("latent"), yearly["population"])
+        yearly["infectious_dr_prevalence"] = PER_100K * quotient(
+            yearly.pop("infectious_dr"), yearly["population"]
+        )
+        yearly["dr_transmitted_share"] = quotient(yearly.pop("caught"), yearly["dr_cases"])
+        return yearly
