@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from published_microsim import suen
 
 import tbabm
 from tbabm.experiments.draws import read_calibration
@@ -57,7 +58,48 @@ def cities() -> Iterator[Row]:
         )
 
 
-STUDIES = {"published": cities}
+#: Sharma et al. 2017: MDR as a percent of cases in 2040, and XDR as a percent of MDR.
+COUNTRIES = {
+    "india": ((12.4, 9.4, 16.2), (8.9, 5.1, 12.9)),
+    "philippines": ((8.9, 4.5, 11.7), (9.0,)),
+    "russia": ((32.5, 27.0, 35.8), (9.0,)),
+    "south-africa": ((5.7, 3.0, 7.6), (8.5,)),
+}
+
+
+def countries() -> Iterator[Row]:
+    for country, projected in COUNTRIES.items():
+        result = tbabm.run(f"{country}-hiv-xdr", replicates=300)
+        values = result.yearly.set_index(["measure", "year"]).sort_index()["value"]
+        wanted = [
+            (t.measure, t.year, (t.median, t.low, t.high)) for t in result.setting.targets.values()
+        ]
+        for measure, year, theirs in [
+            *wanted,
+            ("dr_share", 2040, projected[0]),
+            ("xdr_share", 2040, projected[1]),
+        ]:
+            share, name = measure.endswith("share"), country.replace("-", " ").title()
+            theirs = tuple(x * (100 if share and year < 2040 else 1) for x in theirs)
+            yield (
+                f"{name}: {measure}{', %' * share}, {year}",
+                theirs,
+                spread(values[measure, year] * (100 if share else 1)),
+            )
+
+
+def retreatment() -> Iterator[Row]:
+    for label, posterior in (
+        ("at the printed β of 13.4", "none"),
+        ("with β fitted to this very figure", None),
+    ):
+        yearly = tbabm.run("india-retreatment", posterior=posterior).yearly
+        found = yearly.query("measure == 'incidence' and year == 2015")["value"]
+        yield f"Incidence in 2015, {label}", (217, 112, 355), spread(found)
+    yield "β", (13.4,), spread(read_calibration("india-retreatment").table["transmission.beta"])
+
+
+STUDIES = {"published": cities, "hiv-xdr": countries, "retreatment": retreatment, "microsim": suen}
 
 
 def cell(figures: tuple[float, ...]) -> str:

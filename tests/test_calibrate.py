@@ -235,7 +235,10 @@ def test_published_impact_is_reproduced_from_the_bundled_draws():
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("runs/*.toml")), ids=lambda path: path.stem)
 def test_every_bundled_experiment_runs(path, tmp_path):
-    result = tbabm.run(path, replicates=1, population=1000, jobs=1)
+    quick = (
+        {"changes": {"population.burn_in_years": 0}, "end": 1998} if "microsim" in path.stem else {}
+    )
+    result = tbabm.run(path, replicates=1, population=1000, jobs=1, **quick)
     assert result.report(tmp_path / "report.html").stat().st_size > 0
     assert not any("misses its targets" in warning for warning in result.warnings)
 

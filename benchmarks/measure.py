@@ -1,0 +1,43 @@
+"""Timing a command in a process of its own."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from typing import NamedTuple
+
+
+class Usage(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    #: Of the largest process.
+    peak_mb: float
+    output: str
+
+
+def python(*arguments: str) -> Usage:
+    began = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as errors:
+        child = subprocess.Popen(
+            [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=errors, text=True
+        )
+        output = child.stdout.read()
+        _, status, used = os.wait4(child.pid, 0)
+        if status:
+            errors.seek(0)
+            sys.exit(errors.read())
+    return Usage(
+        time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024, output
+    )
+
+
+def command(line: str, out: str | None = None) -> Usage:
+    with tempfile.TemporaryDirectory() as scratch:
+        place = ["--out", out or scratch] if line.startswith("run") else []
+        used = python("-m", "tbabm", *line.split(), *place)
+    print(
+        f"tbabm {line}: {used.seconds:.2f} s, {used.cpu_seconds:.1f} CPU s, {used.peak_mb:,.0f} MB",
+        flush=True,
+    )
+    return used

@@ -1,0 +1,118 @@
+"""Tables S2 and S3 of Suen et al. 2014, and its headline figures, beside this model's."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+import tbabm
+from tbabm.analysis.episodes import episodes
+from tbabm.analysis.survival import KaplanMeier
+from tbabm.providers.timeline import Timeline
+from tbabm.results.store import to_frame
+from tbabm.studies.microsim import MicrosimModel
+
+POPULATION, REPLICATES = 300_000, 6
+Row = tuple[str, tuple[float, ...], tuple[float, ...]]
+
+
+def mean(values: object) -> tuple[float, ...]:
+    """With its 95% confidence interval."""
+    values = pd.Series(values, dtype=float)
+    return values.mean(), values.mean() - 2 * values.sem(), values.mean() + 2 * values.sem()
+
+
+def before_treatment() -> Iterator[Row]:
+    """Whole lives and illnesses, from the burn-in, where the 1990 life table holds."""
+    setting, stretches = tbabm.load("india-microsim", {"private.most_visits": 0}), []
+    with MicrosimModel(Timeline(setting), 30_000, (1896, 1995), (1, 0)) as model:
+        model.simulate(stretches.append, 1896)
+        people = model.population
+    events = to_frame(pa.concat_tables(stretches))
+    killed = events.query("event == 'tb_death'")
+    people.dies[killed["person"]] = killed["time"]
+    for sex, male, theirs in (
+        ("Male", True, (55.9, 55.6, 56.2)),
+        ("Female", False, (55.7, 54.3, 57.1)),
+    ):
+        cohort = (people.born > 1896) & (people.born < 1908) & (people.male == male)
+        yield f"{sex} life expectancy, 1990", theirs, mean((people.dies - people.born)[cohort])
+    ill = episodes(events).dropna(subset="onset")
+    years, error = KaplanMeier.of(
+        (ill["end"] - ill["onset"]).to_numpy(), (ill["outcome"] != "censored").to_numpy()
+    ).mean()
+    yield (
+        "Years of life after activation, untreated",
+        (3.11, 2.95, 3.28),
+        (years, years - 2 * error, years + 2 * error),
+    )
+    infected = events.query("event == 'infection' and time < 1916")["person"]
+    yield (
+        "Share of infections that ever activate",
+        (0.17, 0.15, 0.18),
+        mean(infected.isin(ill["person"])),
+    )
+
+
+def suen() -> Iterator[Row]:
+    asked = {"population": POPULATION, "replicates": REPLICATES, "end": 2027}
+    result = tbabm.run("india-microsim", ["better-treatment", "rapid-testing"], **asked)
+    yearly = result.yearly.query("scenario == 'baseline'")
+    wide = yearly.pivot(index=["year", "replicate"], columns="measure", values="value")
+
+    def around(year: int) -> pd.DataFrame:
+        """Three years' mean, since one year holds few MDR cases."""
+        return wide.loc[year - 1 : year + 1].groupby("replicate").mean()
+
+    yield "Share latent, 1999", (0.5005,), mean(wide.loc[1999, "latent_share"])
+    yield "Share active, 1999", (0.006,), mean(wide.loc[1999, "prevalence"] / 1e5)
+    new, again = (around(2010)[f"{kind}_registrations"] / 4 for kind in ("new", "retreatment"))
+    yield "Registered in a quarter of 2010, per 100,000", (29.0,), mean(new + again)
+    yield "… with no prior treatment", (22.4,), mean(new)
+    yield "… with prior treatment", (6.6,), mean(again)
+    yield "New to prior registrations", (3.41,), mean(new / again)
+    yield from before_treatment()
+
+    events = result.events.query("scenario == 'baseline'")
+    ill = episodes(events).query("2006 <= onset < 2016").dropna(subset="treatment_start")
+    months = 12 * (ill["treatment_start"] - ill["onset"])
+    yield "Mean months from onset to programme treatment", (6.1, 5.63, 6.57), mean(months)
+    yield "Median months from onset to programme treatment", (3.9, 3.72, 4.08), (months.median(),)
+    courses = events.query("2006 <= time < 2026")
+    for number, name, theirs in ((1, "I", (0.054, 0.047, 0.061)), (2, "II", (0.151, 0.119, 0.183))):
+        counts = courses[courses["detail"] == f"category_{number}"]["event"].value_counts()
+        yield (
+            f"Share who default, Category {name}",
+            theirs,
+            mean(np.arange(counts["treatment_start"]) < counts["default"]),
+        )
+    starts = events.query(
+        "2006 <= time < 2011 and event == 'treatment_start' and detail == 'category_1'"
+    )
+    yield "MDR among new patients, %, 2008", (2.3, 2.1, 2.5), mean(100 * (starts["strain"] == "DR"))
+    mdr = around(2008)["dr_cases"]
+    acquired = result.analyses["resistance"].query(
+        "scenario == 'baseline' and 2006 <= year <= 2010"
+    )
+    share = acquired.query("origin == 'acquired'")["cases"].sum() / acquired["cases"].sum()
+    yield "MDR among new and relapse cases, 2008", (52_000, 47_000, 56_000), mean(mdr * (1 - share))
+    yield "Acquired MDR cases, 2008", (73_000, 52_000, 94_000), mean(mdr * share)
+    yield "All MDR cases, 2008", (124_000, 99_000, 150_000), mean(mdr)
+
+    for year, theirs in ((2000, np.nan), (2015, 42), (2026, np.nan)):
+        yield (
+            f"MDR cases from transmission, %, {year}",
+            (theirs,),
+            mean(100 * around(year)["dr_transmitted_share"]),
+        )
+    cuts = result.summary.query("measure == 'infectious_dr_prevalence_cut_pct'").set_index(
+        "scenario"
+    )
+    for name, theirs in (("rapid-testing", 39), ("better-treatment", 11)):
+        value, error = cuts.loc[name, ["value", "mc_error"]]
+        yield (
+            f"Infectious MDR cut by {name} from 2017, %",
+            (theirs,),
+            (value, value - 2 * error, value + 2 * error),
+        )
