@@ -102,7 +102,7 @@ class Calibration:
 
     def tie(self, setting: Setting) -> Setting:
         """`setting` with this calibration's contact factor, if that was fitted to its contacts."""
-        if self.coupled.get("fitted_for") != coupling.fingerprint(setting):
+        if not self.coupled or self.coupled["fitted_for"] != coupling.fingerprint(setting):
             return setting
         source = f"Fitted by the calibration {self.name}"
         return load(
