@@ -1,7 +1,7 @@
 """Mumbai's TB as a Starsim model: weekly steps, births, deaths, a random network and care seeking.
 
-It is written to be fast. The network is drawn once, each person's next change is scheduled in
-advance, there is one strain, and no events are logged.
+It is written to be fast. Each person's next change is scheduled in advance, there is one strain,
+and no events are logged.
 """
 
 import numpy as np
@@ -9,14 +9,15 @@ import starsim as ss
 
 WEEKS = 52
 NEIGHBOURS = 10
+#: The ODE's state in 2018.
+INFECTED_SHARE, UNTREATED_SHARE = 0.56, 0.0015
 SICK, CONSULTING, BETWEEN, TREATED = range(1, 5)
 
 
 class TB(ss.Infection):
-    def __init__(self, setting, latent, ill):
-        """`latent` and `ill` are the shares at the start."""
+    def __init__(self, setting):
         super().__init__()
-        self.setting, self.latent, self.ill = setting, latent, ill
+        self.setting = setting
         kinds = setting.providers
         self.first = np.cumsum([kind.first_visit for kind in kinds.values()])
         self.next = np.cumsum(
@@ -54,8 +55,8 @@ class TB(ss.Infection):
         super().init_post()
         everyone = self.sim.people.auids
         lots = self.draw(everyone)
-        self.rest(everyone[lots < self.latent], self.setting.disease.reactivation_rate)
-        self.fall_sick(everyone[1 - lots < self.ill])
+        self.rest(everyone[lots < INFECTED_SHARE], self.setting.disease.reactivation_rate)
+        self.fall_sick(everyone[1 - lots < UNTREATED_SHARE])
         self.onsets = 0
 
     def rest(self, uids, rate):
@@ -111,16 +112,20 @@ class TB(ss.Infection):
         self.infected[uids] = self.susceptible[uids] = False
 
 
-def simulate(setting, people, years, latent, ill):
-    """The person-years lived, and the incidence per 100,000."""
+def simulate(setting, people, years, redrawn):
+    """The person-years lived, and the incidence per 100,000.
+
+    Starsim's random network is `redrawn` at each step by default. One that is not is much faster,
+    but has no chance contacts and leaves the newborn out.
+    """
     deaths = 1000 * setting.population.mortality_rate
     sim = ss.Sim(
         n_agents=people,
         start=2018,
         stop=2018 + years,
         dt=1 / WEEKS,
-        diseases=TB(setting, latent, ill),
-        networks=ss.RandomNet(n_contacts=NEIGHBOURS, dynamic=False),
+        diseases=TB(setting),
+        networks=ss.RandomNet(n_contacts=NEIGHBOURS, dynamic=redrawn),
         demographics=[
             ss.Births(birth_rate=ss.peryear(deaths + 1000 * setting.population.growth_rate)),
             ss.Deaths(death_rate=ss.peryear(deaths)),

@@ -7,6 +7,7 @@ building the population and the network, and for tbabm the event log.
 import sys
 import time
 import warnings
+from functools import partial
 
 from measure import python
 
@@ -22,35 +23,43 @@ def ours(people: int, years: int) -> tuple[float, float]:
     return lived, 1e5 * totals["cases"] / totals["person_years"]
 
 
-def starsim(people: int, years: int) -> tuple[float, float]:
+def starsim(redrawn: bool, people: int, years: int) -> tuple[float, float]:
     import starsim_tb
 
-    # The ODE's shares in 2018: ever infected, and ill but untreated.
-    return starsim_tb.simulate(tbabm.load("mumbai"), people, years, latent=0.62, ill=0.0016)
+    return starsim_tb.simulate(tbabm.load("mumbai"), people, years, redrawn)
+
+
+SIMULATORS = {
+    "tbabm": ours,
+    "Starsim": partial(starsim, True),
+    "Starsim with a frozen network": partial(starsim, False),
+}
 
 
 def timed(name: str) -> None:
     warnings.simplefilter("ignore", tbabm.TbabmWarning)
-    simulate = {"tbabm": ours, "Starsim": starsim}[name]
-    simulate(20_000, 1)
+    SIMULATORS[name](20_000, 1)
     began = time.process_time()
-    lived, incidence = simulate(PEOPLE, YEARS)
+    lived, incidence = SIMULATORS[name](PEOPLE, YEARS)
     print(lived, time.process_time() - began, incidence)
 
 
 def main() -> None:
-    found = []
-    for name in ("tbabm", "Starsim"):
+    speeds, peaks = {}, {}
+    for name in SIMULATORS:
         used = python(__file__, name)
         lived, seconds, incidence = map(float, used.output.split()[-3:])
-        found.append((lived / seconds, used.peak_mb))
+        speeds[name], peaks[name] = lived / seconds, used.peak_mb
         print(
-            f"{name}: {lived:,.0f} person-years in {seconds:.1f} CPU s, or {lived / seconds:,.0f} a second; "
-            f"{used.peak_mb:,.0f} MB; incidence {incidence:.0f} per 100,000",
+            f"{name}: {speeds[name]:,.0f} person-years per CPU second ({seconds:.1f} s), "
+            f"{peaks[name]:,.0f} MB, incidence {incidence:.0f} per 100,000",
             flush=True,
         )
-    (speed, memory), (their_speed, their_memory) = found
-    print(f"tbabm: {speed / their_speed:.1f} times the speed, in {memory / their_memory:.2f} times the memory")
+        if name != "tbabm":
+            print(
+                f"  tbabm has {speeds['tbabm'] / speeds[name]:.1f} times its speed, "
+                f"and {peaks['tbabm'] / peaks[name]:.2f} times its memory"
+            )
 
 
 if __name__ == "__main__":

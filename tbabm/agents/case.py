@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import mesa
 import simpy
 
+from tbabm.agents.environment import Environment
 from tbabm.curve import Curve
 from tbabm.results.events import EventLog
 
@@ -18,7 +19,7 @@ Story: TypeAlias = Generator[simpy.Event, Any, "Stage | None"]
 class Host(Protocol):
     """What a patient needs of the model that they live in."""
 
-    env: simpy.Environment
+    env: Environment
     log: EventLog
     end: float
 
@@ -76,7 +77,7 @@ class Case(mesa.Agent):
             date = self.fate_date
         if date >= self.host.end:
             return self.env.event()  # never fires, and so never weighs on the queue
-        return simpy.Timeout(self.env, date - self.env.now, reached)
+        return self.env.alarm(date, reached)
 
     def record(self, event: str, detail: str = "") -> None:
         self.host.log.add(self.env.now, self.person, self.episode, event, self.strain, detail)

@@ -35,7 +35,7 @@ QUEUE_LENGTH, EPISODES, RECORDS = range(3)
 REACHED, FULL = -1, -2
 
 RECORD = np.dtype(
-    [("time", "f8"), ("person", "i8"), ("source", "i8"), ("strain", "u1"), ("stage", "u1"), ("layer", "u1"), ("first", "?")],
+    [("time", "f8"), ("person", "i8"), ("source", "i8"), ("strain", "u1"), ("detail", "u1"), ("layer", "u1"), ("first", "?")],
     align=True,
 )  # fmt: skip
 
@@ -75,7 +75,7 @@ def _wait(s: Spread, curve: int, now: float, luck: float) -> float:
     return polyline.wait(s.knots, s.curves[curve], s.curves[curve + 1], now, luck)
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def push(dates: Floats, items: Whole, counts: Whole, date: float, item: int) -> None:
     i = counts[QUEUE_LENGTH]
     counts[QUEUE_LENGTH] += 1
@@ -116,7 +116,7 @@ def _infect(
     record.time, record.layer, record.first = now, layer, s.status[row] == UNINFECTED
     record.person = row + ID_STRIDE * np.int64(s.generation[row])
     record.source = origin + ID_STRIDE * np.int64(s.generation[origin])
-    record.strain, record.stage = episodes[source, STRAIN], episodes[source, STAGE]
+    record.strain, record.detail = episodes[source, STRAIN], episodes[source, STAGE]
     s.status[row], s.expected[row] = INFECTED, 0
 
     age, luck = now - layers.born[row] if s.by_age else 0.0, uniform(stream, 4)
@@ -137,7 +137,8 @@ def _infect(
         push(s.dates, s.items, s.counts, date, new)
 
 
-@njit(cache=True)
+# It allocates nothing, and counting references to its two dozen arrays would double its cost.
+@njit(cache=True, _nrt=False)
 def spread(s: Spread, layers: Layers, until: float) -> tuple[int, float]:
     """Carry on to `until`, or to the next onset. Returns that onset's episode and date."""
     dates, items, episodes, counts = s.dates, s.items, s.episodes, s.counts

@@ -220,6 +220,7 @@ class Patient(Case):
     def record_care(self, event: str, detail: str = "") -> None:
         """Log an event together with the provider last seen."""
         seen = self.last_seen
-        kind, number = (seen.kind.name, seen.number) if seen else ("", -1)
-        who = self.env.now, self.person, self.episode
-        self.host.log.add(*who, event, self.strain, detail, kind, number, self.engaged > 0)
+        self.host.log.add(
+            self.env.now, self.person, self.episode, event, self.strain, detail,
+            seen.kind.name if seen else "", seen.number if seen else -1, self.engaged > 0,
+        )  # fmt: skip

@@ -9,9 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbabm.agents import infection as core
+from tbabm.agents.case import Case
 from tbabm.agents.contacts import ContactLayers
+from tbabm.agents.infection import LEVEL, QUEUED, STAGE, STRAIN
 from tbabm.agents.population import Population
 from tbabm.curve import Curve, Floats
+from tbabm.results.events import Codes
 from tbabm.streams import derive_all
 
 STRAINS = ("DS", "DR")
@@ -58,8 +61,9 @@ class Transmission:
     ) -> None:
         """`levels` are all the curves of infectiousness that a patient can have."""
         curves = [*(getattr(rules, field.name) for field in fields(rules)), *levels]
-        self.levels: dict[Curve | None, int] = {None: 0}
-        self.levels |= {curve: i for i, curve in enumerate(levels, len(curves) - len(levels))}
+        self.stages = Codes()
+        self._levels: dict[Curve | None, int] = {None: 0}
+        self._levels |= {curve: i for i, curve in enumerate(levels, len(curves) - len(levels))}
         rows, self._layers = len(population.born), layers.arrays
         self.state = core.Spread(
             dates=np.full(1024, np.inf),
@@ -117,16 +121,14 @@ class Transmission:
         self.status[row], self._expected[row] = core.ACTIVE, 0
         return row, key, STRAINS[strain], core.CAUSES[cause]
 
-    def set_stage(
-        self, number: int, now: float, stage: int, strain: str, level: Curve | None
-    ) -> None:
-        """From now on the episode infects at this `level`, and its infections record this `stage`."""
-        cells, first = self._cells, number * _COLUMNS
-        cells[first + core.LEVEL], cells[first + core.STAGE] = self.levels[level], stage
-        cells[first + core.STRAIN] = strain == "DR"
-        if level and not cells[first + core.QUEUED]:
-            cells[first + core.QUEUED] = 1
-            self._push(now, ~number)
+    def staged(self, case: Case) -> None:
+        """From now on the episode infects as the case now does, and its infections record this stage."""
+        cells, first, level = self._cells, case.number * _COLUMNS, case.infectiousness
+        cells[first + LEVEL], cells[first + STAGE] = self._levels[level], self.stages[case.stage]
+        cells[first + STRAIN] = case.strain == "DR"
+        if level and not cells[first + QUEUED]:
+            cells[first + QUEUED] = 1
+            self._push(case.env.now, ~case.number)
 
     def add(
         self, rows: NDArray[np.int64], keys: NDArray[np.int64], strain: str, cause: str

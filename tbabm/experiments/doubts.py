@@ -49,10 +49,12 @@ def _about_targets(plan: Plan) -> Iterator[str]:
     for point in points[:: -(-len(points) // _SAMPLE)]:
         if missed := missed_targets(point.setting, draws):
             at = "".join(f" at {k} = {v}" for k, v in point.values.items() if len(points) > 1)
-            yield (
-                f"The baseline of '{plan.setting.name}'{at} misses its targets: {'; '.join(missed)}. "
-                "A fitted value holds only with the others as they stood. Run tbabm calibrate."
+            cause = (
+                "Its calibration could not meet them all, or the setting has changed since."
+                if plan.draws
+                else "A fitted value holds only with the others as they stood. Run tbabm calibrate."
             )
+            yield f"The baseline of '{plan.setting.name}'{at} misses its targets: {'; '.join(missed)}. {cause}"
 
 
 def _before_run(plan: Plan, asked: Collection[str]) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Solving one setting under one scenario, by the ODE or by agents."""
 
 import contextlib
+import gc
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
@@ -74,6 +75,22 @@ def run_ode(
     return _scaled(solution.yearly, model_of(setting).size(setting, years[0]) or solution.size)
 
 
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Finished patients are freed by their reference counts.
+
+    Searching the rest for cycles again and again would take a fifth of a run.
+    """
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@collector_paused()
 def run_agents(
     setting: Setting,
     scenario: Scenario,

@@ -12,7 +12,7 @@ from pydantic import Field
 from tbabm.analysis.episodes import as_survey, episodes
 from tbabm.errors import InputError, warn
 from tbabm.experiments.collector import Collector
-from tbabm.experiments.engines import pathway_setting
+from tbabm.experiments.engines import collector_paused, pathway_setting
 from tbabm.experiments.fitness import check_scenario
 from tbabm.experiments.request import Scenarios, Seed, given
 from tbabm.experiments.result import Result
@@ -53,6 +53,7 @@ class Cohort:
     until_diagnosis: bool = False
 
 
+@collector_paused()
 def follow(cohort: Cohort) -> pa.Table:
     """The cohort's events."""
     timeline, tables = Timeline(cohort.setting, cohort.scenario, full_scale=True), []

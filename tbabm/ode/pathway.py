@@ -170,6 +170,8 @@ def _second_line(p: Timeline[PathwaySetting]) -> Iterator[Move]:
 
 
 def _dormancy(p: Timeline[PathwaySetting], strain: str) -> Iterator[Move]:
+    if delay := p.setting.disease.progression:
+        yield "onset", State("incubating", strain), State("sick", strain), 2 / delay.fast_years
     sick = State("sick", strain)
     high, low, stable = (State(stage, strain) for stage in RECOVERED)
     yield "onset", State("latent", strain), sick, p("disease.reactivation_rate")
@@ -186,8 +188,6 @@ def _infection(p: Timeline[PathwaySetting], strain: str, force: Quantity) -> Ite
     delay = p.setting.disease.progression
     stages = ("latent", *RECOVERED, *["incubating"] * bool(delay))
     infected = [State(stage, old) for stage in stages for old in STRAINS]
-    if delay:
-        yield "onset", State("incubating", strain), State("sick", strain), 2 / delay.fast_years
     for state, rate in [(UNINFECTED, force), *((state, again) for state in infected)]:
         if not delay:
             yield "onset", state, State("sick", strain), rate * fast

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import struct
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -68,7 +68,7 @@ def encode(tables: Iterable[pa.Table]) -> bytes:
     return sink.getvalue()
 
 
-class _Codes(dict[str, int]):
+class Codes(dict[str, int]):
     """Numbers words in the order they first appear."""
 
     def __missing__(self, word: str) -> int:
@@ -80,7 +80,7 @@ class EventLog:
 
     def __init__(self) -> None:
         self._bytes = bytearray()
-        self.codes = _Codes({"": 0})
+        self.codes = Codes({"": 0})
 
     def add(
         self,
@@ -115,15 +115,19 @@ class EventLog:
         self._bytes = bytearray()
 
     def merge_infections(
-        self, found: NDArray[Any], strains: Sequence[str], layers: Sequence[str]
+        self,
+        found: NDArray[Any],
+        strains: Iterable[str],
+        stages: Iterable[str],
+        layers: Iterable[str],
     ) -> None:
         """Put these in order among the records, each before anything else at its time."""
         new = np.zeros(len(found), _RECORD)
         for column in ("time", "person", "source"):
             new[column] = found[column]
-        for column, words in (("strain", strains), ("layer", layers)):
-            new[column] = np.array([self.codes[word] for word in words])[found[column]]
-        new["event"], new["detail"], new["provider"] = self.codes["infection"], found["stage"], -1
+        for column, words in (("strain", strains), ("detail", stages), ("layer", layers)):
+            new[column] = np.array([self.codes[word] for word in words], np.uint8)[found[column]]
+        new["event"], new["provider"] = self.codes["infection"], -1
         whole = f"V{_RECORD.itemsize}"  # moved as one block, and not field by field
         places = np.searchsorted(self.records["time"], new["time"])
         self._bytes = bytearray(

@@ -1,13 +1,12 @@
 """A Mesa model in continuous time."""
 
-import gc
 from types import TracebackType
 from typing import Self
 
 import mesa
-import simpy
 
 from tbabm.agents.case import Case
+from tbabm.agents.environment import Environment
 from tbabm.curve import Curve, tabulate
 from tbabm.formula import Quantity
 from tbabm.results.events import EventLog
@@ -21,7 +20,7 @@ class ClockedModel(mesa.Model):
         """`seed` is the run's seed and the replicate."""
         super().__init__(rng=root_key(*seed, "mesa"))
         self.start, self.end, self.keyed_by = float(start), float(end), seed
-        self.env = simpy.Environment(float(start))
+        self.env = Environment(float(start))
         self.log = EventLog()
         #: Everyone with active TB, by row.
         self.cases: dict[int, Case] = {}
@@ -42,10 +41,6 @@ class ClockedModel(mesa.Model):
             self.log.add(self.end, case.person, case.episode, "censored", case.strain, case.stage)
 
     def __enter__(self) -> Self:
-        # Finished patients are freed by their reference counts. Searching the rest for cycles
-        # again and again would take a fifth of the run.
-        self._collecting = gc.isenabled()
-        gc.disable()
         return self
 
     def __exit__(
@@ -55,7 +50,4 @@ class ClockedModel(mesa.Model):
         # Mesa 3.3 keeps every model alive in this class-level dict.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
         # The arrays sit in reference cycles, and would otherwise wait for the collector.
-        collecting = self._collecting
         self.__dict__.clear()
-        if collecting:
-            gc.enable()

@@ -2,11 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import simpy
 
 from tbabm.agents.case import Case, Episode
 from tbabm.agents.contacts import LAYERS, ContactLayers
@@ -26,6 +24,7 @@ class EpidemicModel(ClockedModel, ABC):
         self, population: Population, layers: ContactLayers, transmission: Transmission
     ) -> None:
         self.population, self.layers, self.transmission = population, layers, transmission
+        self.staged = transmission.staged  # type: ignore[method-assign]
         self._episodes: dict[int, int] = {}
         # From when, and until the row's date of death: rows that become uninfected, or fall empty.
         self._cleared: list[tuple[float, float]] = []
@@ -53,12 +52,6 @@ class EpidemicModel(ClockedModel, ABC):
     def open_report(self) -> None:
         """Called as the first reported year begins."""
 
-    def staged(self, case: Case) -> None:
-        code = self.log.codes[case.stage]
-        self.transmission.set_stage(
-            case.number, self.env.now, code, case.strain, case.infectiousness
-        )
-
     def admit(self, number: int) -> tuple[Episode, str, str]:
         """The episode, strain and cause of an onset."""
         row, key, strain, cause = self.transmission.begin(number)
@@ -69,9 +62,6 @@ class EpidemicModel(ClockedModel, ABC):
             strain,
             cause,
         )
-
-    def _onset(self, due: Any) -> None:
-        self.fall_sick(*self.admit(due.value))
 
     def clear(self, case: Case) -> None:
         """The case's row holds somebody uninfected from now on."""
@@ -95,12 +85,13 @@ class EpidemicModel(ClockedModel, ABC):
         """Step the clock, letting infection spread between one event and the next."""
         env, transmission = self.env, self.transmission
         peek, step = env.peek, env.step
-        env.timeout(date - env.now)
+        env.alarm(date)
         while env.now < date:
             if transmission.dates[0] < (upcoming := peek()):
                 number, onset = transmission.next_onset(upcoming)
                 if number >= 0:
-                    simpy.Timeout(env, onset - env.now, number).callbacks.append(self._onset)
+                    env.skip_to(onset)
+                    self.fall_sick(*self.admit(number))
             step()
 
     def simulate(
@@ -141,7 +132,7 @@ class EpidemicModel(ClockedModel, ABC):
             added["first_infections"] = (bounds[:-1] == year) * float(len(first))
             totals = {name: totals.get(name, 0.0) + values for name, values in added.items()}
             if sink:
-                self.log.merge_infections(infections, STRAINS, LAYERS)
+                self.log.merge_infections(infections, STRAINS, self.transmission.stages, LAYERS)
                 sink(self.log.table(population.births_and_sexes(self.log.records["person"])))
             self.log.clear()
 
