@@ -35,7 +35,8 @@ QUEUE_LENGTH, EPISODES, RECORDS = range(3)
 REACHED, FULL = -1, -2
 
 RECORD = np.dtype(
-    [("time", "f8"), ("person", "i8"), ("source", "i8"), ("strain", "u1"), ("detail", "u1"), ("layer", "u1"), ("first", "?")],
+    [("time", "f8"), ("person", "i8"), ("source", "i8"),
+     ("strain", "u1"), ("detail", "u1"), ("layer", "u1"), ("first", "?")],
     align=True,
 )  # fmt: skip
 
