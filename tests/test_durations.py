@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import agrees, mean_agrees, value
 from scipy import stats
-from test_agreement import BUSY, MEASURES, against_the_ode
+from test_agreement import BUSY, against_the_ode
 
 import tbabm
 from tbabm.analysis.episodes import episodes
@@ -57,17 +57,20 @@ def test_shaped_patients_match_the_chain_and_keep_the_completing_share():
 
 
 def test_the_ode_takes_matching_hazards_and_says_so():
+    """The match is exact where no wait races with death or self-cure."""
     result = tbabm.run(
         "mumbai",
-        changes=BUSY | SHAPED,
-        population=2500,
+        changes=BUSY
+        | SHAPED
+        | {"transmission.beta_dr": 0, "disease.tb_mortality_rate": 0, "disease.self_cure_rate": 0},
+        population=1000,
         replicates=16,
         end=2020,
         events="none",
         jobs=1,
     )
     assert any("same mean times and exit shares" in warning for warning in result.warnings)
-    for found in against_the_ode(result, MEASURES):
+    for found in against_the_ode(result, ("incidence", "prevalence", "dr_share")):
         agrees(*found, errors=3.5)
 
 

@@ -9,22 +9,27 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import city, rate_agrees, scenario, simulated_events, value
+from helpers import (
+    EXITS,
+    check_exits,
+    check_lives,
+    city,
+    lives_in,
+    of,
+    rate_agrees,
+    scenario,
+    simulated_events,
+    value,
+)
 from test_agreement import BUSY
 
 import tbabm
 from tbabm.agents.population import ID_STRIDE
-from tbabm.analysis.episodes import by_episode, spells
+from tbabm.analysis.episodes import spells
 from tbabm.results.summary import by_replicate
 from tbabm.simulation.city import CityModel
 
 SMALL = {"population": 10_000, "replicates": 2, "end": 2021, "events": "all"}
-EXITS = ["completion", "default", "self_cure", "tb_death", "death", "censored"]
-
-
-def of(table, name):
-    rows = table[table["scenario"] == name].drop(columns="scenario").reset_index(drop=True)
-    return rows.astype(dict.fromkeys(rows.select_dtypes("category"), object))
 
 
 @pytest.fixture(scope="module")
@@ -33,17 +38,7 @@ def busy():
     changes = BUSY | {"contacts.mixing": "network", "population.mortality_rate": 0.05}
     with city(tbabm.load("mumbai", changes), 10_000) as model:
         events = simulated_events(model)
-        ids = np.union1d(events["person"], events["source"].dropna().astype(int))
-        lives = pd.DataFrame(
-            {
-                "born": model.population.births_and_sexes(ids)[0],
-                "dies": model.population.dies[ids % ID_STRIDE],
-            },
-            index=ids,
-        )
-    killed = events[events["event"] == "tb_death"]
-    lives.loc[killed["person"], "dies"] = killed["time"].to_numpy()
-    return events, lives
+        return events, lives_in(model, events)
 
 
 @pytest.mark.parametrize(("method", "hash_seed"), [("spawn", "1"), ("loky", "2")])
@@ -101,12 +96,7 @@ def test_a_scenario_differs_by_exactly_zero_before_it_starts(engine):
 def test_the_dead_and_the_unborn_do_nothing(busy):
     events, lives = busy
     assert {"death", "tb_death"} <= set(events["event"])
-    for role in ("person", "source"):
-        rows = events.dropna(subset=role)
-        life = lives.loc[rows[role].astype(int)].reset_index(drop=True)
-        time, fatal = rows["time"].to_numpy(), rows["event"].isin(["death", "tb_death"]).to_numpy()
-        assert (life["born"] <= time).all()
-        assert np.where(fatal, life["dies"] == time, life["dies"] > time).all()
+    check_lives(events, lives)
 
 
 def test_an_id_is_one_person_for_good(busy):
@@ -118,13 +108,7 @@ def test_an_id_is_one_person_for_good(busy):
 
 
 def test_every_episode_has_exactly_one_exit(busy):
-    rows = by_episode(busy[0])
-    following = rows.groupby("index")["event"].shift(-1)
-    exits = rows["event"].isin(EXITS) & ~((rows["event"] == "default") & (following == "lost"))
-    assert (exits == following.isna()).all()
-    entries = rows["event"].isin(["onset", "prevalent"])
-    assert (entries == ~rows["index"].duplicated()).all()
-    assert set(rows.loc[exits, "event"]) == set(EXITS)
+    assert check_exits(busy[0]) == set(EXITS)
 
 
 def test_rates_are_hazards_and_not_probabilities():
@@ -184,8 +168,9 @@ def test_fifty_runs_leave_memory_flat(mumbai):
     after(1)
     tracemalloc.start()
     try:
-        early, late = after(2), after(48)
+        held = [after(2), after(24), after(24)]
     finally:
         tracemalloc.stop()
-    assert late - early < 100_000  # one model holds twice this
+    # A leak shows in both halves. A table that Python resizes, or code that it loads, shows in one.
+    assert min(np.diff(held)) < 20_000
     assert not any(isinstance(thing, CityModel) and vars(thing) for thing in gc.get_objects())

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import ROOT
 from helpers import agrees, scenario
 
 import tbabm
@@ -62,9 +63,10 @@ def test_force_replaces_the_result_and_nothing_else(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     with pytest.raises(tbabm.InputError, match="--force"):
         tbabm.run("mumbai", out=tmp_path)
-    tbabm.run("mumbai", engine="ode", out=tmp_path, force=True)
+    result = tbabm.run("mumbai", engine="ode", out=tmp_path, force=True)
     left = {path.name for path in tmp_path.iterdir()}
-    assert left == {"manifest.json", "notes.txt", "report.html", "summary.csv", "yearly.csv"}
+    assert left - set(result.manifest["files"]) == {"manifest.json", "notes.txt"}
+    assert "survey.csv" not in left and "events.parquet" not in left
 
 
 def test_a_failed_run_leaves_the_old_result_or_an_unfinished_one(tmp_path, monkeypatch):
@@ -73,7 +75,7 @@ def test_a_failed_run_leaves_the_old_result_or_an_unfinished_one(tmp_path, monke
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("tbabm.experiments.run.by_point", interrupt)
+    monkeypatch.setattr("tbabm.experiments.execute.by_point", interrupt)
     for name in ("old", "new"):
         with pytest.raises(KeyboardInterrupt):
             tbabm.run("patna", out=tmp_path / name, force=True, **QUICK)
@@ -116,3 +118,20 @@ def test_a_missed_target_or_an_idle_option_is_a_warning():
     for words in ("misses its targets", "starts after 2025", "no use for replicates"):
         assert any(words in warning for warning in result.warnings)
     assert tbabm.run("mumbai", engine="ode").warnings == []
+
+
+def test_a_folder_of_format_1_opens_whole(tmp_path):
+    """Never write `format-1` again: it stands for what users have stored. It lacks only its report."""
+    result = tbabm.open(ROOT / "tests" / "format-1")
+    assert set(result.tables) == {"summary", "yearly", "ode", "programme"}
+    assert result.setting["care.gap_days"] == 20 and result.manifest["seed"] == 1
+    cases = result.yearly.query("measure == 'cases' and replicate == 0")["value"].sum()
+    onsets = result.events.query("event == 'onset'")
+    assert cases == pytest.approx(len(onsets) * result.setting["population.size"] / 3000) != 0
+    assert "Diagnosed" in str(result.trace(onsets["person"].iloc[0]))
+    assert "timely" in result.report(tmp_path / "report.html").read_text("utf-8")
+    again = tbabm.run(result.path / "manifest.json", engine="ode")
+    stored = result.tables["ode"].query("measure == 'incidence'")["value"].tolist()
+    assert again.yearly.query("measure == 'incidence'")["value"].tolist() == pytest.approx(
+        stored, rel=1e-3
+    )

@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 import tbabm
+from tbabm import limits
 from tbabm.cli import inspect
 from tbabm.cli import options as o
 from tbabm.cli.terminal import print_result, say
@@ -98,7 +99,7 @@ def pathways(
     setting: o.Setting,
     scenario: o.Scenarios = None,
     changes: o.Changes = None,
-    patients: Annotated[int, Option(help="How many to follow.")] = 20_000,
+    patients: Annotated[int, Option(max=limits.PATIENTS, help="How many to follow.")] = 20_000,
     seed: o.Seed = 1,
     jobs: o.Jobs = None,
     out: o.Out = None,
@@ -114,7 +115,9 @@ def pathways(
 
 @app.command()
 def fit(
-    survey: Annotated[Path, Argument(metavar="SURVEY", help="A CSV, TSV or xlsx file.")],
+    survey: Annotated[
+        Path, Argument(metavar="SURVEY", callback=o.sized, help="A CSV, TSV or xlsx file.")
+    ],
     labels: o.Labels = None,
     types: Annotated[
         list[str] | None,
@@ -128,7 +131,12 @@ def fit(
     sheet: o.Sheet = None,
     encoding: o.Encoding = None,
     bootstrap: Annotated[
-        int, Option(metavar="N", help="Take intervals from N resamples of the patients.")
+        int,
+        Option(
+            metavar="N",
+            max=limits.BOOTSTRAP,
+            help="Take intervals from N resamples of the patients.",
+        ),
     ] = 0,
     seed: o.Seed = 1,
     jobs: o.Jobs = None,
@@ -149,14 +157,22 @@ def fit(
 def validate(
     setting: o.Setting,
     changes: o.Changes = None,
-    survey: Annotated[Path | None, Option(help="Also compare with this survey.")] = None,
+    survey: Annotated[
+        Path | None, Option(callback=o.sized, help="Also compare with this survey.")
+    ] = None,
     labels: o.Labels = None,
     date_order: o.DateOrder = None,
     sheet: o.Sheet = None,
     encoding: o.Encoding = None,
-    patients: Annotated[int, Option(help="How many to simulate and survey.")] = 200_000,
-    population: Annotated[int, Option(help="People in each run against the ODE.")] = 100_000,
-    replicates: Annotated[int, Option(help="Runs against the ODE. 0 leaves it out.")] = 24,
+    patients: Annotated[
+        int, Option(max=limits.CHECK_PATIENTS, help="How many to simulate and survey.")
+    ] = 200_000,
+    population: Annotated[
+        int, Option(max=limits.CHECK_POPULATION, help="People in each run against the ODE.")
+    ] = 100_000,
+    replicates: Annotated[
+        int, Option(max=limits.CHECK_REPLICATES, help="Runs against the ODE. 0 leaves it out.")
+    ] = 24,
     perturb: Annotated[
         list[str] | None,
         Option(metavar="KEY=FACTOR", help="Hand the engine a wrong value, to see a check fail."),
@@ -181,13 +197,21 @@ def validate(
 def calibrate(
     setting: o.Setting,
     changes: o.Changes = None,
-    who: Annotated[Path | None, Option(metavar="FILE", help="WHO's TB burden estimates.")] = None,
+    who: Annotated[
+        Path | None, Option(metavar="FILE", callback=o.sized, help="WHO's TB burden estimates.")
+    ] = None,
     country: Annotated[str | None, Option(help="Whose figures to take from --who.")] = None,
     year: Annotated[list[int] | None, Option(help="Repeatable.", show_default="the latest")] = None,
-    chains: int = 4,
-    draws: Annotated[int | None, Option(help="Kept from each chain.", show_default="500")] = None,
-    population: Annotated[int, Option(help="People in each run that ties the agents.")] = 200_000,
-    replicates: Annotated[int, Option(help="Runs that tie the agents. 0 leaves it out.")] = 12,
+    chains: Annotated[int, Option(max=limits.CHAINS, help="Independent chains.")] = 4,
+    draws: Annotated[
+        int | None, Option(max=limits.DRAWS, help="Kept from each chain.", show_default="500")
+    ] = None,
+    population: Annotated[
+        int, Option(max=limits.CHECK_POPULATION, help="People in each run that ties the agents.")
+    ] = 200_000,
+    replicates: Annotated[
+        int, Option(max=limits.CHECK_REPLICATES, help="Runs that tie the agents. 0 leaves it out.")
+    ] = 12,
     couple_only: Annotated[
         bool, Option("--couple-only", help="Keep the parameters, and fit only the contact factor.")
     ] = False,
@@ -218,7 +242,7 @@ def sensitivity(
     measure: Annotated[
         str | None, Option(help="What to explain.", show_default="cases_averted_pct")
     ] = None,
-    draws: Annotated[int, Option(help="The most draws to use.")] = 1000,
+    draws: Annotated[int, Option(max=limits.DRAWS, help="The most draws to use.")] = 1000,
     start: o.Start = None,
     end: o.End = None,
     seed: o.Seed = 1,
@@ -237,7 +261,10 @@ def sensitivity(
 @app.command()
 def districts(
     table: Annotated[
-        Path, Argument(metavar="TABLE", help="district, percent_urban, success_new, ...")
+        Path,
+        Argument(
+            metavar="TABLE", callback=o.sized, help="district, percent_urban, success_new, ..."
+        ),
     ],
     setting: Annotated[str, Option(help="What projects the clusters.")] = "india-retreatment",
     changes: o.Changes = None,

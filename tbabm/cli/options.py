@@ -1,5 +1,6 @@
 """The options that commands share."""
 
+import contextlib
 import itertools
 import re
 import time
@@ -42,6 +43,16 @@ DateOrder = Annotated[
 ]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="A code page, such as cp1251.")]
+
+
+def sized(path: Path | None) -> Path | None:
+    """Refuse a file that is too large before anything is imported to read it."""
+    from tbabm.settings.files import check_size
+
+    with contextlib.suppress(OSError):  # its reader explains that
+        if path:
+            check_size(path)
+    return path
 
 
 def pairs(assignments: list[str] | None, flag: str) -> dict[str, str]:

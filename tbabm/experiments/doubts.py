@@ -38,7 +38,7 @@ def missed_targets(setting: Setting, draws: list[Draw]) -> list[str]:
 def _about_targets(plan: Plan) -> Iterator[str]:
     # A sound posterior has single draws outside a target's interval.
     if (
-        "ode" not in model_of(plan.setting).engines
+        "ode" not in plan.setting.ENGINES
         or plan.options.refit
         or (plan.draws and plan.options.replicates < 5)
     ):

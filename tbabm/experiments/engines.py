@@ -103,7 +103,9 @@ def run_agents(
     """`sink` is given the events, a year at a time."""
     kind = model_of(setting)
     state = (
-        solve_ode(setting, scenario, *years, draw).starting_state if "ode" in kind.engines else {}
+        solve_ode(setting, scenario, *years, draw).starting_state
+        if "ode" in setting.ENGINES
+        else {}
     )
     timeline = Timeline(setting.with_values(draw), scenario)
     with kind.agents(timeline, population, years, seed, state) as model:

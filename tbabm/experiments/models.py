@@ -35,8 +35,6 @@ class Model:
 
     #: `metropolis`, `resampling` or `emulation`.
     calibration = "metropolis"
-    #: The first is the default.
-    engines: tuple[str, ...] = ("ode",)
 
     def size(self, setting: Any, year: int) -> float | None:
         """The population that counts are scaled to, for a run that starts in `year`."""
@@ -85,7 +83,8 @@ def _city_doubts(setting: PathwaySetting, population: int | None) -> Iterator[st
     if shaped := setting.durations.shaped:
         yield (
             f"These waits are not exponential: {', '.join(shaped)}. The ODE has only constant "
-            "hazards, and takes those that give the same mean times and exit shares."
+            "hazards, and takes those that give the same mean times and exit shares. "
+            "It is then approximate, as a wait's shape also changes who dies during it."
         )
     if by_age := [key for key in coupling.BY_AGE if setting[key]]:
         yield f"The ODE has no ages, so it follows {' and '.join(by_age)} only on average or not at all."
@@ -118,7 +117,7 @@ def _city_doubts(setting: PathwaySetting, population: int | None) -> Iterator[st
 
 
 class Pathway(Model):
-    kinds, engines = tuple(KINDS), ("agents", "ode")
+    kinds = tuple(KINDS)
     _LAYER_SHARES = ("contacts.household_share", "contacts.neighbourhood_share")
 
     programme, doubts = staticmethod(programme), staticmethod(_city_doubts)
@@ -204,7 +203,7 @@ class Declared(Model):
 
 
 class Microsim(Model):
-    calibration, engines = "emulation", ("agents",)
+    calibration = "emulation"
 
     def size(self, setting: Any, year: int) -> float:
         return float(np.interp(year, setting.population.size_years, setting.population.sizes))

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from pydantic import Field
 
+from tbabm import limits
 from tbabm.analysis.episodes import as_survey, episodes
 from tbabm.errors import InputError, warn
 from tbabm.experiments.collector import Collector
@@ -38,7 +39,7 @@ _LEAST_STARTING = 0.01
 
 
 class CohortOptions(Section):
-    patients: Annotated[Whole, Field(ge=1, le=5_000_000)]
+    patients: Annotated[Whole, Field(ge=1, le=limits.PATIENTS)]
     seed: Seed
 
 

@@ -12,16 +12,13 @@ from tbabm.experiments import sweep
 from tbabm.experiments.draws import Draws, read_calibration
 from tbabm.experiments.engines import Yearly
 from tbabm.experiments.fitness import beyond_the_ode, check_scenario
-from tbabm.experiments.models import model_of
 from tbabm.experiments.refit import anchors
-from tbabm.experiments.request import Options, Request
+from tbabm.experiments.request import Request
 from tbabm.experiments.tasks import Task
 from tbabm.results.manifest import Manifest, describe
 from tbabm.settings.base import Setting
 from tbabm.settings.explain import validate
 from tbabm.settings.scenario import BASELINE, Scenario
-
-MAX_TASKS = 200_000
 
 
 class Plan:
@@ -29,23 +26,10 @@ class Plan:
 
     def __init__(self, request: Request) -> None:
         self.request, self.setting = request, request.setting
-        engines, defaults = (
-            model_of(self.setting).engines,
-            self.setting.run.model_dump(exclude_none=True),
-        )
-        usual = defaults.pop("posterior", None)
-        self.options = options = validate(
-            Options, {"engine": engines[0]} | defaults | request.options, ""
-        )
-        if options.engine not in engines:
-            raise InputError(
-                f"'{self.setting.name}' has no engine '{options.engine}'. It runs on: {', '.join(engines)}."
-            )
+        self.options = options = request.settled()
         #: Warnings that come from reading the request.
         self.cautions: list[str] = []
-        self.draws = self._take_draws(usual if request.posterior is None else request.posterior)
-        if options.engine == "ode" and self.draws is None:
-            self.options = options = options.model_copy(update={"replicates": 1})
+        self.draws = self._take_draws(request.draws_from)
         if options.refit and not (request.sweep and anchors(self.setting)):
             raise InputError(
                 "refit needs a sweep, and a setting with targets. Add them, or remove it."
@@ -57,22 +41,17 @@ class Plan:
             for s, scenario in enumerate(point.scenarios):
                 shared.setdefault((point.setting, scenario), []).append((p, s))
         self._cells, self._places = list(shared), list(shared.values())
-        if len(self) > MAX_TASKS:
-            raise InputError(
-                f"This would be {len(self):,} tasks, and the limit is {MAX_TASKS:,}. "
-                "Use fewer replicates, scenarios or swept values."
-            )
         for cell in self._cells:
             check_scenario(*cell, options.engine)
         # A scenario's ODE is left out where it would only repeat the baseline's.
         self._has_ode = [
-            "ode" in engines and beyond_the_ode(s, scenario) == beyond_the_ode(s, BASELINE)
+            "ode" in s.ENGINES and beyond_the_ode(s, scenario) == beyond_the_ode(s, BASELINE)
             for s, scenario in self._cells
         ]
 
     def _take_draws(self, source: Any) -> Draws | None:
         held = self.request.held
-        if source is None or source == "none":
+        if source is None:
             return None
         if isinstance(source, Mapping):
             return validate(Draws, source, "posterior").without(held)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from math import prod
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from tbabm import limits
 from tbabm.errors import InputError
 from tbabm.results.manifest import Manifest
 from tbabm.settings.base import Section, Setting
@@ -24,8 +26,8 @@ Scenarios = Iterable[ScenarioSource] | ScenarioSource
 
 class Options(Section):
     engine: Literal["agents", "ode"] = "agents"
-    population: Annotated[Whole, Field(ge=10, le=100_000_000)] = 200_000
-    replicates: Annotated[Whole, Field(ge=1, le=100_000)] = 10
+    population: Annotated[Whole, Field(ge=10, le=limits.POPULATION)] = 200_000
+    replicates: Annotated[Whole, Field(ge=1, le=limits.REPLICATES)] = 10
     start: CalendarYear = 2018
     end: CalendarYear = 2025
     seed: Seed = 1
@@ -67,6 +69,38 @@ class Request:
     sweep: dict[str, list[Any]] = field(default_factory=dict)
     #: Keys that the user set, which no draw replaces.
     held: frozenset[str] = frozenset()
+
+    @property
+    def draws_from(self) -> Any:
+        """The posterior that was given, or else the setting's own. None if there is to be none."""
+        source = self.setting.run.posterior if self.posterior is None else self.posterior
+        return None if source == "none" else source
+
+    def settled(self) -> Options:
+        """The options, with the setting's defaults filled in."""
+        engines = self.setting.ENGINES
+        defaults = self.setting.run.model_dump(exclude_none=True, exclude={"posterior"})
+        options = validate(Options, {"engine": engines[0]} | defaults | self.options, "")
+        if options.engine not in engines:
+            raise InputError(
+                f"'{self.setting.name}' has no engine '{options.engine}'. It runs on: {', '.join(engines)}."
+            )
+        if options.engine == "ode" and self.draws_from is None:
+            return options.model_copy(update={"replicates": 1})
+        return options
+
+    def runs(self) -> int:
+        """One for each swept point, scenario and replicate. Too many raise `InputError`."""
+        if (points := prod(map(len, self.sweep.values()))) > limits.SWEEP_POINTS:
+            raise InputError(
+                f"sweep: the grid has {points:,} points, and the limit is {limits.SWEEP_POINTS:,}. Thin it."
+            )
+        if (count := points * len(self.scenarios) * self.settled().replicates) > limits.TASKS:
+            raise InputError(
+                f"This would be {count:,} tasks, and the limit is {limits.TASKS:,}. "
+                "Use fewer replicates, scenarios or swept values."
+            )
+        return count
 
 
 def _sweep_of(given: Any) -> dict[str, list[Any]]:

@@ -2,18 +2,20 @@
 
 import inspect
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import tbabm
 from tbabm.errors import InputError
 from tbabm.experiments.request import from_manifest, given
-from tbabm.experiments.result import Result
 from tbabm.results.manifest import read_manifest
+
+if TYPE_CHECKING:
+    from tbabm.experiments.result import Result
 
 _COMMANDS = ("pathways", "fit", "validate", "calibrate", "sensitivity", "districts")
 
 
-def rerun(path: Path, extra: list[str], **how: Any) -> Result:
+def rerun(path: Path, extra: list[str], **how: Any) -> "Result":
     """`extra` names what else the user gave, and `how` holds `jobs`, `out` and the like."""
     manifest = read_manifest(path)
     if manifest.command not in _COMMANDS:

@@ -1,28 +1,35 @@
-"""`tbabm run`: the baseline and each scenario, over paired replicates."""
+"""`tbabm run`: the baseline and each scenario, over paired replicates.
+
+A request is read and sized here, before the engines are imported, so a refusal comes at once.
+"""
 
 from collections.abc import Mapping
-from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from tbabm.errors import InputError, warn
-from tbabm.experiments import doubts
-from tbabm.experiments.collector import Collector
-from tbabm.experiments.engines import Yearly
-from tbabm.experiments.plan import Plan
-from tbabm.experiments.request import Scenarios, amend, from_manifest, from_source, given
+from tbabm.errors import InputError
+from tbabm.experiments import memory
+from tbabm.experiments.request import Request, Scenarios, amend, from_manifest, from_source, given
 from tbabm.experiments.rerun import rerun
-from tbabm.experiments.result import Result
-from tbabm.experiments.tasks import run_task
 from tbabm.experiments.workers import Workers
-from tbabm.results.events import encode, placed
 from tbabm.results.manifest import read_manifest
-from tbabm.results.store import Log
-from tbabm.results.summary import by_point, split_uncertainty, summarise_cuts, summarise_run
 from tbabm.settings.load import Source
+
+if TYPE_CHECKING:
+    from tbabm.experiments.result import Result
+
+#: What every model reports besides its `MEASURES`, such as counts and costs.
+_OTHER_MEASURES = 10
+
+
+def _fit(workers: Workers, request: Request) -> None:
+    setting, options, runs = request.setting, request.settled(), request.runs()
+    each = 0.0
+    if options.engine == "agents":
+        each = memory.agent_bytes(setting, options.population, options.start, options.end)
+    rows = runs * (options.end - options.start + 1) * (len(setting.MEASURES) + _OTHER_MEASURES)
+    workers.fit(runs, each, rows * memory.BYTES_PER_TABLE_ROW)
 
 
 def run(
@@ -45,7 +52,7 @@ def run(
     resume: bool = False,
     force: bool = False,
     progress: bool = False,
-) -> Result:
+) -> "Result":
     """Simulate the baseline and each scenario, and compare them.
 
     `setting` is a bundled name, a setting or experiment file, a `manifest.json`, or what
@@ -78,59 +85,9 @@ def run(
         request = from_source(setting)
     if resume and (out is None or force):
         raise InputError("--resume needs the unfinished run's folder in --out, and no --force.")
-    plan = Plan(amend(request, scenarios, changes, asked, posterior, sweep))
-    with Workers(jobs, progress, scheduler) as workers:
-        collector = Collector(plan.manifest(), out, force, resume)
-        if collector.finished:
-            return collector.finished
-        collector.manifest.warnings += map(warn, doubts.before_run(plan, asked))
-        left = [n for n in range(len(plan)) if not resume or collector.tasks.get(n) is None]
-        tasks = (plan.task(n) if scheduler else plan.task(n, collector.events_path) for n in left)
-        for i, part in workers.each(run_task, tasks, len(left), "Simulating"):
-            if part.events is not None:
-                _keep_events(Log(part.events), plan.places(left[i]), collector)
-            collector.tasks.put(left[i], part.tables)  # last, since it marks the task as done
-    parts: dict[str, dict[int, Yearly]] = {}
-    for number in range(len(plan)):
-        if (stored := collector.tasks.get(number)) is None:
-            raise InputError(f"A finished task has gone from {out}. Carry on with --resume.")
-        for name, yearly in stored.items():
-            parts.setdefault(name, {})[number] = yearly
-    tables = {name: plan.tidy(parts.pop(name)) for name in list(parts)}
-    collector.manifest.warnings += map(warn, doubts.after_run(tables["yearly"], plan.options))
-    return collector.finish(_summaries(plan, tables) | tables)
+    request = amend(request, scenarios, changes, asked, posterior, sweep)
+    _fit(workers := Workers(jobs, progress, scheduler), request)
 
+    from tbabm.experiments.execute import execute
 
-def _keep_events(log: Log, places: list[tuple[int, int]], collector: Collector) -> None:
-    """A task's log stands at the first of its points. The others that share it get a copy."""
-    if isinstance(log.source, bytes):
-        collector.add_events(places[0][1], log.source)
-    for point, position in places[1:]:
-        scenario, replicate, _ = log.place or ("", 0, 0)
-        collector.add_events(
-            position, encode(placed(t, scenario, replicate, point) for t in log.tables())
-        )
-
-
-def _mdr_cuts(plan: Plan, yearly: pd.DataFrame) -> pd.DataFrame:
-    point = plan.points[yearly["point"].iloc[0] if "point" in yearly else 0]
-    starts = {
-        s.name: min((i.start for i in s.intervention), default=plan.options.start)
-        for s in point.scenarios[1:]
-    }
-    return summarise_cuts(yearly, "infectious_dr_prevalence", starts)
-
-
-def _summaries(plan: Plan, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    exact = plan.options.engine == "ode" and plan.draws is None
-    both = pd.concat([tables[name] for name in ("yearly", "programme") if name in tables])
-    found = {"summary": by_point(both, lambda rows: summarise_run(rows, exact))}
-    if "infectious_dr_prevalence" in plan.setting.MEASURES and plan.request.scenarios[1:]:
-        found["summary"] = pd.concat(
-            [found["summary"], by_point(both, partial(_mdr_cuts, plan))], ignore_index=True
-        )
-    if plan.draws and "ode" in tables:
-        found["uncertainty"] = by_point(
-            tables["yearly"], lambda rows: split_uncertainty(rows, tables["ode"])
-        )
-    return found
+    return execute(request, asked, workers, out, force, resume)

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from math import prod
 from typing import Any
 
 from tbabm.errors import InputError, TbabmWarning, suggest
@@ -13,8 +12,6 @@ from tbabm.settings.interventions import Intervention
 from tbabm.settings.load import load
 from tbabm.settings.parameters import parameters
 from tbabm.settings.scenario import Scenario, build_scenario
-
-MAX_POINTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -61,10 +58,6 @@ def grid(
             )
         if not listed or any(listed.count(value) > 1 for value in listed):
             raise InputError(f"sweep: give {key} one or more values, each once, as in {key}=1,2,3.")
-    if (count := prod(map(len, sweep.values()))) > MAX_POINTS:
-        raise InputError(
-            f"sweep: the grid has {count:,} points, and the limit is {MAX_POINTS:,}. Thin it."
-        )
     points = []
     for combination in product(*sweep.values()):
         values = dict(zip(sweep, combination, strict=True))

@@ -16,6 +16,7 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from tbabm.errors import InputError
 from tbabm.experiments.cluster import connect
+from tbabm.experiments.memory import workers_that_fit
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -49,13 +50,20 @@ class Workers:
             raise InputError(
                 "--jobs is for local processes, and --scheduler for a cluster. Give one."
             )
-        self._scheduler = scheduler
+        self.scheduler = scheduler
         self._client: Any = None
         self.jobs, self._progress = jobs or loky.cpu_count(), progress
         self._pool: Any = None
 
+    def fit(self, tasks: int, task_bytes: float, table_bytes: float = 0) -> None:
+        """Lower the number of processes to what memory holds, or refuse what it cannot."""
+        if self.scheduler:  # the cluster's memory is not known here
+            workers_that_fit(1, 0, table_bytes)
+        elif (fitting := workers_that_fit(min(self.jobs, tasks), task_bytes, table_bytes)) < tasks:
+            self.jobs = fitting
+
     def __enter__(self) -> "Workers":
-        self._client = self._scheduler and connect(self._scheduler)
+        self._client = self.scheduler and connect(self.scheduler)
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -106,7 +114,7 @@ class Workers:
             if not (self._client and (from_dask or isinstance(error, OSError))):
                 raise
             raise InputError(
-                f"The Dask cluster at {self._scheduler} lost a task ({type(error).__name__}). "
+                f"The Dask cluster at {self.scheduler} lost a task ({type(error).__name__}). "
                 "Once it is well again, carry on with --resume."
             ) from None
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from tbabm import limits
 from tbabm.curve import Floats
 from tbabm.errors import InputError, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.fitness import beyond_the_ode
-from tbabm.experiments.models import model_of
-from tbabm.experiments.request import Seed, given
+from tbabm.experiments.memory import agent_bytes
+from tbabm.experiments.request import Request, Seed, given
 from tbabm.experiments.result import Result
 from tbabm.experiments.workers import Workers
 from tbabm.inference import chains as mcmc
@@ -32,10 +33,10 @@ from tbabm.settings.write import setting_toml
 
 
 class _Options(Section):
-    chains: Annotated[Whole, Field(ge=2, le=64)]
-    draws: Annotated[Whole, Field(ge=10, le=100_000)] | None = None
-    population: Annotated[Whole, Field(ge=1000, le=10_000_000)]
-    replicates: Annotated[Whole, Field(ge=0, le=1000)]
+    chains: Annotated[Whole, Field(ge=2, le=limits.CHAINS)]
+    draws: Annotated[Whole, Field(ge=10, le=limits.DRAWS)] | None = None
+    population: Annotated[Whole, Field(ge=1000, le=limits.CHECK_POPULATION)]
+    replicates: Annotated[Whole, Field(ge=0, le=limits.CHECK_REPLICATES)]
     couple_only: bool
     seed: Seed
 
@@ -136,7 +137,7 @@ def calibrate(
     options = validate(_Options, sizes | {"couple_only": couple_only}, "")
     if options.replicates == 1 or (couple_only and not options.replicates):
         raise InputError("Fitting the contact factor needs at least 2 replicates. Give more.")
-    tiable = len(model_of(city).engines) > 1
+    tiable = len(city.ENGINES) > 1
     if couple_only and not tiable:
         raise InputError(
             f"'{city.name}' has one engine, so there is nothing to couple. Leave out --couple-only."
@@ -145,6 +146,9 @@ def calibrate(
         raise InputError(
             f"'{city.name}' has no targets to fit. Add a [targets] table, or use --who."
         )
+    if "agents" in city.ENGINES and (options.replicates or not tiable):
+        years = Request(city, ()).settled()
+        workers.fit(workers.jobs, agent_bytes(city, options.population, years.start, years.end))
     unseen = [] if couple_only else priors_of(city)[1]
     collector = Collector(describe("calibrate", city, (), options.model_dump()), out, force)
     doubts = [f"The ODE cannot vary {', '.join(unseen)}, so the value is held."] * bool(unseen)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from tbabm import limits
 from tbabm.analysis.survival import KaplanMeier
 from tbabm.errors import InputError, warn
 from tbabm.experiments.collector import Collector
@@ -32,7 +33,7 @@ from tbabm.settings.units import Whole
 
 
 class _Options(Section):
-    bootstrap: Annotated[Whole, Field(ge=0, le=100_000)]
+    bootstrap: Annotated[Whole, Field(ge=0, le=limits.BOOTSTRAP)]
     seed: Seed
 
 

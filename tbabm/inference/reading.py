@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from tbabm import limits
 from tbabm.errors import InputError, suggest, warn
 from tbabm.inference.survey import CORRECT, HIDDEN, OUTCOMES, WRONG, Survey, usual_candidates
 from tbabm.settings import cells
@@ -21,7 +22,6 @@ _DAYS = ("days", "gap_days_to_next", "days_with_provider", "patient_delay_days")
 _DATES = ("start_date", "end_date")
 _NEEDS = "patient, provider, outcome, and days or start_date and end_date (--map HEADER=days)"
 _LONGEST_DAYS = 36525
-_MAX_TYPES = 30
 
 
 def _rows(numbers: pd.Series) -> str:
@@ -174,9 +174,9 @@ def _types(
 ) -> tuple[dict[str, str], tuple[int, ...]]:
     seen = set(table["provider"])
     types = {name: sector for name, sector in language.types.items() if name in seen}
-    if len(types) > _MAX_TYPES:
+    if len(types) > limits.PROVIDER_TYPES:
         raise InputError(
-            f"{sheet.origin} has over {_MAX_TYPES} provider types. Merge some with --map."
+            f"{sheet.origin} has over {limits.PROVIDER_TYPES} provider types. Merge some with --map."
         )
     private = [name for name, sector in types.items() if sector == "private"]
     for name in unknown or ():

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field
 from scipy import stats
 
+from tbabm import limits
 from tbabm.errors import InputError, suggest, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.draws import Draws, read_calibration
@@ -27,7 +28,7 @@ from tbabm.settings.units import Whole
 
 class _Options(Section):
     measure: str | None = None
-    draws: Annotated[Whole, Field(ge=10, le=50_000)]
+    draws: Annotated[Whole, Field(ge=10, le=limits.DRAWS)]
     seed: Seed
 
 

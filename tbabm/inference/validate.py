@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from tbabm import limits
 from tbabm.analysis.episodes import as_survey
 from tbabm.errors import InputError, TbabmWarning, suggest, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.engines import pathway_setting, run_ode
+from tbabm.experiments.memory import agent_bytes
 from tbabm.experiments.pathways import Cohort, cohorts, follow
-from tbabm.experiments.request import Seed, given
+from tbabm.experiments.request import Request, Seed, given
 from tbabm.experiments.result import Result
 from tbabm.experiments.run import run
 from tbabm.experiments.workers import Workers
@@ -41,9 +43,9 @@ HIDDEN_SHARE = 0.25
 
 
 class _Options(Section):
-    patients: Annotated[Whole, Field(ge=100, le=2_000_000)]
-    population: Annotated[Whole, Field(ge=1000, le=10_000_000)]
-    replicates: Annotated[Whole, Field(ge=0, le=1000)]
+    patients: Annotated[Whole, Field(ge=100, le=limits.CHECK_PATIENTS)]
+    population: Annotated[Whole, Field(ge=1000, le=limits.CHECK_POPULATION)]
+    replicates: Annotated[Whole, Field(ge=0, le=limits.CHECK_REPLICATES)]
     perturb: dict[str, Factor]
     seed: Seed
 
@@ -106,6 +108,9 @@ def validate(
         raise InputError("A check against the ODE needs at least 4 replicates. 0 leaves it out.")
     engine = pathway_setting(_perturbed(city, options.perturb))
     workers, observed = Workers(jobs, progress), None
+    if options.replicates:
+        usual = Request(engine, ()).settled()
+        workers.fit(workers.jobs, agent_bytes(engine, options.population, usual.start, usual.end))
     cautions: list[str] = []
     if survey is not None:
         types = {name: str(kind.sector) for name, kind in city.providers.items()}

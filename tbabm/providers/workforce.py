@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from tbabm import limits
 from tbabm.curve import Floats
 from tbabm.errors import InputError
 from tbabm.settings.pathway import PathwaySetting
-
-MAX_PROVIDERS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -38,9 +37,9 @@ def providers_of(setting: PathwaySetting) -> Providers:
             loads = np.array([roster.caseloads[i] for i in rows[-1]])
         else:
             size = max(round(kind.per_100k * setting.population.size / 100_000), 1)
-            if count + size > MAX_PROVIDERS:
+            if count + size > limits.PROVIDERS:
                 raise InputError(
-                    f"There would be over {MAX_PROVIDERS:,} providers. Lower per_100k."
+                    f"There would be over {limits.PROVIDERS:,} providers. Lower per_100k."
                 )
             # The log-normal's quantiles, so that the city is the same in every replicate.
             loads = np.exp(

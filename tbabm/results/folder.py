@@ -107,6 +107,7 @@ class Writer:
         if event_parts(self.staging):
             listed[EVENTS] = _events_checksum(self.staging)
         manifest = manifest.model_copy(update={"finished": True, "files": listed})
+        manifest.checksum = manifest.digest()
         write(self.staging / _READY, manifest.encode())
         self.settle()
         return manifest
@@ -146,6 +147,11 @@ def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
     if not manifest.finished:
         raise InputError(
             f"{folder} is unfinished. Wait for it, or finish it: {again}{' --resume' * (manifest.command == 'run')}"
+        )
+    if manifest.checksum != manifest.digest():
+        raise InputError(
+            f"{folder} is damaged: {MANIFEST} has been changed, and no longer describes the tables. "
+            f"Restore it, or run it as it now stands: {again}"
         )
     files = {}
     for name, checksum in manifest.files.items():

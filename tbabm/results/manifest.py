@@ -1,5 +1,6 @@
 """`manifest.json`: what was asked, with everything needed to ask it again."""
 
+import hashlib
 import json
 import platform
 from collections.abc import Mapping, Sequence
@@ -40,8 +41,16 @@ class Manifest(BaseModel):
     inputs: dict[str, str] = {}
     #: What was written, each with a checksum that shows damage.
     files: dict[FileName, str] = {}
+    #: What `digest` gave when the work was finished.
+    checksum: str = ""
     scenarios: list[dict[str, Any]] = []
     setting: dict[str, Any] | None = None
+
+    def digest(self) -> str:
+        """Of everything that a report takes on trust, however the file is laid out."""
+        facts = [self.command, self.seed, self.options, self.scenarios, self.setting, self.files]
+        plain = json.loads(json.dumps(facts), parse_int=float)
+        return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
 
     def encode(self) -> bytes:
         return json.dumps(self.model_dump(), indent=1, ensure_ascii=False).encode() + b"\n"

@@ -97,6 +97,9 @@ class Setting(Section):
     #: The measures that the model reports, and that a target may name.
     MEASURES: ClassVar[tuple[str, ...]] = ()
 
+    #: The first is the default.
+    ENGINES: ClassVar[tuple[str, ...]] = ("ode",)
+
     #: Each transmission rate, and the measures that pin it, best first.
     ANCHORS: ClassVar[dict[str, tuple[str, ...]]] = {}
     #: What a calibration fits even where it is given no range, and the range that it then takes.
@@ -145,6 +148,10 @@ class Setting(Section):
     def tidied(self, changed: Collection[str]) -> Self:
         """The same setting, written so that the `changed` keys raise no doubts."""
         return self
+
+    def lives_per_person(self, start: int, end: int) -> float:
+        """About how many people the agents ever hold, for each one who is alive at the start."""
+        return 0.0
 
     def doubts(self) -> list[str]:
         """What is allowed here but may not be what the user meant."""

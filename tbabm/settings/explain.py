@@ -12,7 +12,7 @@ from tbabm.errors import InputError, suggest
 M = TypeVar("M", bound=BaseModel)
 
 _FIXES = {
-    "less_than_equal": "Give a value of at most {le:g}.",
+    "less_than_equal": "Give a value of at most {le:.12g}.",
     "less_than": "Give a value below {lt:g}.",
     "greater_than_equal": "Give a value of at least {ge:g}.",
     "greater_than": "Give a value above {gt:g}.",

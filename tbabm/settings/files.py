@@ -6,9 +6,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from tbabm import limits
 from tbabm.errors import InputError, suggest, warn
-
-MAX_FILE_BYTES = 500 * 2**20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,13 +18,17 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+def check_size(path: Path, limit: int = limits.TABLE_BYTES) -> None:
+    if (size := path.stat().st_size) > limit:
+        raise InputError(
+            f"{path}: the file is {size / 2**20:,.0f} MB, and the limit is "
+            f"{limit // 2**20:,} MB. Check that it is the right file, or split it."
+        )
+
+
+def read_bytes(path: Path, limit: int = limits.TABLE_BYTES) -> bytes:
     try:
-        if (size := path.stat().st_size) > limit:
-            raise InputError(
-                f"{path}: the file is {size / 2**20:,.0f} MB, and the limit is "
-                f"{limit // 2**20:,} MB. Check that it is the right file, or split it."
-            )
+        check_size(path, limit)
         return path.read_bytes()
     except FileNotFoundError:
         beside = sorted(p.name for p in path.parent.glob(f"*{path.suffix}") if p.is_file())
@@ -80,12 +83,12 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
     return decode(read_bytes(path, limit), path)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, limit=50 * 2**20)
+    text = read_text(path, limit=limits.TOML_BYTES)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,5 +1,7 @@
 """The parameters of Suen, Bendavid and Goldhaber-Fiebert, PLoS One 2014, 9:e89822."""
 
+import math
+from bisect import bisect_right
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,7 +10,7 @@ from tbabm.settings.ages import Ages, LifeTable, Progression
 from tbabm.settings.base import Section, Setting
 from tbabm.settings.national import Dates, Sizes, check_paired
 from tbabm.settings.pathway import Course
-from tbabm.settings.people import AgeMatrix, People
+from tbabm.settings.people import AgeMatrix, People, lives
 from tbabm.settings.units import Date, Factor, Months, Number, Percent, Share, Unit, Whole
 
 Monthly = Annotated[Number, Field(ge=0, le=1), Unit("probability a month")]
@@ -131,6 +133,8 @@ class MicrosimSetting(Setting):
         "infectious_dr_prevalence", "dr_transmitted_share", "new_registrations", "retreatment_registrations",
     )  # fmt: skip
 
+    ENGINES = ("agents",)
+
     model: Literal["microsim"] = "microsim"
     transmission: Transmission
     disease: Disease
@@ -150,6 +154,15 @@ class MicrosimSetting(Setting):
                     "care.ages: every list of uptake or default needs one entry for each age."
                 )
         return self
+
+    def lives_per_person(self, start: int, end: int) -> float:
+        nation = self.population
+        first = min(start, math.floor(self.disease.mdr_seed_year) - nation.burn_in_years)
+        growth = [
+            nation.growth_rates[max(bisect_right(nation.growth_years, year) - 1, 0)]
+            for year in range(first, end + 1)
+        ]
+        return lives(growth) / math.exp(sum(growth[: start - first]))
 
 
 #: What a scenario can change from a date.

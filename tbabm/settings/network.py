@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from tbabm import limits
 from tbabm.errors import InputError, warn
 from tbabm.settings.base import Section
 from tbabm.settings.cells import MISSING
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-MAX_NODES = 20_000_000
-MAX_EDGES = 10_000_000
 _HEADERS = {
     ("source", "target"), ("from", "to"), ("node1", "node2"), ("node_1", "node_2"),
     ("node_a", "node_b"), ("person1", "person2"), ("person_1", "person_2"),
@@ -34,7 +33,7 @@ _HEADERS = {
 class Network(Section):
     """Nodes 0 to `nodes` - 1, and each edge as two little-endian int32s, deflated, in base 64."""
 
-    nodes: Annotated[Whole, Field(ge=2, le=MAX_NODES)]
+    nodes: Annotated[Whole, Field(ge=2, le=limits.NODES)]
     edges: str = Field(repr=False)
 
     def __str__(self) -> str:
@@ -43,7 +42,7 @@ class Network(Section):
     def pairs(self) -> "NDArray[np.int32]":
         import numpy as np
 
-        raw = zlib.decompressobj().decompress(base64.b64decode(self.edges), 8 * MAX_EDGES)
+        raw = zlib.decompressobj().decompress(base64.b64decode(self.edges), 8 * limits.EDGES)
         return np.frombuffer(raw, "<i4").reshape(-1, 2)
 
     @model_validator(mode="after")
@@ -115,7 +114,7 @@ def _node(label: str) -> str:
 
 
 def _read_edges(path: Path) -> list[tuple[str, str]]:
-    sheet = read_sheet(path, _is_header, header_optional=True, limit=MAX_EDGES)
+    sheet = read_sheet(path, _is_header, header_optional=True, limit=limits.EDGES)
     rows = [
         (n, cells) for n, cells in sheet.rows if not re.match(r"#(?![A-Z/0]+[!?]|N/A)", cells[0])
     ]

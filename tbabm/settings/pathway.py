@@ -5,12 +5,13 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from tbabm import limits
 from tbabm.errors import suggest
 from tbabm.settings.ages import Progression
 from tbabm.settings.base import Named, Section, Setting
 from tbabm.settings.costs import Costs
 from tbabm.settings.coupling import Coupling
-from tbabm.settings.people import Contacts, Population
+from tbabm.settings.people import Contacts, Population, lives
 from tbabm.settings.providers import ProviderType, check_table, share_rows
 from tbabm.settings.units import Date, Days, Factor, Months, Number, PerYear, Share, Unit
 from tbabm.settings.workforce import Workforce
@@ -120,6 +121,7 @@ class PathwaySetting(Setting):
         "months_before_care", "months_in_care",
     )  # fmt: skip
 
+    ENGINES = ("agents", "ode")
     ANCHORS: ClassVar = {
         "transmission.beta": ("arti", "incidence", "prevalence", "tb_mortality"),
         "transmission.beta_dr": ("dr_share", "dr_incidence"),
@@ -136,7 +138,7 @@ class PathwaySetting(Setting):
     disease: Disease
     treatment: Treatment
     durations: Durations = Durations()
-    providers: Annotated[Named[ProviderType], Field(min_length=1, max_length=30)]
+    providers: Annotated[Named[ProviderType], Field(min_length=1, max_length=limits.PROVIDER_TYPES)]
     population: Population
     contacts: Contacts
     coupling: Coupling = Coupling()
@@ -176,6 +178,11 @@ class PathwaySetting(Setting):
         return self.with_values(
             {k: share / sum(row.values()) for row in rows for k, share in row.items()}
         )
+
+    def lives_per_person(self, start: int, end: int) -> float:
+        people = self.population
+        growth = [people.growth_rate] * (end + 1 - start)
+        return lives(growth) if people.life_table else lives(growth, people.mortality_rate)
 
     def doubts(self) -> list[str]:
         return [

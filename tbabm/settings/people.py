@@ -1,5 +1,7 @@
 """Parameters of who people are and whom they meet."""
 
+import math
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -54,6 +56,15 @@ class Population(People):
     growth_rate: Annotated[Number, Field(ge=0, le=0.1), Unit("per year")]
     #: For the agents, in place of `mortality_rate`.
     life_table: LifeTable | None = None
+
+
+def lives(growth_rates: Iterable[float], mortality_rate: float = 1 / 50) -> float:
+    """Everyone who is born into a population of one, which grows at these rates year by year."""
+    size, deaths = 1.0, 0.0
+    for rate in growth_rates:
+        size *= math.exp(rate)
+        deaths += size * mortality_rate
+    return size + deaths
 
 
 class AgeMatrix(Section):

@@ -13,10 +13,10 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+from tbabm import limits
 from tbabm.errors import InputError, suggest, warn
 from tbabm.settings.files import decode, read_bytes
 
-MAX_ROWS = 2_000_000
 #: How far down a header is looked for, below titles and notes.
 _TITLE_ROWS = 50
 _MAX_UNPACKED_BYTES = 2**31
@@ -131,7 +131,7 @@ def _records(text: str, delimiter: str, origin: str, strict: bool) -> Iterator[l
             ) from None
 
 
-def from_text(text: str, origin: str, is_header: IsHeader, limit: int = MAX_ROWS) -> Sheet:
+def from_text(text: str, origin: str, is_header: IsHeader, limit: int = limits.TABLE_ROWS) -> Sheet:
     if text.count("\n") > limit + 10_000:
         raise _too_long(origin, limit)
     declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's hint, which it does not show as a row
@@ -206,7 +206,7 @@ def read_sheet(
     header_optional: bool = False,
     sheet: str | None = None,
     encoding: str | None = None,
-    limit: int = MAX_ROWS,
+    limit: int = limits.TABLE_ROWS,
 ) -> Sheet:
     """Read the table under the first row that `is_header` accepts. `needs` describes that row."""
     content = read_bytes(path)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
+from tbabm import limits
+
 DAYS_PER_YEAR = 365.25
 MONTHS_PER_YEAR = 12
 
@@ -25,6 +27,6 @@ PerDay = Annotated[Number, Field(ge=0, le=1000), Unit("per day")]
 Days = Annotated[Number, Field(ge=0, le=36525), Unit("days")]
 Months = Annotated[Number, Field(ge=0, le=1200), Unit("months")]
 Years = Annotated[Number, Field(ge=0, le=500), Unit("years")]
-Date = Annotated[Number, Field(ge=1800, le=2300), Unit("year")]
-CalendarYear = Annotated[Whole, Field(ge=1800, le=2300), Unit("year")]
+Date = Annotated[Number, Field(ge=limits.FIRST_YEAR, le=limits.LAST_YEAR), Unit("year")]
+CalendarYear = Annotated[Whole, Field(ge=limits.FIRST_YEAR, le=limits.LAST_YEAR), Unit("year")]
 Money = Annotated[Number, Field(ge=0, le=1e15), Unit("money")]

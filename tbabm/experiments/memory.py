@@ -1,0 +1,79 @@
+"""How much memory a run will take, and how many workers this machine has room for."""
+
+import contextlib
+import math
+from pathlib import Path
+
+import psutil
+
+from tbabm import limits
+from tbabm.errors import InputError, warn
+from tbabm.settings.base import Setting
+
+# Measured by `benchmarks/growth.py`, and rounded up. They hold while few people are ill.
+_PROCESS_BYTES = 400 * 2**20
+_BYTES_PER_LIFE = 90
+BYTES_PER_TABLE_ROW = 250
+#: Address space that the libraries reserve and never touch. It counts against `ulimit -v`.
+_RESERVED_BYTES = 900 * 2**20
+
+#: A container's limit and its use, under cgroups 2 and 1.
+_CGROUPS = (
+    ("memory.max", "memory.stat", "anon"),
+    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
+)
+
+
+def free_bytes(cgroup: Path = Path("/sys/fs/cgroup")) -> float:
+    """What all of a run's processes can share."""
+    found = [psutil.virtual_memory().available]
+    for limit, stat, key in _CGROUPS:
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            used = dict(map(str.split, (cgroup / stat).read_text().splitlines()))
+            found.append(int((cgroup / limit).read_text()) - int(used[key]))
+    return float(min(found))
+
+
+def _process_cap() -> float:
+    """What `ulimit` lets one process have."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return math.inf
+    kinds = {resource.RLIMIT_AS: _RESERVED_BYTES, resource.RLIMIT_DATA: 0}
+    caps = [(resource.getrlimit(kind)[0], reserved) for kind, reserved in kinds.items()]
+    return min((cap - reserved for cap, reserved in caps if cap > 0), default=math.inf)
+
+
+def agent_bytes(setting: Setting, population: int, start: int, end: int) -> float:
+    """For one run of the agents, beyond what any process takes."""
+    if (lives := population * setting.lives_per_person(start, end)) > limits.LIVES:
+        raise InputError(
+            f"With births, this would simulate about {lives:.2g} people, and the limit is "
+            f"{limits.LIVES:,}. Lower --population, or give an earlier --end."
+        )
+    return _BYTES_PER_LIFE * lives
+
+
+def _gb(size: float) -> str:
+    return f"{max(size, 0) / 2**30:,.1f} GB"
+
+
+def workers_that_fit(wanted: int, task_bytes: float, table_bytes: float = 0) -> int:
+    """At most `wanted`. The tables are built once the workers have gone."""
+    free = free_bytes() + psutil.Process().memory_info().rss
+    room, each = min(free, _process_cap()), _PROCESS_BYTES + task_bytes
+    if (need := max(each, _PROCESS_BYTES + table_bytes)) > room:
+        fix = (
+            "Lower --population and raise --replicates, or give an earlier --end."
+            if task_bytes > table_bytes
+            else "Use fewer replicates, scenarios, swept values or years."
+        )
+        raise InputError(f"This needs about {_gb(need)} of memory, and {_gb(room)} is free. {fix}")
+    fitting = max(int((free - _PROCESS_BYTES) // each), 1)
+    if fitting < wanted:
+        warn(
+            f"Each worker needs about {_gb(each)} of memory, and {_gb(free)} is free, "
+            f"so {fitting} will run at a time and not {wanted}."
+        )
+    return min(fitting, wanted)

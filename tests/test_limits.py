@@ -1,0 +1,71 @@
+import subprocess
+import sys
+
+import pytest
+from helpers import city
+
+import tbabm
+from tbabm.experiments import memory
+from tbabm.experiments.workers import Workers
+from tbabm.providers.timeline import Timeline
+from tbabm.studies.microsim import MicrosimModel
+
+GB = 2**30
+CAPPED = """
+import atexit, resource, sys
+resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
+atexit.register(lambda: print("imported:", *sorted({"pandas", "numba", "mesa"} & set(sys.modules))))
+from tbabm.cli import main
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "words"),
+    [
+        ("show mumbai", 0, ""),
+        ("run mumbai --population 1000000000", 2, "at most 100000000"),
+        ("run mumbai --population 50000000", 2, "GB of memory"),
+        ("run mumbai --population 10000000 --end 2300", 2, "With births"),
+        ("run mumbai --replicates 90000 --end 2100", 2, "fewer replicates"),
+        ("run mumbai --replicates 90000 --sweep care.gap_days=1,2,3", 2, "270,000 tasks"),
+        ("pathways mumbai --patients 1000000000", 2, "5000000"),
+        ("fit huge.csv", 2, "huge.csv: the file is 600 MB"),
+    ],
+)
+def test_the_answer_comes_before_the_engines_are_imported(tmp_path, line, code, words):
+    with (tmp_path / "huge.csv").open("wb") as sparse:
+        sparse.truncate(600 * 2**20)
+    command = [sys.executable, "-c", CAPPED, *line.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == code and words in done.stderr
+    assert done.stdout.endswith("imported:\n") and not (tmp_path / "runs").exists()
+
+
+def test_workers_are_lowered_to_fit(monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 25 * GB)
+    workers = Workers(8)
+    workers.fit(100, GB)
+    assert workers.jobs == 8
+    with pytest.warns(tbabm.TbabmWarning, match="2 will run at a time and not 8"):
+        workers.fit(100, 10 * GB)
+    assert workers.jobs == 2
+
+
+def test_a_containers_limit_counts(tmp_path):
+    (tmp_path / "memory.stat").write_text("anon 1000\nfile 70000\n")
+    (tmp_path / "memory.max").write_text("max\n")
+    assert memory.free_bytes(tmp_path) > 10**6
+    (tmp_path / "memory.max").write_text("5000\n")
+    assert memory.free_bytes(tmp_path) == 4000
+
+
+def test_the_estimate_of_lives_is_close_and_not_too_low(mumbai):
+    microsim = tbabm.load("india-microsim")
+    for setting, years, model in (
+        (mumbai, (2018, 2100), city(mumbai, 5000, (2018, 2100))),
+        (microsim, (1996, 2038), MicrosimModel(Timeline(microsim), 5000, (1996, 2038), (1, 0))),
+    ):
+        with model:
+            lives = len(model.population.born) / 5000
+        assert 0.98 * lives < setting.lives_per_person(*years) < 1.4 * lives
