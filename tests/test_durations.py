@@ -63,7 +63,7 @@ def test_the_ode_takes_matching_hazards_and_says_so():
         changes=BUSY
         | SHAPED
         | {"transmission.beta_dr": 0, "disease.tb_mortality_rate": 0, "disease.self_cure_rate": 0},
-        population=1000,
+        population=2000,
         replicates=16,
         end=2020,
         events="none",

@@ -38,7 +38,9 @@ def read_who(path: Path, country: str = "", years: int | Sequence[int] = ()) -> 
     sheet.rows = [sheet.rows[i] for i in rows]
     figures = numbers(sheet, {name: [columns[name][i] for i in rows] for name in _NEEDED[1:]})
     sheet.raise_faults()
-    known = [year for year in figures["year"] if not math.isnan(year)] or [0.0]
+    known = [year for year in figures["year"] if not math.isnan(year)]
+    if not known:
+        raise InputError(f"{path}, row {sheet.rows[0][0]}: the year is empty. Fill it in.")
     targets = {}
     listed: list[Any] = list(years) if isinstance(years, list | tuple) else [years]
     for year in listed or [int(max(known))]:
