@@ -97,7 +97,7 @@ def test_markup_stays_text_on_a_phone(browser, mumbai, tmp_path):
 def test_the_other_commands_draw_too(browser, tmp_path):
     for result in (
         tbabm.fit(EXAMPLE),
-        tbabm.validate("patna", patients=500, replicates=0),
+        tbabm.validate("patna", patients=500, replicates=0, jobs=1),
         tbabm.calibrate("patna", chains=2, draws=10, replicates=0, jobs=1),
         tbabm.sensitivity("patna", "timely", draws=50, end=2019, jobs=1),
     ):

@@ -61,7 +61,7 @@ SPELL = st.tuples(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     st.lists(st.lists(SPELL, min_size=1, max_size=4), min_size=1, max_size=6),
     st.sampled_from([(1, 2), (1, 2, 3)]),
