@@ -57,12 +57,12 @@ def test_shaped_patients_match_the_chain_and_keep_the_completing_share():
 
 
 def test_the_ode_takes_matching_hazards_and_says_so():
-    """The match is exact where no wait races with death or self-cure."""
+    """The match is exact where no wait races with death, self-cure or resistance."""
+    rivals = ["disease.tb_mortality_rate", "disease.self_cure_rate"]
+    rivals += [f"treatment.{sector}.resistance_rate" for sector in ("public", "private")]
     result = tbabm.run(
         "mumbai",
-        changes=BUSY
-        | SHAPED
-        | {"transmission.beta_dr": 0, "disease.tb_mortality_rate": 0, "disease.self_cure_rate": 0},
+        changes=BUSY | SHAPED | dict.fromkeys(rivals, 0),
         population=2000,
         replicates=16,
         end=2020,
@@ -70,7 +70,7 @@ def test_the_ode_takes_matching_hazards_and_says_so():
         jobs=1,
     )
     assert any("same mean times and exit shares" in warning for warning in result.warnings)
-    for found in against_the_ode(result, ("incidence", "prevalence", "dr_share")):
+    for found in against_the_ode(result, ("incidence", "prevalence", "arti")):
         agrees(*found, errors=3.5)
 
 

@@ -84,7 +84,7 @@ def _city_doubts(setting: PathwaySetting, population: int | None) -> Iterator[st
         yield (
             f"These waits are not exponential: {', '.join(shaped)}. The ODE has only constant "
             "hazards, and takes those that give the same mean times and exit shares. "
-            "It is then approximate, as a wait's shape also changes who dies during it."
+            "It is then approximate, as a wait's shape also changes who dies or acquires resistance during it."
         )
     if by_age := [key for key in coupling.BY_AGE if setting[key]]:
         yield f"The ODE has no ages, so it follows {' and '.join(by_age)} only on average or not at all."
