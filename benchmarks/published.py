@@ -89,14 +89,15 @@ def countries() -> Iterator[Row]:
 
 
 def retreatment() -> Iterator[Row]:
-    for label, posterior in (
-        ("at the printed β of 13.4", "none"),
-        ("with β fitted to this very figure", None),
-    ):
-        yearly = tbabm.run("india-retreatment", posterior=posterior).yearly
+    for label, posterior in (("as printed", "none"), ("fitted to this very figure", None)):
+        yearly = tbabm.run("india-retreatment", posterior=posterior, start=2006).yearly
         found = yearly.query("measure == 'incidence' and year == 2015")["value"]
         yield f"Incidence in 2015, {label}", (217, 112, 355), spread(found)
-    yield "β", (13.4,), spread(read_calibration("india-retreatment").table["transmission.beta"])
+        found = yearly.query("measure == 'dr_share' and year == 2006")["value"]
+        yield f"MDR share in 2006, %, {label}", (8.4, 6.9, 9.9), spread(100 * found)
+    draws = read_calibration("india-retreatment").table
+    yield "β", (13.4,), spread(draws["transmission.beta"])
+    yield "β for MDR", (2.8,), spread(draws["transmission.beta_dr"])
 
 
 STUDIES = {"published": cities, "hiv-xdr": countries, "retreatment": retreatment, "microsim": suen}

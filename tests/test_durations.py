@@ -83,3 +83,4 @@ def test_the_kaplan_meier_mean_allows_for_the_censored():
     assert KaplanMeier.of(waits, waits > 0).mean() == pytest.approx(
         (waits.mean(), stats.sem(waits)), rel=1e-3
     )
+    assert np.isnan(KaplanMeier.of(np.minimum(waits, 10), waits < 10).mean(most_left=0.1)[0])

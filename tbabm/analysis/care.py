@@ -84,7 +84,9 @@ def delays(episodes: pd.DataFrame) -> pd.DataFrame:
     for delay, (since, _) in DELAYS.items():
         if len((curve := waiting(episodes, delay)).times):
             begun = int(_new(episodes)[since].count())
-            rows.append((delay, begun, *curve.mean(), curve.quantile(0.5), curve.quantile(0.9)))
+            rows.append(
+                (delay, begun, *curve.mean(MOST_LEFT), curve.quantile(0.5), curve.quantile(0.9))
+            )
     return pd.DataFrame(rows, columns=["delay", "patients", "mean", "error", "median", "p90"])
 
 

@@ -33,9 +33,12 @@ class KaplanMeier:
         reached = np.flatnonzero(self.waiting <= 1 - share + 1e-12)
         return float(self.times[reached[0]]) if len(reached) else math.nan
 
-    def mean(self) -> tuple[float, float]:
-        """The mean, restricted to the longest time observed, and its standard error."""
-        if not len(self.times):
+    def mean(self, most_left: float = 1.0) -> tuple[float, float]:
+        """The mean, restricted to the longest time observed, and its standard error.
+
+        Both are NaN if more than `most_left` are still waiting then.
+        """
+        if not len(self.times) or self.waiting[-1] > most_left:
             return math.nan, math.nan
         areas = np.append(self.waiting[:-1] * np.diff(self.times), 0.0)
         beyond = np.cumsum(areas[::-1])[::-1]

@@ -17,11 +17,12 @@ _UNREMARKABLE: list[tuple[str, object]] = [
 def _in_words(intervention: Intervention) -> str:
     values = intervention.model_dump(mode="json", exclude_none=True, exclude={"kind"})
     values = {k: v for k, v in values.items() if (k, v) not in _UNREMARKABLE}
+    values = {k: f"{v:.6g}" if isinstance(v, float) else v for k, v in values.items()}
     terms = (
         f"{key} {', '.join(map(str, value)) or 'none' if isinstance(value, list) else value}"
         for key, value in values.items()
     )
-    return f"{intervention.kind}: {'; '.join(term.removesuffix('.0') for term in terms)}."
+    return f"{intervention.kind}: {'; '.join(terms)}."
 
 
 def sections(contents: Contents) -> Iterator[Section]:

@@ -116,14 +116,21 @@ def _delays(overviews: Overviews) -> Iterator[Chart | Table]:
                 x=days.round(1).tolist(), y=(100 * curve.at(days)).round(2).tolist(), mode="lines",
                 name=style.plain(name), line={"color": colours[name], "dash": style.dash(i)}, showlegend=len(curves) > 1,
             )  # fmt: skip
-            rows.append([title, name, number(curve.mean()[0]), number(curve.quantile(0.5))])
+            rows.append(
+                [title, name, number(curve.mean(care.MOST_LEFT)[0]), number(curve.quantile(0.5))]
+            )
+        if not any(curve.times.any() for curve in curves.values()):
+            continue  # nobody waits
         yield Chart(
             delay,
             title,
             figure.update_yaxes(rangemode="tozero"),
             "A curve that falls sooner is a shorter wait.",
         )
-    caption = "Kaplan–Meier estimates, which allow for waits cut short by death, recovery or the end of the run."
+    caption = (
+        "Kaplan–Meier estimates, which allow for waits cut short by death, recovery or the end of the run. "
+        "There is no mean where over a tenth are never seen to end."
+    )
     yield Table(["Days", "Scenario", "Mean", "Median"], rows, caption, words=2, wide=False)
 
 

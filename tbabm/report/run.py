@@ -180,8 +180,9 @@ def sections(contents: Contents) -> Iterator[Section]:
         caption += "Lines are medians, and bands hold 95% of replicates. "
     if "sweep" in contents.manifest.options:
         yield Section("The response", list(response_charts(contents, caption)))
-        yearly, ode = (None if t is None else t[t["point"] == 0] for t in (yearly, ode))
-        caption = f"At the first point of the sweep. {caption}"
+        last = yearly["point"].max()
+        yearly, ode = (None if t is None else t[t["point"] == last] for t in (yearly, ode))
+        caption = f"At the last point of the sweep. {caption}"
     if ode is not None:
         caption += "Dotted lines are the ODE, in which everyone mixes evenly."
     charts = [

@@ -69,8 +69,14 @@ class RetreatmentSetting(Setting):
         "tb_mortality",
         "retreatment_share",
     )
-    ANCHORS: ClassVar = {"transmission.beta": ("incidence", "prevalence", "tb_mortality")}
-    ALWAYS_FITTED: ClassVar = {"transmission.beta": (1.0, 30.0)}
+    ANCHORS: ClassVar = {
+        "transmission.beta": ("incidence", "prevalence", "tb_mortality"),
+        "transmission.beta_dr": ("dr_share", "dr_incidence"),
+    }
+    ALWAYS_FITTED: ClassVar = {
+        "transmission.beta": (1.0, 30.0),
+        "transmission.beta_dr": (0.1, 10.0),
+    }
 
     model: Literal["retreatment"] = "retreatment"
     transmission: Transmission
