@@ -8,6 +8,7 @@ from test_fit import EXAMPLE
 
 import tbabm
 from tbabm.inference.reading import read_survey
+from tbabm.settings.workforce import read_provider_list
 
 CLEAN = pd.read_csv(EXAMPLE)
 CLEAN["days"] += 0.5
@@ -219,3 +220,9 @@ def test_edge_lists(tmp_path, content):
     (tmp_path / "e.txt").write_text(content)
     network = tbabm.load("mumbai", {"contacts.network": tmp_path / "e.txt"}).contacts.network
     assert network.pairs().tolist() == [[0, 1], [1, 2]]
+
+
+def test_a_list_of_one_column_keeps_its_names_whole(tmp_path):
+    path = tmp_path / "list.csv"
+    path.write_text('name\nClinic\u00a0one\n"Clinic, two"\nClinic three\n', encoding="utf-8")
+    assert sorted(read_provider_list(path)) == ["Clinic one", "Clinic three", "Clinic, two"]

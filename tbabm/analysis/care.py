@@ -10,6 +10,8 @@ from tbabm.analysis.episodes import DELAYS
 from tbabm.analysis.survival import KaplanMeier
 from tbabm.settings.units import DAYS_PER_YEAR
 
+#: If more than this share never end their wait, a mean would only measure the run's length.
+MOST_LEFT = 0.1
 STEPS = ("Fell ill", "Reached care", "Diagnosed", "Started treatment", "Completed treatment")
 OUTCOMES = {
     "completion": "Completed",

@@ -21,6 +21,7 @@ from tbabm.settings.files import decode, read_bytes
 _TITLE_ROWS = 50
 _MAX_UNPACKED_BYTES = 2**31
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+_PLAIN = _INVISIBLE | {0xA0: " "}
 
 #: A row's number as a spreadsheet shows it, and its cells.
 Row = tuple[int, list[str]]
@@ -83,7 +84,7 @@ class Sheet:
 
 def _tidy(records: Iterable[Iterable[str]]) -> Iterator[Row]:
     for number, record in enumerate(records, 1):
-        cells = [c.strip() if c.isascii() else c.translate(_INVISIBLE).strip() for c in record]
+        cells = [c.strip() if c.isascii() else c.translate(_PLAIN).strip() for c in record]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -141,7 +142,8 @@ def from_text(text: str, origin: str, is_header: IsHeader, limit: int = limits.T
         top = list(islice(_tidy(_records(text[:200_000], delimiter, origin, False)), _TITLE_ROWS))
         # Spaces separate only where nothing else does.
         split = sum(len(cells) > 1 for _, cells in top) * (1 if delimiter == " " else 3)
-        return any(is_header(cells) for _, cells in top), split
+        header = next((cells for _, cells in top if is_header(cells)), [])
+        return bool(header), 0 if len(header) == 1 else split
 
     delimiter = declared[1] if declared else max("\t;,| ", key=merit)
     sheet = _split(origin, _tidy(_records(text, delimiter, origin, True)), is_header, limit)
