@@ -17,15 +17,27 @@ def parent_peak(replicates: int) -> None:
     print(f"scaling: {replicates:,} tasks, parent's peak {peak:.0f} MB")
 
 
+def seconds(*jobs: int) -> float:
+    """For one run with each number of workers, side by side. Start-up and the report are included."""
+    with tempfile.TemporaryDirectory() as out:
+        began, line = time.perf_counter(), f"-m tbabm run mumbai --replicates {200 // len(jobs)}"
+        commands = [
+            [sys.executable, *line.split(), "--jobs", str(count), "--out", f"{out}/{n}"]
+            for n, count in enumerate(jobs)
+        ]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        if any(child.wait() for child in [subprocess.Popen(c, **quiet) for c in commands]):
+            sys.exit("A run failed.")
+        return time.perf_counter() - began
+
+
 def main() -> None:
     tbabm.run("mumbai", population=5000, replicates=1)  # compiles
-    seconds = []
-    for jobs in (1, 2):
-        began = time.perf_counter()
-        tbabm.run("mumbai", population=200_000, replicates=48, jobs=jobs)
-        seconds.append(time.perf_counter() - began)
+    one, two, apart = seconds(1), seconds(2), seconds(1, 1)
     print(
-        f"scaling: {seconds[0]:.0f} s on one worker and {seconds[1]:.0f} s on two: {seconds[0] / seconds[1]:.2f} times"
+        f"scaling: {one:.0f} s on one worker and {two:.0f} s on two: {one / two:.2f} times. "
+        f"Two separate runs of half the work show what the machine allows: {one / apart:.2f} times",
+        flush=True,
     )
     for replicates in (100, 1000):
         subprocess.run([sys.executable, __file__, str(replicates)], check=True)

@@ -69,3 +69,9 @@ def test_the_estimate_of_lives_is_close_and_not_too_low(mumbai):
         with model:
             lives = len(model.population.born) / 5000
         assert 0.98 * lives < setting.lives_per_person(*years) < 1.4 * lives
+
+
+def test_what_fits_under_the_cap_runs(tmp_path):
+    line = "run mumbai --population 20000 --replicates 1 --out r"
+    subprocess.run([sys.executable, "-c", CAPPED, *line.split()], cwd=tmp_path, check=True)
+    assert len(tbabm.open(tmp_path / "r").events)

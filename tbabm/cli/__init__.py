@@ -1,5 +1,7 @@
 """The command line: arguments in, tables and progress out."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -8,6 +10,13 @@ from tbabm.errors import InputError, TbabmWarning
 
 
 def main() -> None:
+    # Arrow's own allocator, and a BLAS thread for each core, would reserve gigabytes for nothing.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching the libraries for garbage, as they load and at exit, is a fifth of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
     from tbabm.cli.commands import app
     from tbabm.cli.terminal import complain
 

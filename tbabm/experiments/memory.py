@@ -11,7 +11,7 @@ from tbabm.errors import InputError, warn
 from tbabm.settings.base import Setting
 
 # Measured by `benchmarks/growth.py`, and rounded up. They hold while few people are ill.
-_PROCESS_BYTES = 400 * 2**20
+_PROCESS_BYTES = 450 * 2**20
 _BYTES_PER_LIFE = 90
 BYTES_PER_TABLE_ROW = 250
 #: Address space that the libraries reserve and never touch. It counts against `ulimit -v`.

@@ -54,7 +54,11 @@ def placed(events: pa.Table, scenario: str, replicate: int = 0, point: int = 0) 
 def parquet(sink: Any) -> Iterator[Callable[[pa.Table], None]]:
     """Yields what writes a stretch of events to `sink`, a path or an open file."""
     words = [field.name for field in SCHEMA if field.type == _WORD]
-    options = {"use_dictionary": [*words, "replicate", "point"], "write_statistics": False}
+    options = {
+        "use_dictionary": [*words, "replicate", "point"],
+        "write_statistics": False,
+        "column_encoding": dict.fromkeys(("person", "source"), "DELTA_BINARY_PACKED"),
+    }
     with pq.ParquetWriter(
         sink, SCHEMA, compression="zstd", write_page_checksum=True, **options
     ) as writer:

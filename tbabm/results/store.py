@@ -57,7 +57,7 @@ class Log:
         with self._file() as file:
             if not file.metadata.num_rows:
                 return None
-            first = file.read_row_group(0, _PLACE).slice(0, 1).to_pylist()[0]
+            first = next(file.iter_batches(1, [0], _PLACE)).to_pylist()[0]
             return first["scenario"], first["replicate"], first["point"]
 
     def tables(
