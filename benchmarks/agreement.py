@@ -29,7 +29,7 @@ def against_the_chain() -> None:
 def against_the_ode() -> None:
     even = {"contacts.mixing": "random"}
     result = tbabm.run(
-        "mumbai", ["timely"], changes=even, population=400_000, replicates=30, events="none"
+        "mumbai", ["timely"], changes=even, population=400_000, replicates=48, events="none"
     )
     agents, ode = by_replicate(result.yearly), by_replicate(result.tables["ode"])
     for name, table in agents.items():
