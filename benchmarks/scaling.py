@@ -4,8 +4,10 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+from measure import command
 
 import tbabm
 
@@ -19,16 +21,9 @@ def parent_peak(replicates: int) -> None:
 
 def seconds(*jobs: int) -> float:
     """For one run with each number of workers, side by side. Start-up and the report are included."""
-    with tempfile.TemporaryDirectory() as out:
-        began, line = time.perf_counter(), f"-m tbabm run mumbai --replicates {200 // len(jobs)}"
-        commands = [
-            [sys.executable, *line.split(), "--jobs", str(count), "--out", f"{out}/{n}"]
-            for n, count in enumerate(jobs)
-        ]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        if any(child.wait() for child in [subprocess.Popen(c, **quiet) for c in commands]):
-            sys.exit("A run failed.")
-        return time.perf_counter() - began
+    lines = [f"run mumbai --replicates {200 // len(jobs)} --jobs {count}" for count in jobs]
+    with ThreadPoolExecutor() as threads:
+        return max(used.seconds for used in threads.map(command, lines))
 
 
 def main() -> None:
