@@ -144,6 +144,11 @@ def districts(path, table, **how):
     return tbabm.districts(path / "d.csv", changes={"run.replicates": 2}, end=2021, **how)
 
 
+def test_districts_shows_progress_when_asked(synthetic, tmp_path, capsys):
+    districts(tmp_path, synthetic[0], progress=True)
+    assert "Simulating" in capsys.readouterr().err
+
+
 def test_districts_recovers_a_known_line_and_known_clusters(synthetic, tmp_path):
     table, groups = synthetic
     result = districts(tmp_path, table, out=tmp_path / "r")

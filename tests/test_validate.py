@@ -36,3 +36,8 @@ def test_a_survey_of_another_place_fails(data):
         "patna", changes=slow, survey=data / "survey-patna.csv", patients=2000, replicates=0
     )
     assert result.checks.query("result == 'fail'")["against"].tolist() == ["survey"]
+
+
+def test_reading_options_without_a_survey_are_not_dropped_in_silence():
+    result = tbabm.validate("mumbai", sheet="visits", patients=3000, replicates=0, jobs=1)
+    assert "Without a survey there is no use for sheet." in result.warnings

@@ -123,7 +123,9 @@ def districts(
     scenarios = [
         _scenario(nation, number, row, overall, options.start) for number, row in means.iterrows()
     ]
-    projected = run(nation, scenarios, start=options.start, end=options.end, jobs=jobs or 1)
+    projected = run(
+        nation, scenarios, start=options.start, end=options.end, jobs=jobs or 1, progress=progress
+    )
 
     manifest = describe(
         "districts", nation, projected._contents.scenarios, options.model_dump() | {"table": stored}

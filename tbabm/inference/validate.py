@@ -115,6 +115,10 @@ def validate(
     if survey is not None:
         types = {name: str(kind.sector) for name, kind in city.providers.items()}
         observed, cautions = read_survey(survey, labels, types, None, date_order, sheet, encoding)
+    elif unused := given(
+        labels=labels or None, date_order=date_order, sheet=sheet, encoding=encoding
+    ):
+        cautions = [warn(f"Without a survey there is no use for {' or '.join(unused)}.")]
     tasks = [
         replace(t, until_diagnosis=True)
         for t in cohorts(engine, (BASELINE,), options.patients, options.seed)
