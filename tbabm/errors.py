@@ -1,8 +1,10 @@
 """What tbabm tells a user who has made a mistake, or is about to."""
 
+import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -13,10 +15,38 @@ class TbabmWarning(UserWarning):
     """The work goes on, but the user should know this before trusting it."""
 
 
-def warn(message: str) -> str:
-    """Issue a warning, and return its text so that a result can keep it."""
-    warnings.warn(message, TbabmWarning, stacklevel=3)
-    return message
+_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+
+
+@contextlib.contextmanager
+def keeping_warnings() -> Iterator[None]:
+    """Around a job: each warning is issued once, and is kept for the result."""
+    token = _heard.set([])
+    try:
+        yield
+    finally:
+        _heard.reset(token)
+
+
+@contextlib.contextmanager
+def muted() -> Iterator[None]:
+    """Around work on variants of a setting, about which the user has already been told."""
+    with keeping_warnings(), warnings.catch_warnings(action="ignore", category=TbabmWarning):
+        yield
+
+
+def warnings_so_far() -> list[str]:
+    return list(_heard.get() or ())
+
+
+def warn(*messages: str) -> None:
+    """Tell the user. Within a job, the result keeps these and shows them above its answer."""
+    heard = _heard.get()
+    for message in messages:
+        if heard is None or message not in heard:
+            warnings.warn(message, TbabmWarning, stacklevel=3)
+            if heard is not None:
+                heard.append(message)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -47,7 +47,7 @@ def test_the_real_mumbai_survey_gives_the_exact_maximum(data):
     ("city", "lacking"), [("mumbai", ["chemist"]), ("patna", ["ltfq", "chemist"])]
 )
 def test_real_estimates_lie_in_the_published_intervals(data, city, lacking):
-    table = fitted(read_survey(data / f"survey-{city}.csv")[0]).iloc[:-1]
+    table = fitted(read_survey(data / f"survey-{city}.csv")).iloc[:-1]
     assert list(table.index[table["estimate"].isna()]) == [
         f"providers.{k}.accuracy" for k in lacking
     ]
@@ -114,7 +114,7 @@ def test_intervals_cover_the_truth(mumbai):
 
 
 def test_what_was_never_seen_gets_the_exact_limit():
-    survey = read_survey(EXAMPLE)[0]
+    survey = read_survey(EXAMPLE)
     table, chemists = fitted(survey), survey.kind == 3
     assert table.loc["providers.chemist.diagnosis_rate_per_day", "high"] == pytest.approx(
         stats.chi2.ppf(0.975, 2) / 2 / survey.days[chemists].sum()

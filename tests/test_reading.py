@@ -7,6 +7,7 @@ import pytest
 from test_fit import EXAMPLE
 
 import tbabm
+from tbabm.errors import keeping_warnings, warnings_so_far
 from tbabm.inference.reading import read_survey
 from tbabm.settings.workforce import read_provider_list
 
@@ -60,7 +61,7 @@ FORMS = {
 
 def same(path, clean=CLEAN, **how):
     """The very same spells, and so the very same estimates."""
-    return read_survey(path, **how)[0].pack() | {"name": ""} == read_survey(clean)[0].pack() | {
+    return read_survey(path, **how).pack() | {"name": ""} == read_survey(clean).pack() | {
         "name": ""
     }
 
@@ -125,17 +126,18 @@ def test_dates_that_could_be_either_are_refused_until_told(tmp_path):
     )
     with pytest.raises(tbabm.InputError, match=r"row 2: .*day-first or month-first"):
         read_survey(path)
-    assert read_survey(path, date_order="day-first")[0].days[0] == 31
-    assert read_survey(path, date_order="month-first")[0].days[0] == 91
+    assert read_survey(path, date_order="day-first").days[0] == 31
+    assert read_survey(path, date_order="month-first").days[0] == 91
     path.write_text(path.read_text() + "b,fq,05/01/2014,13/01/2014,censored\n")
-    assert read_survey(path)[0].days[1] == 8
+    assert read_survey(path).days[1] == 8
 
 
 def test_labels_stay_text_and_later_spells_go_with_a_warning(tmp_path):
     (tmp_path / "s.csv").write_text(
         f"{HEADER}007,1,fq,3,tb_diagnosis\n007,2,fq,1,censored\n7,1,fq,,censored\n"
     )
-    survey, warnings = read_survey(tmp_path / "s.csv")
+    with keeping_warnings():
+        survey, warnings = read_survey(tmp_path / "s.csv"), warnings_so_far()
     assert survey.patient.tolist() == [0, 1]
     assert "follow a TB diagnosis: row 3" in warnings[0] and "no days at row 4" in warnings[1]
 

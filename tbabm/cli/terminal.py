@@ -50,13 +50,13 @@ def print_table(table: Table) -> None:
 
 
 def print_answer(found: Answer) -> None:
+    for caution in found.cautions:
+        complain("Warning", caution)
     say(found.title, "bold")
     for sentence in found.sentences:
         say(sentence)
     for table in found.tables:
         print_table(table)
-    for caution in found.cautions:
-        complain("Warning", caution)
 
 
 def print_result(result: "Result") -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tbabm.errors import InputError
+from tbabm.errors import InputError, warnings_so_far
 from tbabm.experiments.result import Result, open
 from tbabm.report.contents import Contents
 from tbabm.results.folder import UNFINISHED, Writer, write
@@ -63,6 +63,7 @@ class Collector:
     ) -> Result:
         in_memory = [self._events[number] for number in sorted(self._events)]
         events = EventStore(self._writer.staging if self._writer else in_memory)
+        self.manifest.warnings = list(dict.fromkeys([*warnings_so_far(), *self.manifest.warnings]))
         self.manifest.finished = True
         result = Result(Contents(self.manifest, tables, texts or {}, events))
         if self._writer:

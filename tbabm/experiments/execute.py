@@ -34,7 +34,7 @@ def execute(
         collector = Collector(plan.manifest(), out, force, resume)
         if collector.finished:
             return collector.finished
-        collector.manifest.warnings += map(warn, doubts.before_run(plan, asked))
+        warn(*doubts.before_run(plan, asked))
         left = [n for n in range(len(plan)) if not resume or collector.tasks.get(n) is None]
         tasks = (
             plan.task(n) if workers.scheduler else plan.task(n, collector.events_path) for n in left
@@ -50,7 +50,7 @@ def execute(
         for name, yearly in stored.items():
             parts.setdefault(name, {})[number] = yearly
     tables = {name: plan.tidy(parts.pop(name)) for name in list(parts)}
-    collector.manifest.warnings += map(warn, doubts.after_run(tables["yearly"], plan.options))
+    warn(*doubts.after_run(tables["yearly"], plan.options))
     return collector.finish(_summaries(plan, tables) | tables)
 
 

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from tbabm import limits
 from tbabm.analysis.episodes import as_survey, episodes
-from tbabm.errors import InputError, warn
+from tbabm.errors import InputError, keeping_warnings, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.engines import collector_paused, pathway_setting
 from tbabm.experiments.fitness import check_scenario
@@ -106,6 +106,7 @@ def _summarise(patients: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
+@keeping_warnings()
 def pathways(
     setting: Source,
     scenarios: Scenarios = (),
@@ -128,9 +129,7 @@ def pathways(
     workers = Workers(jobs, progress)
     collector = Collector(describe("pathways", city, listed, options.model_dump()), out, force)
     if city.capacities:
-        collector.manifest.warnings.append(
-            warn(f"A cohort has no queues, so {city.capacities[0]} is not used.")
-        )
+        warn(f"A cohort has no queues, so {city.capacities[0]} is not used.")
     measured, surveys = {}, {}
     with workers:
         for number, events in workers.each(follow, tasks, len(tasks), "Following patients"):
@@ -145,10 +144,9 @@ def pathways(
     }
     for name, table in everyone.items():
         if censored := int(table["censored"].sum()):
-            message = (
+            warn(
                 f"Under '{name}', {censored:,} patients are still untreated after "
                 f"{FOLLOW_UP_YEARS:g} years. Their delays count up to then, so the means are too low."
             )
-            collector.manifest.warnings.append(warn(message))
     survey = pd.concat([surveys[number] for number in sorted(surveys)], ignore_index=True)
     return collector.finish({"summary": _summarise(everyone), "survey": survey})

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tbabm.errors import InputError
+from tbabm.errors import InputError, keeping_warnings
 from tbabm.experiments import memory
 from tbabm.experiments.request import Request, Scenarios, amend, from_manifest, from_source, given
 from tbabm.experiments.rerun import rerun
@@ -32,6 +32,7 @@ def _fit(workers: Workers, request: Request) -> None:
     workers.fit(runs, each, rows * memory.BYTES_PER_TABLE_ROW)
 
 
+@keeping_warnings()
 def run(
     setting: Source,
     scenarios: Scenarios = (),

@@ -1,12 +1,11 @@
 """A grid over keys of the setting or of the scenarios' interventions."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from tbabm.errors import InputError, TbabmWarning, suggest
+from tbabm.errors import InputError, muted, suggest
 from tbabm.settings.base import Setting
 from tbabm.settings.interventions import Intervention
 from tbabm.settings.load import load
@@ -61,7 +60,7 @@ def grid(
     points = []
     for combination in product(*sweep.values()):
         values = dict(zip(sweep, combination, strict=True))
-        with warnings.catch_warnings(action="ignore", category=TbabmWarning):
+        with muted():
             changed = load(setting, {key: value for key, value in values.items() if key in own})
         points.append(Point(values, changed, tuple(_varied(s, values) for s in scenarios)))
     return points

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from tbabm import limits
 from tbabm.curve import Floats
-from tbabm.errors import InputError, warn
+from tbabm.errors import InputError, keeping_warnings, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.fitness import beyond_the_ode
 from tbabm.experiments.memory import agent_bytes
@@ -110,6 +110,7 @@ def _doubts(
         yield f"{facts['failed_solves']:,.0f} solves failed, and their proposals were rejected."
 
 
+@keeping_warnings()
 def calibrate(
     setting: Source,
     *,
@@ -178,7 +179,7 @@ def calibrate(
                 doubts.append(
                     "No contact factor brings the agents to the ODE's incidence, so it is unchanged."
                 )
-    collector.manifest.warnings += map(warn, doubts)
+    warn(*doubts)
     tables["summary"] = pd.DataFrame(
         {"measure": list(facts), "value": np.array(list(facts.values()), float)}
     )

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from tbabm.errors import InputError, warn
+from tbabm.errors import InputError, keeping_warnings, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.request import Seed, given
 from tbabm.experiments.result import Result
@@ -67,6 +67,7 @@ def _scenario(
     return {"name": f"cluster-{number}", "description": description, "intervention": changes}
 
 
+@keeping_warnings()
 def districts(
     table: str | PathLike[str] | Mapping[str, Any],
     *,
@@ -131,7 +132,8 @@ def districts(
         "districts", nation, projected._contents.scenarios, options.model_dump() | {"table": stored}
     )
     manifest.inputs |= inputs
-    manifest.warnings += [*map(warn, doubts), *projected.warnings]
+    warn(*doubts)
+    manifest.warnings += projected.warnings
     tables |= {"districts": found, "clusters": means.assign(districts=grouped.size()).reset_index()}
     texts = {f"{scenario['name']}.toml": scenario_toml(scenario) for scenario in scenarios}
     return Collector(manifest, out, force).finish(tables | dict(projected.tables), texts)

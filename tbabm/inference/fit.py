@@ -12,7 +12,7 @@ from pydantic import Field
 
 from tbabm import limits
 from tbabm.analysis.survival import KaplanMeier
-from tbabm.errors import InputError, warn
+from tbabm.errors import InputError, keeping_warnings, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.request import Seed, given
 from tbabm.experiments.result import Result
@@ -82,6 +82,7 @@ def _doubts(table: pd.DataFrame, maximum: Maximum, file: ProviderFile) -> Iterat
         yield f"The fitted table cannot run until it is edited. {error}"
 
 
+@keeping_warnings()
 def fit(
     survey: SurveySource,
     *,
@@ -107,7 +108,7 @@ def fit(
     if 0 < options.bootstrap < 100:
         raise InputError("A 95% interval needs a bootstrap of at least 100. Try 1000.")
     workers = Workers(jobs, progress)
-    spells, cautions = read_survey(survey, labels, types, unknown, date_order, sheet, encoding)
+    spells = read_survey(survey, labels, types, unknown, date_order, sheet, encoding)
     manifest = describe("fit", None, (), options.model_dump() | {"survey": spells.pack()})
     manifest.inputs |= survey_inputs(survey)
     collector = Collector(manifest, out, force)
@@ -119,7 +120,7 @@ def fit(
         table = estimates.bootstrap(spells, table, options.bootstrap, options.seed, workers)
     families = compare_families(spells)
     file = ProviderFile(likelihood, maximum, table)
-    manifest.warnings += [*cautions, *map(warn, _doubts(table, maximum, file))]
+    warn(*_doubts(table, maximum, file))
     texts = {"providers.toml": file.text("Exponential durations. Ranges are 95% intervals.")}
     file.reshape(families)
     texts["providers-shaped.toml"] = file.text(

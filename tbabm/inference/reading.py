@@ -204,10 +204,9 @@ def read_survey(
     date_order: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-) -> tuple[Survey, list[str]]:
-    """The survey, and the warnings that were given about it."""
+) -> Survey:
     if isinstance(source, Mapping):
-        return Survey.unpack(source), []
+        return Survey.unpack(source)
     cells.check_date_order(date_order)
     language = _Language(labels or {}, types or {})
     if isinstance(source, str | PathLike):
@@ -240,4 +239,5 @@ def read_survey(
         patient_delay=table["delay"].to_numpy(float, copy=True),
         name=name,
     )
-    return survey, [warn(f"{found.origin}: {note}") for note in notes]
+    warn(*(f"{found.origin}: {note}" for note in notes))
+    return survey

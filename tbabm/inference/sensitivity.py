@@ -9,7 +9,7 @@ from pydantic import Field
 from scipy import stats
 
 from tbabm import limits
-from tbabm.errors import InputError, suggest, warn
+from tbabm.errors import InputError, keeping_warnings, suggest, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.draws import Draws, read_calibration
 from tbabm.experiments.plan import Plan
@@ -45,6 +45,7 @@ def prcc(inputs: pd.DataFrame, output: pd.Series) -> pd.DataFrame:
     return table.sort_values("prcc", key=abs, ascending=False, ignore_index=True)
 
 
+@keeping_warnings()
 def sensitivity(
     calibration: Any,
     scenarios: Scenarios = (),
@@ -96,15 +97,13 @@ def sensitivity(
         "sensitivity", city, listed, stored | {"calibration": chosen.model_dump(mode="json")}
     )
     collector = Collector(manifest, out, force)
-    manifest.warnings += map(warn, cautions)
+    warn(*cautions)
     with workers:
         done = workers.each(run_task, map(plan.task, range(len(plan))), len(plan), "Solving")
         yearly = plan.tidy({number: part.tables["yearly"] for number, part in done})
     output = by_replicate(yearly)[listed[-1].name][measure]
     if output.isna().any() or output.nunique() < 2:
-        manifest.warnings.append(
-            warn(f"{measure} does not vary from draw to draw, so nothing drives it.")
-        )
+        warn(f"{measure} does not vary from draw to draw, so nothing drives it.")
         return collector.finish(
             {"prcc": pd.DataFrame(columns=["parameter", "prcc", "low", "high"])}
         )

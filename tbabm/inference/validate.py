@@ -1,6 +1,5 @@
 """`tbabm validate`: the agents against their provider table, theory, the ODE and a survey."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from os import PathLike
@@ -12,7 +11,7 @@ from pydantic import Field
 
 from tbabm import limits
 from tbabm.analysis.episodes import as_survey
-from tbabm.errors import InputError, TbabmWarning, suggest, warn
+from tbabm.errors import InputError, keeping_warnings, muted, suggest, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.engines import pathway_setting, run_ode
 from tbabm.experiments.memory import agent_bytes
@@ -78,6 +77,7 @@ def _delay_curves(simulated: Survey, observed: Survey | None) -> pd.DataFrame:
     )
 
 
+@keeping_warnings()
 def validate(
     setting: Source,
     *,
@@ -111,14 +111,13 @@ def validate(
     if options.replicates:
         usual = Request(engine, ()).settled()
         workers.fit(workers.jobs, agent_bytes(engine, options.population, usual.start, usual.end))
-    cautions: list[str] = []
     if survey is not None:
         types = {name: str(kind.sector) for name, kind in city.providers.items()}
-        observed, cautions = read_survey(survey, labels, types, None, date_order, sheet, encoding)
+        observed = read_survey(survey, labels, types, None, date_order, sheet, encoding)
     elif unused := given(
         labels=labels or None, date_order=date_order, sheet=sheet, encoding=encoding
     ):
-        cautions = [warn(f"Without a survey there is no use for {' or '.join(unused)}.")]
+        warn(f"Without a survey there is no use for {' or '.join(unused)}.")
     tasks = [
         replace(t, until_diagnosis=True)
         for t in cohorts(engine, (BASELINE,), options.patients, options.seed)
@@ -128,11 +127,8 @@ def validate(
     )
     manifest.inputs |= survey_inputs(survey)
     collector = Collector(manifest, out, force)
-    manifest.warnings += cautions
     if options.perturb:
-        manifest.warnings.append(
-            warn(f"The engine was handed wrong values of {', '.join(options.perturb)}.")
-        )
+        warn(f"The engine was handed wrong values of {', '.join(options.perturb)}.")
 
     kinds = len(city.providers)
     confidence = 1 - FALSE_ALARM / (kinds**2 + 5 * kinds + 9)  # shared among all the checks
@@ -145,7 +141,7 @@ def validate(
         *checks.against_chain(city, simulated, confidence),
     ]
     if options.replicates:
-        with warnings.catch_warnings(action="ignore", category=TbabmWarning):
+        with muted():
             agents = run(
                 engine, changes={"contacts.mixing": "random"}, population=options.population,
                 replicates=options.replicates, seed=options.seed, events="none", jobs=jobs,

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from tbabm import __version__
-from tbabm.errors import InputError
+from tbabm.errors import InputError, warn
 from tbabm.settings.base import Setting
 from tbabm.settings.explain import validate
 from tbabm.settings.files import read_text
@@ -63,6 +63,7 @@ def describe(
     options: Mapping[str, Any],
     description: str = "",
 ) -> Manifest:
+    warn(*setting.doubts() if setting else ())
     sources = [*([setting] if setting else []), *scenarios]
     return Manifest(
         command=command,
