@@ -42,6 +42,9 @@ class Note(Section):
 
     source: str = ""
     range: tuple[Number, Number] | None = None
+    #: For a calibration. A centred prior has the value as its median and the range as its central
+    #: 95%, and stays within what the parameter allows.
+    prior: Literal["uniform", "centred"] = "uniform"
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
