@@ -61,9 +61,19 @@ FORMS = {
 
 def same(path, clean=CLEAN, **how):
     """The very same spells, and so the very same estimates."""
-    return read_survey(path, **how).pack() | {"name": ""} == read_survey(clean).pack() | {
-        "name": ""
-    }
+    place = {"name": "", "rows": ""}
+    return read_survey(path, **how).pack() | place == read_survey(clean).pack() | place
+
+
+def test_each_spell_keeps_its_row_and_needs_no_days(tmp_path):
+    (tmp_path / "s.csv").write_text(
+        "Title\npatient,stage,provider,outcome\na,2,fq,censored\n\na,1,fq,left\n"
+    )
+    with pytest.warns(tbabm.TbabmWarning, match="no days in any row"):
+        packed = read_survey(tmp_path / "s.csv").pack()
+    assert read_survey(packed).row.tolist() == [5, 3]
+    del packed["rows"]
+    assert read_survey(packed).row.tolist() == [0, 0]
 
 
 @pytest.mark.parametrize("form", FORMS)

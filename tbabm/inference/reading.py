@@ -20,7 +20,7 @@ SurveySource: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 _DAYS = ("days", "gap_days_to_next", "days_with_provider", "patient_delay_days")
 _DATES = ("start_date", "end_date")
-_NEEDS = "patient, provider, outcome, and days or start_date and end_date (--map HEADER=days)"
+_NEEDS = "patient, provider and outcome (--map HEADER=patient)"
 _LONGEST_DAYS = 36525
 
 
@@ -59,8 +59,7 @@ class _Language:
 
     def is_header(self, row: list[str]) -> bool:
         found = {self.columns.get(header_key(cell)) for cell in row}
-        timed = "days" in found or found.issuperset(_DATES)
-        return timed and found.issuperset(("patient", "provider", "outcome"))
+        return found.issuperset(("patient", "provider", "outcome"))
 
 
 def _translate(sheet: Sheet, name: str, labels: list[str], known: dict[str, str]) -> list[str]:
@@ -160,9 +159,8 @@ def _derive(sheet: Sheet, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame
     _flag(sheet, table, overlapping, "this spell ends after the patient's next one starts")
     gap = table["gap_days_to_next"].fillna(between).where(table["outcome"] != OUTCOMES[CORRECT])
     if (untimed := table["days"].isna()).any():
-        notes.append(
-            f"no days at {_rows(table.loc[untimed, 'row'])}, so the hazards leave that out."
-        )
+        where = "in any row" if untimed.all() else f"at {_rows(table.loc[untimed, 'row'])}"
+        notes.append(f"no days {where}. Such a spell tells how it ended, but not how soon.")
     delay = table.groupby("patient")["patient_delay_days"].transform("first")
     return table.assign(
         gap=gap, lingered=lingered, delay=delay.where(~table["patient"].duplicated())
@@ -238,6 +236,7 @@ def read_survey(
         lingered=table["lingered"].to_numpy(float, copy=True),
         patient_delay=table["delay"].to_numpy(float, copy=True),
         name=name,
+        row=table["row"].to_numpy(np.int64, copy=True),
     )
     warn(*(f"{found.origin}: {note}" for note in notes))
     return survey

@@ -3,12 +3,12 @@
 import base64
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tbabm.curve import Floats
 from tbabm.errors import InputError
@@ -19,6 +19,15 @@ CORRECT, WRONG, LEFT, CENSORED = range(4)
 HIDDEN = -1
 
 _ARRAYS = ("patient", "kind", "outcome", "days", "gap", "lingered", "patient_delay")
+
+
+def _packed(numbers: ArrayLike) -> str:
+    return base64.b64encode(zlib.compress(np.asarray(numbers, "<f8").tobytes(), 1)).decode()
+
+
+def _unpacked(text: str) -> Floats:
+    content = zlib.decompressobj().decompress(base64.b64decode(text), 2**28)
+    return np.frombuffer(content, "<f8").copy()
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,12 @@ class Survey:
     lingered: Floats
     patient_delay: Floats
     name: str = "a survey"
+    #: Each spell's row number in the user's file, or 0 where that is not known.
+    row: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    def __post_init__(self) -> None:
+        if not len(self.row):
+            object.__setattr__(self, "row", np.zeros(len(self.patient), np.int64))
 
     @property
     def patients(self) -> int:
@@ -67,31 +82,30 @@ class Survey:
 
     def pack(self) -> dict[str, Any]:
         """For a manifest: everything that a fit needs, and no patient's label."""
-        numbers = np.array([getattr(self, name) for name in _ARRAYS], "<f8").tobytes()
         return {
             "name": self.name,
             "types": self.types,
             "candidates": list(self.candidates),
-            "spells": base64.b64encode(zlib.compress(numbers, 1)).decode(),
+            "spells": _packed([getattr(self, name) for name in _ARRAYS]),
+            "rows": _packed(self.row),
         }
 
     @classmethod
     def unpack(cls, packed: Mapping[str, Any]) -> "Survey":
         try:
-            numbers = zlib.decompressobj().decompress(base64.b64decode(packed["spells"]), 2**28)
-            arrays = np.frombuffer(numbers, "<f8").reshape(len(_ARRAYS), -1).copy()
+            arrays = _unpacked(packed["spells"]).reshape(len(_ARRAYS), -1)
+            row = _unpacked(packed["rows"]) if "rows" in packed else np.zeros(arrays.shape[1])
             patient, kind, outcome = arrays[:3].astype(np.int64)
             types, candidates = dict(packed["types"]), tuple(map(int, packed["candidates"]))
             if (
                 set(np.diff(patient, prepend=-1)) <= {0, 1} and patient[0] == 0
                 and {*kind, *candidates} <= set(range(-bool(candidates), len(types)))
                 and set(outcome) <= set(range(len(OUTCOMES)))
+                and len(row) == len(patient)
             ):  # fmt: skip
                 days, gap, lingered, delay = arrays[3:]
-                name = str(packed["name"])
-                return cls(
-                    types, candidates, patient, kind, outcome, days, gap, lingered, delay, name
-                )
+                spells = patient, kind, outcome, days, gap, lingered, delay
+                return cls(types, candidates, *spells, str(packed["name"]), row.astype(np.int64))
         except (KeyError, IndexError, TypeError, ValueError, zlib.error):
             pass
         raise InputError(
