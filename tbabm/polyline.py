@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from tbabm.formula import AT_ONCE
+from tbabm.jit import njit
 
 Table = NDArray[np.float64]
 TIME, VALUE, SLOPE, AREA = range(4)

@@ -9,8 +9,9 @@ that happens in two scenarios has the same luck in both, even if the person's ea
 import zlib
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from tbabm.jit import njit
 
 # Purposes. Each has a stream of its own under every key.
 CONTACT, TARGET, OFFSPRING, RELAPSE, FATE, WAIT, VISIT, ENGAGEMENT, DIAGNOSIS, COURSE = range(10)

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from tbabm.agents.households import FIRST, OCCUPANT, STOP, Ints, settle
 from tbabm.agents.neighbourhoods import neighbour_lists
 from tbabm.agents.population import Population
 from tbabm.curve import Floats
+from tbabm.jit import njit
 from tbabm.settings.people import AgeMatrix, Contacts
 from tbabm.streams import TARGET, derive, uniform
 

@@ -6,10 +6,10 @@ person, households keep their sizes, and a random person is simply a random plac
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from tbabm.curve import Floats
+from tbabm.jit import njit
 from tbabm.settings.people import ADULT_AGE, HOUSEHOLD_BANDS, People
 from tbabm.streams import derive, uniform
 

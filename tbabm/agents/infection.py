@@ -12,13 +12,13 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from tbabm import polyline
 from tbabm.agents.contacts import Layers, age_band, meet
 from tbabm.agents.population import ID_STRIDE
 from tbabm.curve import Floats
+from tbabm.jit import njit
 from tbabm.streams import CONTACT, OFFSPRING, derive, uniform
 
 Whole = NDArray[np.int64]

@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from tbabm.curve import Floats
 from tbabm.inference.survey import HIDDEN, LEFT, WRONG, Survey
+from tbabm.jit import njit
 
 Whole = NDArray[np.int64]
 #: A cell that is held at a value while the others are fitted.

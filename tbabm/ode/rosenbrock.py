@@ -1,10 +1,10 @@
 """A compiled solver for stiff flows: days with a provider beside decades of latency."""
 
 import numpy as np
-from numba import njit
 
 from tbabm.curve import Floats
 from tbabm.formula import INSTANT
+from tbabm.jit import njit
 from tbabm.ode.tape import Tape, jacobian, slope
 
 # RODAS, of order 4 and L-stable: Hairer and Wanner, Solving Ordinary Differential Equations II.

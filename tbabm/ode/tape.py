@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from tbabm.curve import Floats
 from tbabm.formula import TIME, Formula, Quantity, nodes
+from tbabm.jit import njit
 from tbabm.ode.flows import FlowModel
 
 Indices = NDArray[np.uint32]
