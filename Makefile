@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint oldest bench
 
 run: $(VENV)/installed
 	$(BIN)/tbabm run mumbai --scenario accurate --scenario timely
@@ -14,6 +14,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+oldest:
+	PYTHON=$(PYTHON) .ci/oldest
 
 BENCHMARKS ?= throughput growth answers scaling trace fit posterior agreement studies
 

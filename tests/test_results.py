@@ -135,3 +135,59 @@ def test_a_folder_of_format_1_opens_whole(tmp_path):
     assert again.yearly.query("measure == 'incidence'")["value"].tolist() == pytest.approx(
         stored, rel=1e-3
     )
+
+
+def test_the_error_of_a_median_of_few_values():
+    assert np.isnan(median_error(np.array([1.0])))
+    assert median_error(np.array([1.0, 3.0])) == 1
+    for n in (3, 4, 5, 20):
+        values = np.random.default_rng(n).exponential(size=n)
+        assert median_error(np.full(n, 0.1)) == 0
+        assert median_error(1e9 - values) == pytest.approx(median_error(values), rel=1e-4)
+
+
+def test_a_result_never_reads_or_writes_the_one_that_replaced_it(tmp_path):
+    folder, quick = tmp_path / "r", QUICK | {"population": 20_000, "replicates": 1}
+    first = tbabm.run("mumbai", seed=1, out=folder, **quick)
+    opened, loaded = tbabm.open(folder), tbabm.open(folder)
+    own = loaded.events.copy()
+    loaded.save(folder, force=True)
+    assert tbabm.open(folder).find().equals(first.find())  # the same result is no replacement
+    second = tbabm.run("mumbai", seed=2, out=folder, force=True, **quick)
+    before = {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+    for result in (first, opened):
+        for use in (
+            lambda r: r.events,
+            lambda r: r.analyses,
+            lambda r: r.trace(own["person"][0]),
+            lambda r: r.find(),
+            lambda r: r.report(),
+            lambda r: r.export(tmp_path / "log.csv"),
+            lambda r: r.save(tmp_path / "copy"),
+            lambda r: r.save(folder, force=True),
+        ):
+            with pytest.raises(tbabm.InputError, match="has been replaced"):
+                use(result)
+    assert before == {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
+    assert loaded.events.equals(own) and not second.events.equals(own)
+
+
+def test_a_result_with_no_log_leaves_its_successors_report_alone(tmp_path):
+    first = tbabm.run("mumbai", engine="ode", jobs=1, out=tmp_path / "r")
+    tbabm.run("patna", engine="ode", jobs=1, out=tmp_path / "r", force=True)
+    with pytest.raises(tbabm.InputError, match="has been replaced"):
+        first.report()
+    assert tbabm.open(first.save(tmp_path / "own")).summary.equals(first.summary)
+
+
+def test_a_result_keeps_its_folder_after_a_change_of_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    results = tbabm.run("mumbai", engine="ode", jobs=1, out="r"), tbabm.open("r")
+    assert str(results[0].path) == "r"
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    for result in results:
+        (tmp_path / "r" / "report.html").unlink()
+        assert result.report().samefile(tmp_path / "r" / "report.html")
+        assert result.path.samefile(tmp_path / "r")
+    assert not any((tmp_path / "elsewhere").iterdir())

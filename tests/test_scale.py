@@ -1,5 +1,6 @@
 """However the tasks are run, and whatever befalls them, the tables are the same."""
 
+import contextlib
 import errno
 import os
 import signal
@@ -13,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import tbabm
+from tbabm.experiments.workers import Workers
 
 ASKED = {
     "population": 8000,
@@ -96,6 +98,32 @@ def test_a_dask_cluster_that_loses_a_worker(expected, tmp_path):
                 worker.kill()
                 worker.wait()
     assert same(result, expected)
+
+
+def test_a_dask_cluster_that_loses_every_worker(tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    asked = {"engine": "ode", "end": 2019, "sweep": {"coverage": [n / 20 for n in range(1, 15)]}}
+    expected = tbabm.run("mumbai", ["timely"], jobs=1, **asked)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster,
+        monkeypatch.context() as patch,
+    ):
+
+        def lose_them(_):
+            cluster.scale(0)
+            cluster.sync(cluster._correct_state)
+            patch.setattr("tbabm.experiments.cluster._WORKER_SECONDS", 0.3)
+
+        patch.setattr("tbabm.experiments.cluster._POLL_SECONDS", 0.1)
+        patch.setattr(Workers, "bar", lambda *_: contextlib.nullcontext(lose_them))
+        with pytest.raises(tbabm.InputError, match=r"no workers for 0.3 seconds.*--resume"):
+            tbabm.run(
+                "mumbai", ["timely"], scheduler=cluster.scheduler_address, out=tmp_path, **asked
+            )
+    assert 0 < len(finished_tasks(tmp_path)) < 15
+    assert tbabm.run(tmp_path / "manifest.json", jobs=1, resume=True).yearly.equals(expected.yearly)
 
 
 def test_an_unreachable_scheduler_is_named(cli, monkeypatch):

@@ -169,6 +169,18 @@ def test_exports(cli, folder, small_run):
     assert {"summary", "cascade", "notifications"} <= set(sheets)
 
 
+def test_a_shuffled_process_log_is_put_back_by_its_order(small_run):
+    log, case = small_run.process_log(), "case:concept:name"
+    assert log.duplicated([case, "time:timestamp"]).any()
+    back = log.sample(frac=1, random_state=1).sort_values([case, "order"])
+    events = first(small_run.events).dropna(subset="episode")
+    recorded = {
+        f"{person}-{episode}": list(rows)
+        for (person, episode), rows in events.groupby(["person", "episode"])["event"]
+    }
+    assert back.groupby(case)["concept:name"].agg(list).to_dict() == recorded
+
+
 def test_dates():
     assert timestamps([2020.0, 2020.5, 2021.999]).astype("datetime64[D]").astype(str).tolist() == [
         "2020-01-01",

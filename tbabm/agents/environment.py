@@ -1,11 +1,14 @@
 """SimPy's environment, with events that are given by their date and not by their delay."""
 
+from functools import cache
 from heapq import heappush
 from operator import attrgetter
 from typing import Any
 
 import simpy
 from simpy.events import NORMAL
+
+from tbabm.errors import InputError
 
 
 class _Alarm(simpy.Event):
@@ -18,8 +21,31 @@ class _Alarm(simpy.Event):
         heappush(env._queue, (date, NORMAL, next(env._eid), self))
 
 
+@cache
+def _check_simpy() -> None:
+    """Refuse a SimPy whose private fields are not as this file reads and writes them."""
+    env = simpy.Environment(1.0)
+    timeout = env.timeout(2.0, "value")
+    as_expected = {
+        "_now": getattr(env, "_now", None) == 1.0,
+        "_queue": getattr(env, "_queue", None) == [(3.0, NORMAL, 0, timeout)],
+        "_eid": next(getattr(env, "_eid", iter(())), None) == 1,
+        "_ok": getattr(timeout, "_ok", None) is True,
+        "_value": getattr(timeout, "_value", None) == "value",
+    }
+    if changed := [name for name, found in as_expected.items() if not found]:
+        raise InputError(
+            f"The installed SimPy has dropped or changed {', '.join(changed)}, which the agents' "
+            'clock uses. Run: pip install "simpy>=4.1,<4.2"'
+        )
+
+
 class Environment(simpy.Environment):
     now: float = property(attrgetter("_now"))  # type: ignore[assignment]
+
+    def __init__(self, initial_time: float = 0) -> None:
+        _check_simpy()
+        super().__init__(initial_time)
 
     def alarm(self, date: float, value: Any = None) -> simpy.Event:
         """An event on `date`, which must not be past."""

@@ -18,10 +18,14 @@ def timestamps(years: Any) -> Any:
 
 
 def process_log(events: pd.DataFrame, names: list[str] | None) -> pd.DataFrame:
-    """One case for each episode. `names` are the providers', by number."""
+    """One case for each episode. `names` are the providers', by number.
+
+    Many events share a timestamp, so `order` counts each case's from 1, as they happened.
+    """
     rows = events[events["episode"].notna()].sort_values(
-        ["person", "episode"], kind="stable", ignore_index=True
+        ["person", "episode", "time"], kind="stable", ignore_index=True
     )
+    rows["order"] = rows.groupby(["person", "episode"]).cumcount() + 1
     numbered = rows["provider_type"].astype("string") + " " + rows["provider"].astype("string")
     return pd.DataFrame(
         {
@@ -33,4 +37,4 @@ def process_log(events: pd.DataFrame, names: list[str] | None) -> pd.DataFrame:
             else numbered,
             "org:role": rows["provider_type"],
         }
-    ).join(rows[["strain", "detail", "engaged", "age", "sex"]])
+    ).join(rows[["strain", "detail", "engaged", "age", "sex", "order"]])

@@ -19,11 +19,16 @@ class KaplanMeier:
 
     @classmethod
     def of(cls, durations: Floats, ended: NDArray[np.bool_]) -> "KaplanMeier":
-        times, position, leaving = np.unique(durations, return_inverse=True, return_counts=True)
-        events = np.bincount(position, ended, len(times))
-        at_risk = len(durations) - np.cumsum(leaving) + leaving
-        left = at_risk - events
-        return cls(times, np.cumprod(left / at_risk), events / at_risk / np.maximum(left, 1))
+        from scipy import stats
+
+        if not len(durations):
+            return cls(np.empty(0), np.empty(0), np.empty(0))
+        curve = stats.ecdf(stats.CensoredData.right_censored(durations, np.logical_not(ended))).sf
+        times, waiting = curve.quantiles, curve.probabilities
+        # SciPy keeps its counts to itself, and the error of the mean needs them.
+        at_risk = len(durations) - np.searchsorted(np.sort(durations), times)
+        ending = 1 - waiting / np.append(1.0, waiting[:-1])
+        return cls(times, waiting, ending / np.maximum(at_risk * (1 - ending), 1))
 
     def at(self, times: Floats) -> Floats:
         return np.append(1.0, self.waiting)[np.searchsorted(self.times, times, side="right")]

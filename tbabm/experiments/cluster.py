@@ -1,11 +1,14 @@
-"""Connecting to a Dask cluster."""
+"""Connecting to a Dask cluster, and waiting for it."""
 
+import time
+from collections.abc import Collection
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from tbabm import __version__
 from tbabm.errors import InputError
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 4, 60
+_CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 4, 60, 2
 
 
 def _installed() -> str:
@@ -44,3 +47,18 @@ def connect(address: str) -> Any:
         )
     client.close()
     raise InputError(f"The Dask scheduler at {address} {fault}")
+
+
+def wait_for_one(client: Any, address: str, running: Collection[Future[Any]]) -> set[Future[Any]]:
+    """The tasks that finish first. Dask itself would wait for ever for a worker to run them."""
+    last_seen = time.monotonic()
+    while not (done := wait(running, _POLL_SECONDS, FIRST_COMPLETED).done):
+        if client.status == "running" and client.nthreads():
+            last_seen = time.monotonic()
+        elif time.monotonic() - last_seen > _WORKER_SECONDS:
+            raise InputError(
+                f"The Dask cluster at {address} has had no workers for {_WORKER_SECONDS} seconds. "
+                f"Start one with: dask worker {address} --nthreads 1. Then carry on with --resume, "
+                "which keeps the finished tasks of a run that has a folder."
+            )
+    return done

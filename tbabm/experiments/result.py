@@ -11,10 +11,11 @@ import pandas as pd
 
 from tbabm.errors import InputError
 from tbabm.experiments.patients import Patients
+from tbabm.home import import_arviz
 from tbabm.report import page
 from tbabm.report.blocks import Chart
 from tbabm.report.contents import Contents
-from tbabm.results.folder import REPORT, Writer, atomically, read_folder, write
+from tbabm.results.folder import REPORT, Writer, atomically, check_holds, read_folder, write
 from tbabm.results.manifest import MANIFEST
 from tbabm.results.store import EventStore
 from tbabm.results.tables import from_csv, to_csv
@@ -26,8 +27,18 @@ class Result(Patients):
 
     def __init__(self, contents: Contents, path: Path | None = None) -> None:
         self._contents = contents
-        #: The folder that it was last saved in or opened from, if any.
         self.path = path
+
+    @property
+    def path(self) -> Path | None:
+        """The folder that it was last saved in or opened from: as given, while that leads there."""
+        given = self._given_path
+        return given if given and given.resolve() == self._folder else self._folder
+
+    @path.setter
+    def path(self, path: Path | None) -> None:
+        self._given_path = None if path is None else Path(path)
+        self._folder = None if path is None else Path(path).resolve()
 
     def __repr__(self) -> str:
         return f"<tbabm.Result of {self._contents.manifest.command}: {', '.join(self.tables)}>"
@@ -63,9 +74,7 @@ class Result(Patients):
 
     def to_arviz(self) -> Any:
         """A calibration's draws, as ArviZ takes them."""
-        import arviz
-
-        table = self.posterior
+        arviz, table = import_arviz(), self.posterior
         draws = {
             key: table[key].to_numpy().reshape(table["chain"].nunique(), -1)
             for key in table.columns[2:]
@@ -113,6 +122,8 @@ class Result(Patients):
     def save(self, directory: str | PathLike[str], *, force: bool = False) -> Path:
         """Write the result folder. One that holds anything is refused, unless `force` is set."""
         writer = Writer(directory, force)
+        for log in self._contents.events.logs:
+            log.check()
         writer.begin(self._contents.manifest)
         for number, log in enumerate(self._contents.events.logs):
             write(writer.events_path(number), log.content())
@@ -121,9 +132,13 @@ class Result(Patients):
 
     def report(self, path: str | PathLike[str] | None = None) -> Path:
         """Write the report to `path`, or again as `report.html` in the result's folder."""
-        if path is None and self.path is None:
+        if path is not None:
+            target = Path(path)
+        elif self.path is None:
             raise InputError("This result has no folder yet. Give the report a path, or save it.")
-        target = Path(path) if path is not None else Path(self.path or "") / REPORT
+        else:
+            check_holds(self.path, self._contents.manifest.checksum)
+            target = self.path / REPORT
         write(target, self._page())
         return target
 
@@ -178,7 +193,8 @@ def open(directory: str | PathLike[str]) -> Result:
     folder = Path(directory)
     if folder.name == MANIFEST:
         folder = folder.parent
+    events = EventStore(folder.resolve())  # first, so that it is never newer than the tables
     manifest, files = read_folder(folder)
     tables = {n.removesuffix(".csv"): from_csv(c) for n, c in files.items() if n.endswith(".csv")}
     texts = {name: content.decode() for name, content in files.items() if not name.endswith(".csv")}
-    return Result(Contents(manifest, tables, texts, EventStore(folder.resolve())), folder)
+    return Result(Contents(manifest, tables, texts, events), folder)

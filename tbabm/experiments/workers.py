@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from tbabm.errors import InputError
-from tbabm.experiments.cluster import connect
+from tbabm.experiments.cluster import connect, wait_for_one
 from tbabm.experiments.memory import workers_that_fit
 
 T = TypeVar("T")
@@ -100,7 +100,10 @@ class Workers:
                     running[pool.submit(work, task)] = n
                 if not running:
                     return
-                done = wait(running, return_when=FIRST_COMPLETED).done
+                if self.scheduler:
+                    done = wait_for_one(self._client, self.scheduler, running)
+                else:
+                    done = wait(running, return_when=FIRST_COMPLETED).done
                 # Results first: a failure beside them must not lose them.
                 for future in sorted(done, key=lambda future: future.exception() is not None):
                     yield running.pop(future), future.result()

@@ -12,6 +12,7 @@ import pandas as pd
 from tbabm.curve import Floats
 from tbabm.errors import InputError
 from tbabm.experiments.workers import Workers
+from tbabm.home import import_arviz
 from tbabm.inference.posterior import Chart, Posterior, posterior_of
 from tbabm.inference.sampler import Proposal, Stretch, walk
 from tbabm.settings.base import Setting
@@ -33,8 +34,7 @@ class Sample:
 def diagnose(draws: Mapping[str, Floats]) -> pd.DataFrame:
     """Rank-normalised R-hat and bulk effective sample size. Each array is by chain and draw."""
     with warnings.catch_warnings(action="ignore"):
-        import arviz
-
+        arviz = import_arviz()
         rows = {
             key: (float(arviz.rhat(x)), float(arviz.ess(x, method="bulk")))
             for key, x in draws.items()

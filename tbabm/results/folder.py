@@ -135,6 +135,24 @@ class Writer:
         _remove(self.staging)
 
 
+def held_result(folder: Path) -> str:
+    """The checksum of the finished result in a folder, or nothing."""
+    try:
+        manifest = read_manifest(folder / MANIFEST)
+    except InputError:
+        return ""
+    return manifest.checksum if manifest.finished else ""
+
+
+def check_holds(folder: Path, checksum: str) -> None:
+    """Refuse a folder that no longer holds the result with this checksum."""
+    if held_result(folder) != checksum:
+        raise InputError(
+            f"{folder} has been replaced, changed or removed since this result was saved or opened. "
+            "Use tbabm.open for what it holds now. To keep two results, give each its own folder."
+        )
+
+
 def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
     """A finished result's manifest and files, apart from its events and its report."""
     if not (folder / MANIFEST).is_file():

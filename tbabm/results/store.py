@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import pyarrow.parquet as pq
 
 from tbabm.errors import InputError, suggest
 from tbabm.results.events import SCHEMA, encode
-from tbabm.results.folder import event_parts
+from tbabm.results.folder import check_holds, event_parts, held_result
 
 _WHOLE_NUMBERS = {"provider": "Int32", "source": "Int64", "episode": "Int32"}
 _PLACE = ["scenario", "replicate", "point"]
@@ -31,12 +30,31 @@ def _joined(tables: list[pa.Table], columns: Sequence[str]) -> pd.DataFrame:
     return to_frame(pa.concat_tables(tables or [SCHEMA.empty_table().select(columns)]))
 
 
-@dataclass(frozen=True)
+def _identity(source: bytes | Path) -> tuple[int, int, int] | None:
+    """What tells a file from another that later takes its name."""
+    if isinstance(source, bytes):
+        return None
+    try:
+        found = source.stat()
+    except OSError:
+        return None
+    return found.st_ino, found.st_size, found.st_mtime_ns
+
+
 class Log:
     """The events of one scenario in one replicate, at one point of a sweep."""
 
-    #: A Parquet file, or its content.
-    source: bytes | Path
+    def __init__(self, source: bytes | Path, result: str = "") -> None:
+        """`result` is the checksum of the finished result that the file is part of, if any."""
+        #: A Parquet file, or its content.
+        self.source = source
+        self._result, self._identity = result, _identity(source)
+
+    def check(self) -> None:
+        """Refuse a file that now belongs to another result. The same one, saved again, will do."""
+        source = self.source
+        if self._result and isinstance(source, Path) and _identity(source) != self._identity:
+            check_holds(source.parent.parent, self._result)
 
     @contextlib.contextmanager
     def _file(self) -> Iterator[Any]:
@@ -46,8 +64,10 @@ class Log:
                 self.source if stored else pa.BufferReader(self.source),
                 page_checksum_verification=True,
             ) as file:
+                self.check()  # once it is open, so that nothing can come between
                 yield file
         except (OSError, KeyError, pa.ArrowException) as error:
+            self.check()
             name = self.source if stored else "The event log"
             raise InputError(f"{name!s} is damaged ({error}). Restore it, or run again.") from None
 
@@ -75,7 +95,10 @@ class Log:
                     yield file.read_row_group(group, list(columns)).filter(rows)
 
     def content(self) -> bytes:
-        return self.source.read_bytes() if isinstance(self.source, Path) else self.source
+        with self._file():
+            content = self.source.read_bytes() if isinstance(self.source, Path) else self.source
+        self.check()
+        return content
 
     def read(
         self,
@@ -111,9 +134,9 @@ class EventStore:
     """One log for each task that kept its events."""
 
     def __init__(self, parts: list[bytes] | Path) -> None:
-        self.logs = [
-            Log(part) for part in (event_parts(parts) if isinstance(parts, Path) else parts)
-        ]
+        result = held_result(parts) if isinstance(parts, Path) else ""
+        sources = event_parts(parts) if isinstance(parts, Path) else parts
+        self.logs = [Log(source, result) for source in sources]
 
     def __bool__(self) -> bool:
         return bool(self.logs)

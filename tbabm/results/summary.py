@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.special import betainc, stdtrit
+from scipy.special import stdtrit
 
 from tbabm.curve import Floats
 from tbabm.results.economics import add_ratios
@@ -19,16 +19,17 @@ Estimate = tuple[float, float, float, float]
 
 
 def median_error(values: Floats) -> float:
-    """The standard error of a median, as an endless bootstrap would give it.
-
-    The weights are those of Maritz and Jarrett (J Am Stat Assoc 1978, 73:194).
-    """
-    n = len(values)
-    if n < 2:
+    """The standard error of a median, by Maritz and Jarrett (J Am Stat Assoc 1978, 73:194)."""
+    if len(values) < 2:
         return math.nan
-    weights = np.diff(betainc((n + 1) / 2, (n + 1) / 2, np.arange(n + 1) / n))
-    centred = np.sort(values) - np.median(values)
-    return math.sqrt(max(weights @ centred**2 - (weights @ centred) ** 2, 0.0))
+    if len(values) == 2:  # the median is the mean, and SciPy has no answer
+        return float(np.ptp(values)) / 2
+    from scipy.stats.mstats import mjci
+
+    # SciPy subtracts squares, so the values are centred. Of an even number it takes the lower
+    # middle one, so both ends get a turn: cases and cases averted then have the same error.
+    centred = values - np.median(values)
+    return float(mjci(centred, 0.5)[0] + mjci(-centred, 0.5)[0]) / 2
 
 
 def over_replicates(values: Floats, exact: bool = False) -> Estimate:

@@ -1,6 +1,5 @@
 """Writing settings as TOML that a person can read and edit."""
 
-import json
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -11,24 +10,31 @@ from tbabm.settings.base import Note, Setting
 from tbabm.settings.load import leaves
 
 
-def _key(part: str) -> str:
-    return part if re.fullmatch(r"[A-Za-z0-9_-]+", part) else _value(part)
+def _plain(value: Any) -> Any:
+    """As tomlkit should write it on one line."""
+    import tomlkit
 
-
-def _value(value: Any) -> str:
     if isinstance(value, Mapping):
-        pairs = (f"{_key(k)} = {_value(v)}" for k, v in value.items() if v is not None)
-        return f"{{ {', '.join(pairs)} }}"
+        table = tomlkit.inline_table()
+        table.update({key: _plain(v) for key, v in value.items() if v is not None})
+        return table
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        array = tomlkit.array()
+        array.extend(map(_plain, value))
+        return array
+    return value
+
+
+def _escaped(text: str) -> str:
+    """tomlkit writes the escape character as TOML 1.1 does, and Python's reader knows only 1.0."""
+    return re.sub(r"\\.", lambda pair: r"\u001b" if pair[0] == r"\e" else pair[0], text)
 
 
 def to_toml(values: Mapping[str, Any], notes: Mapping[str, Note], comment: str) -> str:
     """`values` has dotted keys. Those that are None are left out."""
-    sections: dict[tuple[str, ...], list[str]] = {
-        (): [f"# {line}" for line in comment.splitlines()]
-    }
+    import tomlkit
+
+    sections: dict[tuple[str, ...], Any] = {(): tomlkit.document()}
     for key, value in values.items():
         if value is None:
             continue
@@ -36,12 +42,15 @@ def to_toml(values: Mapping[str, Any], notes: Mapping[str, Note], comment: str) 
         depth = min(len(parts) - 1, 2 if parts[0] in ("providers", "targets") else 1)
         if key in notes:
             value = {"value": value, **notes[key].model_dump(exclude_defaults=True)}
-        name = ".".join(map(_key, parts[depth:]))
-        sections.setdefault(tuple(parts[:depth]), []).append(f"{name} = {_value(value)}")
-    return "\n".join(
-        "\n".join([f"[{'.'.join(map(_key, heading))}]"] * bool(heading) + lines) + "\n"
-        for heading, lines in sections.items()
+        section = sections.setdefault(tuple(parts[:depth]), tomlkit.document())
+        section.append(tomlkit.key(parts[depth:]), _plain(value))
+    # A comment has no escapes, and may hold no control character.
+    remarks = (re.sub(r"[\x00-\x1f\x7f]", " ", line) for line in comment.splitlines())
+    body = "".join(
+        (f"\n[{tomlkit.key(heading).as_string()}]\n" if heading else "") + section.as_string()
+        for heading, section in sections.items()
     )
+    return "".join(f"# {line}\n" for line in remarks) + _escaped(body)
 
 
 def setting_toml(setting: Setting, comment: str) -> str:
@@ -59,9 +68,10 @@ def setting_toml(setting: Setting, comment: str) -> str:
 
 
 def scenario_toml(scenario: Mapping[str, Any]) -> str:
-    blocks = [f"description = {_value(scenario['description'])}"]
-    for item in scenario["intervention"]:
-        blocks.append(
-            "\n".join(["[[intervention]]", *(f"{key} = {_value(v)}" for key, v in item.items())])
-        )
-    return "\n\n".join(blocks) + "\n"
+    import tomlkit
+
+    items = [
+        {key: _plain(value) for key, value in item.items() if value is not None}
+        for item in scenario["intervention"]
+    ]
+    return _escaped(tomlkit.dumps({"description": scenario["description"], "intervention": items}))

@@ -1,0 +1,114 @@
+"""What tbabm needs of its libraries, and what it does where they cannot give it."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import numpy as np
+import pytest
+import simpy
+from conftest import ROOT
+
+import tbabm
+from tbabm import jit
+from tbabm.agents import environment
+from tbabm.analysis.survival import KaplanMeier
+from tbabm.settings.base import Note
+from tbabm.settings.write import scenario_toml, to_toml
+
+HOMELESS = """
+import os
+import numpy as np
+from tbabm.experiments.workers import Workers
+from tbabm.inference.chains import diagnose
+
+def compile_something(_):
+    from tbabm.agents.infection import push
+
+    dates = np.zeros(1)
+    push(dates, np.zeros(1, int), np.zeros(3, int), 2.5, 7)
+    return float(dates[0])
+
+home = os.environ["HOME"]
+with Workers(2) as workers:
+    print(compile_something(0), *workers.map(compile_something, [0, 1]))
+print(len(diagnose({"x": np.arange(20.0).reshape(2, 10)})), os.environ["HOME"] == home)
+"""
+
+
+def test_a_read_only_install_with_no_home(tmp_path):
+    # Permissions do not stop root. A file where a folder is needed stops everyone.
+    shutil.copytree(ROOT / "tbabm", tmp_path / "tbabm", ignore=lambda *_: ["__pycache__"])
+    for package in tmp_path.glob("**/__init__.py"):
+        package.with_name("__pycache__").touch()
+    (tmp_path / "home").touch()
+    env = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "NUMBA_", "MPL"))}
+    env |= {"HOME": str(tmp_path / "home"), "PYTHONPATH": str(tmp_path)}
+    command = [sys.executable, "-c", HOMELESS]
+    done = subprocess.run(
+        command, cwd=tmp_path, env=env, capture_output=True, text=True, check=False
+    )
+    assert done.stdout.split() == ["2.5", "2.5", "2.5", "1", "True"], done.stderr
+    assert done.stderr.count("Set NUMBA_CACHE_DIR") == 1
+
+
+def test_a_numba_without_nrt_is_only_slower(monkeypatch):
+    assert jit.njit(_nrt=False)(lambda x: x).targetoptions["_nrt"] is False
+    monkeypatch.setattr("numba.core.cpu.CPUTargetOptions", object)
+    jit._warn_once.cache_clear()
+    with pytest.warns(tbabm.TbabmWarning, match="no option _nrt"):
+        double = jit.njit(_nrt=False)(lambda x: 2 * x)
+    monkeypatch.undo()
+    assert "_nrt" not in double.targetoptions and double(2) == 4
+
+
+@pytest.mark.parametrize("field", ["_now", "_queue", "_eid", "_ok", "_value"])
+def test_a_simpy_without_a_private_field_is_named(monkeypatch, field):
+    timeout = simpy.Timeout.__init__
+
+    def then_forget(event, env, *others):
+        timeout(event, env, *others)
+        delattr(env if hasattr(env, field) else event, field)
+
+    monkeypatch.setattr(simpy.Timeout, "__init__", then_forget)
+    if field == "_value":
+        monkeypatch.delattr(simpy.Event, field)
+    environment._check_simpy.cache_clear()
+    with pytest.raises(tbabm.InputError, match=f"changed {field}, .*pip install"):
+        environment.Environment()
+
+
+def test_any_text_comes_back_from_toml():
+    text = "".join(map(chr, range(128))) + "\\e \\\x1b ₹ 😀"
+    values = {
+        "name": text,
+        "care.gap_days": np.float64(1e-7),
+        "care.unset": None,
+        "care.most": float("inf"),
+        "providers.a b.next.x": [[1, 2.5], [{"y": True}]],
+        "providers.a b.sector": "public",
+        "providers.a b.next.\x1b": 0.5,
+        "providers.\x1b.sector": "private",
+    }
+    written = to_toml(values, {"care.gap_days": Note(source=text, range=(0, 1))}, text)
+    assert tomllib.loads(written) == {
+        "name": text,
+        "care": {"gap_days": {"value": 1e-7, "source": text, "range": [0, 1]}, "most": np.inf},
+        "providers": {
+            "a b": {"next": {"x": [[1, 2.5], [{"y": True}]], "\x1b": 0.5}, "sector": "public"},
+            "\x1b": {"sector": "private"},
+        },
+    }
+    assert '\n[providers."a b"]\n' in written
+    scenario = {"description": text, "intervention": [{"set": {"a.b": 1}, "kind": "change"}] * 2}
+    assert tomllib.loads(scenario_toml(scenario)) == scenario
+
+
+def test_a_survival_curve_with_ties_as_worked_by_hand():
+    curve = KaplanMeier.of(np.array([3.0, 1, 1, 1, 2]), np.array([1, 1, 1, 0, 0], bool))
+    assert curve.waiting == pytest.approx([0.6, 0.6, 0])
+    assert curve.mean() == pytest.approx((2.2, 1.2 * np.sqrt(2 / (5 * 3))))
+    assert KaplanMeier.of(np.array([4.0]), np.array([False])).mean() == (4, 0)
+    assert np.isnan(KaplanMeier.of(np.empty(0), np.empty(0, bool)).quantile(0.5))
