@@ -22,6 +22,9 @@ def true_values(setting):
             values[f"{at}.next_provider.{to}"] = share / sum(kind.next_provider.values())
         for key in ("accuracy", "diagnosis_rate_per_day", "dropout_rate_per_day"):
             values[f"{at}.{key}"] = getattr(kind, key)
+        values[f"{at}.leaving_share"] = kind.dropout_rate_per_day / (
+            kind.diagnosis_rate_per_day + kind.dropout_rate_per_day
+        )
     return values
 
 
@@ -88,6 +91,10 @@ def enumerated_likelihood(survey, table):
                 p *= [right, table[at.wrong[kind]], 1, 1][outcome]
                 if not math.isnan(days):
                     p *= math.exp(-(offer + leave) * days) * [offer, offer, leave, 1][outcome]
+                elif outcome < 3 and offer + leave:
+                    p *= [offer, offer, leave][outcome] / (offer + leave)
+                elif outcome < 3:  # with no days at all, only the hazards' ratio is known
+                    p *= table[[at.offered, at.offered, at.left][outcome][kind]]
             chance += p
         total += math.log(chance)
     return total

@@ -48,6 +48,7 @@ def test_the_real_mumbai_survey_gives_the_exact_maximum(data):
 )
 def test_real_estimates_lie_in_the_published_intervals(data, city, lacking):
     table = fitted(read_survey(data / f"survey-{city}.csv")).iloc[:-1]
+    table = table[table["parameter"] != "leaving_share"]
     assert list(table.index[table["estimate"].isna()]) == [
         f"providers.{k}.accuracy" for k in lacking
     ]
@@ -103,7 +104,7 @@ def test_louis_errors_equal_the_curvature_of_the_profile_likelihood(mumbai):
 
 def test_intervals_cover_the_truth(mumbai):
     rng, truth = np.random.default_rng(1), pd.Series(true_values(mumbai))
-    truth = truth[truth > 0]
+    truth = truth[(truth > 0) & (truth < 1)]
     covered = []
     for _ in range(500):
         table = fitted(draw(mumbai, 500, rng, censor_after=40)).loc[truth.index]
@@ -134,8 +135,8 @@ def test_the_bootstrap_agrees_with_the_observed_information(mumbai):
         tbabm.fit(table, bootstrap=n, jobs=1).estimates.dropna(subset="low") for n in (0, 400)
     )
     ratios = (resampled["high"] - resampled["low"]) / (plain["high"] - plain["low"])
-    assert (ratios[plain["estimate"] == 0] == 1).all()
-    ratios = ratios[plain["estimate"] > 0]
+    assert (ratios[plain["estimate"].isin([0, 1])] == 1).all()
+    ratios = ratios[~plain["estimate"].isin([0, 1])]
     assert ratios.std() > 0
     agrees(ratios.mean(), 1, ratios.sem())
 

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tbabm.analysis.survival import KaplanMeier
 from tbabm.formula import value_at
 from tbabm.inference.em import Likelihood
-from tbabm.inference.estimates import estimate
+from tbabm.inference.estimates import LEAVING, estimate, waiting
 from tbabm.inference.survey import CORRECT, LEFT, WRONG, Survey
 from tbabm.providers.chain import expected_pathway
 from tbabm.providers.practice import as_hazards, usual_practice
@@ -76,7 +75,8 @@ def _ratio_error(survey: Survey, provider: str, parameter: str, rate: float) -> 
 def against_table(setting: PathwaySetting, survey: Survey, confidence: float) -> Iterator[Check]:
     likelihood, expected = Likelihood(survey), _table_values(setting)
     z = -special.ndtri((1 - confidence) / 2)
-    for row in estimate(likelihood, likelihood.fit(), confidence).itertuples():
+    table = estimate(likelihood, likelihood.fit(), confidence)
+    for row in table[table["parameter"] != LEAVING].itertuples():
         low, high = row.low, row.high
         if "rate" in row.parameter and row.estimate > 0 and setting.durations.shaped:
             reach = z * _ratio_error(survey, row.provider, row.parameter, row.estimate)
@@ -109,11 +109,10 @@ def against_ode(agents: pd.DataFrame, ode: pd.Series, confidence: float) -> Iter
         )
 
 
-def waiting(survey: Survey, column: str) -> KaplanMeier:
-    """`visits` or `days` until diagnosis. Days are of the patients who have them all."""
-    delays = survey.delays()
-    delays = delays[delays["complete"]] if column == "days" else delays
-    return KaplanMeier.of(delays[column].to_numpy(float), delays["diagnosed"].to_numpy())
+def _recorded_share(survey: Survey) -> float:
+    """Of the spells and the gaps between them, those that have days."""
+    followed = np.append(np.diff(survey.patient) == 0, False)
+    return float(np.isfinite([*survey.days, *survey.gap[followed]]).mean())
 
 
 def against_survey(observed: Survey, simulated: Survey, confidence: float) -> Iterator[Check]:
@@ -122,8 +121,11 @@ def against_survey(observed: Survey, simulated: Survey, confidence: float) -> It
         if len(seen.times) and seen.waiting[-1] > 0:
             made = made.clip(upper=seen.times[-1])  # the survey followed nobody for longer
         mean, error = seen.mean()
-        # A small survey of skewed delays understates its own error.
-        error = math.hypot(max(error, made.std() / math.sqrt(observed.patients)), made.sem())
+        # A small survey of skewed delays understates its own error, and so do filled blanks.
+        error = max(error, made.std() / math.sqrt(observed.patients))
+        if column == "days" and len(seen.times):
+            error /= math.sqrt(_recorded_share(observed) or math.nan)
+        error = math.hypot(error, made.sem())
         yield Check(
             "survey", measure, mean, *_span(made.mean(), error, observed.patients, confidence)
         )

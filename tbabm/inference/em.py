@@ -1,7 +1,9 @@
 """Maximum likelihood for a provider table, by EM over the hidden provider types.
 
-With every type known, the log-likelihood is `totals @ log(weights)` less each type's days times
-its two hazards. Both are vectors in the order that `Layout` gives.
+A provider's two hazards are held as their sum and the share of each. A spell that ends adds its
+outcome's share, whether or not it has days, and only days tell of the sum. With every type known,
+the log-likelihood is then `totals @ log(table)` less each type's days times that sum. Both are
+vectors in the order that `Layout` gives.
 """
 
 import math
@@ -21,28 +23,48 @@ Held = tuple[int, float]
 #: The highest hazard that a setting takes. Spells of zero days alone would send it to infinity.
 MAX_RATE_PER_DAY = 1000.0
 _MAX_STEPS = 5000
+#: A share or a hazard that rests on fewer expected observations than this is not estimable.
+_LEAST_OBSERVATIONS = 0.5
 
 
 class Layout:
     """The positions of a table's cells. Each of `groups` is shares that sum to 1."""
 
     def __init__(self, kinds: int) -> None:
-        cells = np.arange((kinds + 6) * kinds).reshape(-1, kinds)
+        cells = np.arange((kinds + 9) * kinds).reshape(-1, kinds)
         self.first, self.next = cells[0], cells[1 : kinds + 1]
-        # In a table `days` holds the two hazards' sum, and in totals the days at risk.
-        self.correct, self.wrong, self.diagnosis, self.dropout, self.days = cells[kinds + 1 :]
-        self.groups = [self.first, *self.next, *np.column_stack([self.correct, self.wrong])]
+        self.correct, self.wrong, self.offered, self.left = cells[kinds + 1 : kinds + 5]
+        # In a table both hold the hazards' sum. In totals they are the spells with days that
+        # ended, and the days at risk.
+        self.ended, self.days = cells[kinds + 5 : kinds + 7]
+        # The hazards follow from the rest of a table, and have no totals.
+        self.diagnosis, self.dropout = cells[kinds + 7 :]
+        pairs = np.column_stack([[*self.correct, *self.offered], [*self.wrong, *self.left]])
+        self.groups = [self.first, *self.next, *pairs]
         self.size, self.kinds = cells.size, kinds
-        self.shares = cells[: kinds + 3].ravel()
+        self.shares = cells[: kinds + 5].ravel()
         self.group_of = np.empty(len(self.shares), np.int64)
         for number, group in enumerate(self.groups):
             self.group_of[group] = number
-        self.rates = cells[kinds + 3 : kinds + 5].ravel()
+        self.rates = cells[kinds + 7 :].ravel()
+        #: The share of each of `rates`.
+        self.outcomes = np.concatenate([self.offered, self.left])
 
     def trials(self, totals: Floats) -> Floats:
         """What each share and hazard is out of: its group's total, or the days at risk."""
         grouped = np.bincount(self.group_of, totals[self.shares])[self.group_of]
-        return np.concatenate([grouped, totals[self.days], totals[self.days]])
+        return np.concatenate([grouped, *[totals[self.days]] * 4])
+
+    def untimed(self, totals: Floats) -> Floats:
+        """Each type's spells that ended, and have no days."""
+        return np.maximum(totals[self.offered] + totals[self.left] - totals[self.ended], 0.0)
+
+    def estimable(self, totals: Floats) -> NDArray[np.bool_]:
+        """A hazard needs a spell with days that ended, and days that are not all 0."""
+        ended = totals[self.ended]
+        timed = np.where(totals[self.days] * MAX_RATE_PER_DAY > ended, ended, 0.0)
+        observations = np.concatenate([self.trials(totals)[self.shares], *[timed] * 4])
+        return observations >= _LEAST_OBSERVATIONS
 
 
 @njit(cache=True)
@@ -77,17 +99,19 @@ def _expect(
             timed, slowest = not np.isnan(days[s]), np.inf
             for i in range(options):
                 slowest = min(
-                    slowest, table[k + 5, kind[s] if kind[s] != HIDDEN else candidates[i]]
+                    slowest, table[k + 6, kind[s] if kind[s] != HIDDEN else candidates[i]]
                 )
             total = 0.0
             for i in range(options):
                 here = kind[s] if kind[s] != HIDDEN else candidates[i]
                 chance = table[k + 1 + outcome[s], here] if outcome[s] <= WRONG else 1.0
+                if outcome[s] <= LEFT:
+                    chance *= table[k + 3 + (outcome[s] == LEFT), here]
                 if timed:
                     # The slowest type's decay is taken out, so that long spells cannot underflow.
-                    chance *= math.exp(max((slowest - table[k + 5, here]) * days[s], -600.0))
+                    chance *= math.exp(max((slowest - table[k + 6, here]) * days[s], -600.0))
                     if outcome[s] <= LEFT:
-                        chance *= table[k + 3 + (outcome[s] == LEFT), here]
+                        chance *= table[k + 5, here]
                 arriving = table[0, here]
                 if s > first and kind[s - 1] != HIDDEN:
                     arriving = table[1 + kind[s - 1], here]
@@ -112,10 +136,12 @@ def _expect(
                 share = weight * posterior[s, i]
                 if outcome[s] <= WRONG:
                     totals[k + 1 + outcome[s], here] += share
+                if outcome[s] <= LEFT:
+                    totals[k + 3 + (outcome[s] == LEFT), here] += share
                 if not np.isnan(days[s]):
-                    totals[k + 5, here] += share * days[s]
+                    totals[k + 6, here] += share * days[s]
                     if outcome[s] <= LEFT:
-                        totals[k + 3 + (outcome[s] == LEFT), here] += share
+                        totals[k + 5, here] += share
                 if s == first:
                     totals[0, here] += share
                     continue
@@ -183,18 +209,33 @@ class Likelihood:
 
     def maximise(self, totals: Floats, held: Held | None = None) -> Floats:
         """The M-step."""
-        layout, table = self.layout, np.zeros(self.layout.size)
-        trials = layout.trials(totals)
-        table[: len(trials)] = totals[: len(trials)] / np.maximum(trials, 1e-200)
-        table[layout.rates] = np.minimum(table[layout.rates], MAX_RATE_PER_DAY)
-        if held:
+        layout = self.layout
+        table = totals / np.maximum(layout.trials(totals), 1e-200)
+        table[layout.ended] = np.minimum(table[layout.ended], MAX_RATE_PER_DAY)
+        if held and held[0] in layout.rates:
+            self._hold_hazard(table, totals, *held)
+        elif held:
             cell, value = held
-            if cell < len(layout.shares):
-                others = (group := layout.groups[layout.group_of[cell]])[group != cell]
-                table[others] = (1 - value) * (counts := totals[others] + 1e-200) / counts.sum()
+            others = (group := layout.groups[layout.group_of[cell]])[group != cell]
+            table[others] = (1 - value) * (counts := totals[others] + 1e-200) / counts.sum()
             table[cell] = value
-        table[layout.days] = table[layout.diagnosis] + table[layout.dropout]
+        table[layout.days] = table[layout.ended]
+        table[layout.diagnosis] = table[layout.ended] * table[layout.offered]
+        table[layout.dropout] = table[layout.ended] * table[layout.left]
         return table
+
+    def _hold_hazard(self, table: Floats, totals: Floats, cell: int, value: float) -> None:
+        """The rival hazard r then solves events / r = untimed / (value + r) + days."""
+        layout = self.layout
+        which, kind = divmod(cell - layout.rates[0], layout.kinds)
+        own, other = np.roll([layout.offered[kind], layout.left[kind]], which)
+        events, days = totals[other], max(totals[layout.days[kind]], 1e-200)
+        slope = days * value + layout.untimed(totals)[kind] - events
+        root = math.sqrt(slope**2 + 4 * days * events * value)
+        rival = 2 * events * value / (root + slope) if slope > 0 else (root - slope) / (2 * days)
+        table[layout.ended[kind]] = both = min(value + rival, MAX_RATE_PER_DAY)
+        if both > 0:
+            table[own], table[other] = value / both, 1 - value / both
 
     def climb(self, totals: Floats, held: Held | None = None, tolerance: float = 1e-10) -> Maximum:
         """Iterate from these totals until the log-likelihood gains less than `tolerance`.

@@ -2,20 +2,26 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from tbabm.analysis.survival import KaplanMeier
 from tbabm.curve import Floats
 from tbabm.experiments.workers import Workers
 from tbabm.inference.em import Layout, Likelihood, Maximum
-from tbabm.inference.intervals import Uncertainty
-from tbabm.inference.survey import Survey
+from tbabm.inference.intervals import Uncertainty, wilson
+from tbabm.inference.survey import CENSORED, LEFT, Survey
 from tbabm.streams import generator
 
 _RESAMPLES_PER_TASK = 100
+#: The share of visits that end in leaving. It follows from the hazards, so no setting holds it.
+LEAVING = "leaving_share"
+#: A cell that is nearer than this to a boundary is on it, as EM only ever approaches one.
+_NEGLIGIBLE = 1e-8
 
 
 class Cell(NamedTuple):
@@ -45,6 +51,7 @@ def cells(types: list[str]) -> Iterator[Cell]:
         ("accuracy", layout.correct),
         ("diagnosis_rate_per_day", layout.diagnosis),
         ("dropout_rate_per_day", layout.dropout),
+        (LEAVING, layout.left),
     ):
         yield from (Cell(parameter, kind, None, positions[i]) for i, kind in enumerate(types))
 
@@ -59,17 +66,64 @@ def positive_mean(values: Floats, confidence: float = 0.95) -> tuple[float, floa
     return mean, mean / reach, mean * reach, error
 
 
+def leaving_share(survey: Survey, confidence: float = 0.95) -> tuple[float, float, float, float]:
+    """Over all types, of the visits that ended: with its interval, and its error between patients.
+
+    It equals the types' fitted shares, weighted by their expected visits.
+    """
+    left = np.bincount(survey.patient, survey.outcome == LEFT)
+    visits = np.bincount(survey.patient, survey.outcome != CENSORED)
+    if not (total := visits.sum()):
+        return math.nan, math.nan, math.nan, math.nan
+    share, tail = left.sum() / total, (1 - confidence) / 2
+    if share in (0, 1):
+        exact = tail ** (1 / total)
+        return (1.0, exact, 1.0, 0.0) if share else (0.0, 0.0, 1 - exact, 0.0)
+    # A few patients can agree by chance, so the error is at least the binomial one.
+    spread = max(np.square(left - share * visits).sum(), total * share * (1 - share))
+    error = math.sqrt(spread) / total
+    return share, *wilson(share, error, -special.ndtri(tail)), error
+
+
+def waiting(survey: Survey, column: str) -> KaplanMeier:
+    """`visits` or `days` until diagnosis.
+
+    Leaving out the patients with a blank would leave out the long pathways. So a blank counts as
+    its type's mean days, or the mean gap, and where there is no such mean the curve is empty.
+    """
+    if column == "days":
+        days = np.where(np.isnan(survey.days) & (survey.outcome == CENSORED), 0.0, survey.days)
+        if np.isnan(days).any():
+            likelihood = Likelihood(survey)
+            maximum, ended = likelihood.fit(), likelihood.layout.ended
+            timed = likelihood.layout.estimable(maximum.totals)[ended]
+            chances = likelihood.chances(maximum.table)[:, timed]
+            known = chances.sum(axis=1)
+            means = chances @ (1 / maximum.table[ended[timed]]) / np.maximum(known, 0.5)
+            days = np.where(np.isnan(days) & (known >= 0.5), means, days)
+        gap = np.where(np.isnan(survey.gap), positive_mean(survey.gap)[0], survey.gap)
+        survey = replace(survey, days=days, gap=gap)
+    delays = survey.delays()
+    if column == "days" and not delays["complete"].all():
+        delays = delays.iloc[:0]
+    return KaplanMeier.of(delays[column].to_numpy(float), delays["diagnosed"].to_numpy())
+
+
 def estimate(likelihood: Likelihood, maximum: Maximum, confidence: float = 0.95) -> pd.DataFrame:
-    """A row for each cell and one for the gap. What cannot be estimated is NaN."""
+    """A row for each cell, for leaving any type, and for the gap. NaN is not estimable."""
     survey, uncertainty = likelihood.survey, Uncertainty(likelihood, maximum)
     rows = []
     for cell in cells(list(survey.types)):
         found, note = [math.nan] * 4, "not estimable"
         if uncertainty.estimable[i := cell.position]:
-            value, (low, high) = round(maximum.table[i], 9), uncertainty.interval(i, confidence)
+            value, (low, high) = maximum.table[i], uncertainty.interval(i, confidence)
+            value = next((edge for edge in (0.0, 1.0) if abs(value - edge) < _NEGLIGIBLE), value)
             found = [value, min(low, value), max(high, value), uncertainty.errors[i]]
             note = "boundary" if low == 0 or (high == 1 and "rate" not in cell.parameter) else ""
         rows.append((*cell[:3], *found, note, cell.key))
+    leaving = leaving_share(survey, confidence)
+    note = "not estimable" if math.isnan(leaving[0]) else "boundary" * (leaving[0] in (0, 1))
+    rows.append((LEAVING, None, None, *leaving, note, LEAVING))
     gap = positive_mean(survey.gap, confidence)
     rows.append(
         ("gap_days", None, None, *gap, "not estimable" * math.isnan(gap[0]), "care.gap_days")
@@ -87,10 +141,13 @@ def _resample(task: tuple[Survey, int, range]) -> Floats:
         weights = np.bincount(drawn, minlength=survey.patients).astype(float)
         likelihood = Likelihood(survey, weights)
         maximum = likelihood.fit()
-        rested = likelihood.layout.trials(maximum.totals)[positions] >= 0.5
+        layout, totals = likelihood.layout, maximum.totals
+        rested = layout.estimable(totals)[positions]
+        visits = totals[layout.outcomes].sum()
+        leaving = totals[layout.left].sum() / visits if visits else math.nan
         counted = weights[survey.patient[gaps]]
         gap = counted @ survey.gap[gaps] / counted.sum() if counted.any() else math.nan
-        found.append([*np.where(rested, maximum.table[positions], np.nan), gap])
+        found.append([*np.where(rested, maximum.table[positions], np.nan), leaving, gap])
     return np.array(found)
 
 

@@ -7,9 +7,33 @@ import numpy as np
 import pandas as pd
 
 from tbabm.inference.em import MAX_RATE_PER_DAY, Likelihood, Maximum
-from tbabm.inference.families import by_provider
+from tbabm.inference.estimates import LEAVING
+from tbabm.inference.families import RIVALS, Spells, matching_means
 from tbabm.settings.base import Note
+from tbabm.settings.bundled import ROOT
+from tbabm.settings.load import Draft
 from tbabm.settings.write import to_toml
+
+#: The bundled setting whose table lends what a survey has no days for.
+LENDER = "mumbai"
+
+
+def lender() -> Draft:
+    return Draft.of(ROOT / "config" / f"{LENDER}.toml")
+
+
+def _lent(kind: str, sector: str) -> tuple[str, float, float, float]:
+    """Whose they are; and that type's mean days, share who leave and accuracy."""
+    table = lender().build()["providers"]
+    if kind not in table:
+        kind = "public" if sector == "public" else "fq"
+    like = table[kind]
+    days = 1 / (like.diagnosis_rate_per_day + like.dropout_rate_per_day)
+    return f"{LENDER}'s {kind}", days, like.dropout_rate_per_day * days, like.accuracy
+
+
+def _hazards(kind: str) -> list[str]:
+    return [f"providers.{kind}.{wait}_rate_per_day" for wait in RIVALS]
 
 
 def _short(value: float) -> float:
@@ -23,48 +47,77 @@ class ProviderFile:
         self._source = f"Fitted to {survey.name} ({survey.patients:,} patients)"
         self.values: dict[str, Any] = {f"providers.{k}.sector": s for k, s in survey.types.items()}
         self.notes = dict.fromkeys(self.values, Note(source=survey.name))
-        for row in estimates.itertuples():
+        #: The keys whose values rest on the bundled table, and what was taken from it.
+        self.borrowed: dict[str, str] = {}
+        for row in estimates[estimates["parameter"] != LEAVING].itertuples():
             if not math.isnan(row.estimate):
-                self._put(row.key, row.estimate, row.low, row.high, self._source)
+                self._estimated(row.key, row.estimate, row.low, row.high)
             elif row.parameter == "accuracy":
-                self._put(row.key, 0, 0, 1, "Not estimable: no diagnosis was seen, so 0 is assumed")
+                self._fixed(row.key, 0, "Not estimable: no diagnosis was seen, so 0 is assumed")
             elif row.parameter == "next_provider":
                 first = self.values[f"providers.{row.next_provider}.first_visit"]
-                self._put(row.key, first, 0, 1, "Not estimable: the first visit's share is assumed")
-            elif row.parameter != "gap_days":
-                seen = estimates[estimates["parameter"] == row.parameter].dropna(subset="estimate")
-                if len(seen):
-                    spread = seen["estimate"].mean(), seen["low"].min(), seen["high"].max()
-                    self._put(row.key, *spread, "Not estimable: the other types' mean is assumed")
+                self._fixed(row.key, first, "Not estimable: the first visit's share is assumed")
+        found = estimates.set_index("key")["estimate"]
+        for kind, sector in survey.types.items():
+            if found[_hazards(kind)].isna().any():
+                self._borrow(kind, sector, found[f"providers.{kind}.{LEAVING}"])
 
-    def _put(self, key: str, value: float, low: float, high: float, source: str) -> None:
-        self.values[key] = _short(value)
-        self.notes[key] = Note(
-            source=source, range=(_short(low), _short(high)) if low < high else None
-        )
+    def _fixed(self, key: str, value: float, source: str) -> None:
+        self.values[key], self.notes[key] = _short(value), Note(source=source)
+
+    def _estimated(self, key: str, value: float, low: float, high: float) -> None:
+        """What was never seen to happen, or to fail, gets no range for a calibration to use."""
+        value, low, high = map(_short, (value, low, high))
+        if low < value < high:
+            self.values[key] = value
+            self.notes[key] = Note(source=self._source, range=(low, high), prior="centred")
+        elif low < high:
+            limits = f"Fixed on a boundary, with a 95% interval of {low:.3g} to {high:.3g}"
+            self._fixed(key, value, f"{self._source}. {limits}")
+        else:
+            self._fixed(key, value, self._source)
+
+    def _borrow(self, kind: str, sector: str, leaving: float) -> None:
+        whose, days, usual_leaving, accuracy = _lent(kind, sector)
+        taken, values = f"the mean of {days:.3g} days a visit of {whose}", {}
+        if math.isnan(leaving):
+            taken, leaving = f"the hazards and accuracy of {whose}", usual_leaving
+            values[f"providers.{kind}.accuracy"] = accuracy
+        else:
+            taken += ", with the survey's own outcomes"
+        values |= zip(_hazards(kind), ((1 - leaving) / days, leaving / days), strict=True)
+        for key, value in values.items():
+            self.borrowed[key] = taken
+            self._fixed(key, value, f"Borrowed: {taken}")
 
     def reshape(self, families: pd.DataFrame) -> None:
         """Take the best family of each duration but the recalled patient delay."""
-        survey, chances = self._likelihood.survey, self._likelihood.chances(self._maximum.table)
+        laws = dict.fromkeys(RIVALS, ("exponential", math.nan))
         for row in families[families["delta_aic"] == 0].drop_duplicates("duration").itertuples():
             if row.family == "exponential" or row.duration == "patient_delay":
                 continue
             for key, value in (("family", row.family), ("shape", _short(row.shape))):
                 self.values[f"durations.{row.duration}.{key}"] = value
                 self.notes[f"durations.{row.duration}.{key}"] = Note(source=self._source)
-            if row.duration == "gap":
-                continue  # the observed mean stays
-            for kind, waits in zip(
-                survey.types, by_provider(survey, row.duration, chances), strict=True
-            ):
-                key = f"providers.{kind}.{row.duration}_rate_per_day"
-                if waits.ended.sum() > 1e-5 and self.values.get(key):
-                    rate = 1 / waits.best_mean(row.family, row.shape)[0]
-                    spread = (
-                        np.array(self.notes[key].range or (math.nan,) * 2) * rate / self.values[key]
-                    )
-                    low, high = np.minimum(spread, MAX_RATE_PER_DAY)
-                    self._put(key, rate, low, high, self._source)
+            laws[row.duration] = row.family, row.shape
+        rivals = [laws[wait] for wait in RIVALS]  # the gap's observed mean stays
+        if all(family == "exponential" for family, _ in rivals):
+            return
+        survey, chances = self._likelihood.survey, self._likelihood.chances(self._maximum.table)
+        fitted = Spells(survey, chances).best(rivals)[1]
+        for kind, means in zip(survey.types, fitted.T, strict=True):
+            keys = _hazards(kind)
+            if keys[0] in self.borrowed:
+                means = matching_means(rivals, [self.values[key] for key in keys])
+            for key, mean in zip(keys, means, strict=True):
+                if not self.values[key] or math.isinf(mean):
+                    continue
+                rate = min(1 / mean, MAX_RATE_PER_DAY)
+                if span := self.notes[key].range:
+                    low, high = np.array(span) * rate / self.values[key]
+                    self._estimated(key, rate, low, min(high, MAX_RATE_PER_DAY))
+                else:
+                    self.values[key] = _short(rate)
 
     def text(self, comment: str) -> str:
         return to_toml(

@@ -1,6 +1,8 @@
 """Which family of distributions fits each of a survey's durations."""
 
+import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +19,13 @@ _SHAPES = {"exponential": None, "weibull": (0.1, 20), "gamma": (0.1, 20), "logno
 _MEAN_DAYS = (1e-3, 36525.0)
 #: Fewer ended waits than this say nothing about a shape.
 _LEAST_EVENTS = 10
+#: The two waits that compete in a spell.
+RIVALS = ("diagnosis", "dropout")
+#: Times at which a race is summed, in units of its mean length were both waits exponential.
+_GRID = np.append(0.0, np.geomspace(1e-12, 1e4, 600))
+
+#: A family and its shape.
+Law = tuple[str, float]
 
 
 @dataclass(frozen=True)
@@ -82,29 +91,132 @@ def best_shape(groups: list[Binned], family: str) -> tuple[float, float]:
     return math.exp(found.x), -found.fun
 
 
-def by_provider(survey: Survey, duration: str, chances: Floats) -> list[Binned]:
-    """Each type's waits to `diagnosis` or `dropout`. A spell that ends otherwise is cut short."""
-    ended = survey.outcome <= WRONG if duration == "diagnosis" else survey.outcome == LEFT
-    return [Binned.of(survey.days[w > 0], ended[w > 0], w[w > 0]) for w in chances.T]
+def race(laws: Sequence[Law], means: Sequence[float]) -> tuple[Floats, float]:
+    """The chance that each of two waits ends first, and the mean days until one does."""
+    days = _GRID / sum(1 / mean for mean in means)
+    lasting = np.array(
+        [survival(*law, days / mean) for law, mean in zip(laws, means, strict=True)]
+    )
+    middle = (lasting[:, 1:] + lasting[:, :-1]) / 2
+    first = (-np.diff(lasting) * middle[::-1]).sum(axis=1)
+    return first / first.sum(), float(middle.prod(axis=0) @ np.diff(days))
+
+
+def matching_means(laws: Sequence[Law], hazards: Sequence[float]) -> Floats:
+    """The two means that give the outcomes and mean days of these exponential hazards."""
+    if not all(hazards):
+        return np.array([1 / hazard if hazard else math.inf for hazard in hazards])
+    share = hazards[0] / sum(hazards)
+    ratio = math.exp(
+        optimize.brentq(lambda x: race(laws, (1.0, math.exp(x)))[0][0] - share, -200, 200)
+    )
+    return np.array([1.0, ratio]) / race(laws, (1.0, ratio))[1] / sum(hazards)
+
+
+class Spells:
+    """Each type's waits to diagnosis and to dropout. Whichever ends a spell cuts the other short.
+
+    A spell with no days adds the chance that its outcome comes first, which ties the two together.
+    """
+
+    def __init__(self, survey: Survey, chances: Floats) -> None:
+        endings = survey.outcome <= WRONG, survey.outcome == LEFT
+        self.waits = [
+            [Binned.of(survey.days[w > 0], ended[w > 0], w[w > 0]) for w in chances.T]
+            for ended in endings
+        ]
+        #: By wait and type, as the means are.
+        self.timed = np.array([[group.ended.sum() for group in wait] for wait in self.waits])
+        self._untimed = (np.array(endings) & np.isnan(survey.days)) @ chances
+        self._untimed[:, self.timed.sum(axis=0) < 1e-5] = 0  # any shape fits these as well
+        self.seen = self.timed + self._untimed > 1e-5
+
+    def _log_likelihood(self, laws: Sequence[Law], means: Floats) -> float:
+        total = sum(
+            self.waits[wait][kind].log_likelihood(*laws[wait], means[wait, kind])
+            for wait, kind in np.argwhere(self.seen)
+        )
+        for kind in np.flatnonzero(self.seen.all(axis=0) & self._untimed.any(axis=0)):
+            chances = race(laws, means[:, kind].tolist())[0]
+            total += self._untimed[:, kind] @ np.log(np.maximum(chances, 1e-300))
+        return float(total)
+
+    def best(self, laws: Sequence[Law], reshape: bool = False) -> tuple[list[Law], Floats, float]:
+        """The laws, their likeliest means and the log-likelihood. `reshape` frees the shapes."""
+        means = np.array(
+            [
+                [group.best_mean(*law)[0] for group in wait]
+                for law, wait in zip(laws, self.waits, strict=True)
+            ]
+        )
+        means = np.where(self.seen & np.isinf(means), means[::-1], means)
+        if not self._untimed.any():
+            return list(laws), means, self._log_likelihood(laws, means)
+        free = {i: b for i, (family, _) in enumerate(laws) if reshape and (b := _SHAPES[family])}
+
+        def unpack(logs: Floats) -> tuple[list[Law], Floats]:
+            shapes, moved = dict(zip(free, np.exp(logs), strict=False)), means.copy()
+            moved[self.seen] = np.exp(logs[len(free) :])
+            return [(name, shapes.get(i, shape)) for i, (name, shape) in enumerate(laws)], moved
+
+        size = (self.timed + self._untimed).sum()
+        found = optimize.minimize(
+            lambda logs: -self._log_likelihood(*unpack(logs)) / size,
+            np.log([*(laws[i][1] for i in free), *means[self.seen]]),
+            bounds=np.log([*free.values(), *[_MEAN_DAYS] * self.seen.sum()]),
+            method="SLSQP", options={"ftol": 1e-10, "maxiter": 300},
+        )  # fmt: skip
+        return *unpack(found.x), -found.fun * size
+
+
+def _aic(likelihood: float, means: int, family: str) -> float:
+    return 2 * (means + (_SHAPES[family] is not None)) - 2 * likelihood
+
+
+def _compare_rivals(spells: Spells) -> list[tuple[object, ...]]:
+    """Each wait's families, beside the best family of the other."""
+    events = spells.timed.sum(axis=1).round().astype(int)
+    options = [list(_SHAPES) if n >= _LEAST_EVENTS else ["exponential"] for n in events]
+    alone = [
+        {family: best_shape([g for g in wait if g.ended.any()], family) for family in families}
+        for wait, families in zip(spells.waits, options, strict=True)
+    ]
+
+    @functools.cache
+    def together(*families: str) -> tuple[list[Law], Floats, float]:
+        return spells.best([(f, alone[i][f][0]) for i, f in enumerate(families)], reshape=True)
+
+    def beside(wait: int, family: str) -> tuple[float, float]:
+        """Its shape, and the log-likelihood beyond what the other wait has alone."""
+        laws, _, likelihood = together(*chosen[:wait], family, *chosen[wait + 1 :])
+        return laws[wait][1], likelihood - alone[1 - wait][chosen[1 - wait]][1]
+
+    chosen = [min(fits, key=lambda f: _aic(fits[f][1], 0, f)) for fits in alone]
+    before: list[str] = []
+    while chosen != before:  # each change lowers the pair's AIC, so this ends
+        before = list(chosen)
+        for wait, families in enumerate(options):
+            chosen[wait] = min(families, key=lambda f: _aic(beside(wait, f)[1], 0, f))
+    rows: list[tuple[object, ...]] = []
+    for wait in np.flatnonzero(events >= _LEAST_EVENTS).tolist():
+        for family in _SHAPES:
+            shape, likelihood = beside(wait, family)
+            aic = _aic(likelihood, spells.seen[wait].sum(), family)
+            rows.append((RIVALS[wait], family, events[wait], shape, math.nan, likelihood, aic))
+    return rows
 
 
 def compare_families(survey: Survey) -> pd.DataFrame:
     """A row for each duration and family. Only providers of a known type take part."""
     known = (survey.kind[:, None] == np.arange(len(survey.types))).astype(float)
-    waits = {name: by_provider(survey, name, known) for name in ("diagnosis", "dropout")}
-    everyone = np.ones(len(survey.days))
-    for name, days in (("gap", survey.gap), ("patient_delay", survey.patient_delay)):
-        waits[name] = [Binned.of(days, everyone > 0, everyone)]
-    rows = []
-    for duration, groups in waits.items():
-        groups = [group for group in groups if group.ended.any()]
-        if (events := round(sum(group.ended.sum() for group in groups))) < _LEAST_EVENTS:
+    rows, everyone = _compare_rivals(Spells(survey, known)), np.ones(len(survey.days))
+    for duration, days in (("gap", survey.gap), ("patient_delay", survey.patient_delay)):
+        waits = Binned.of(days, everyone > 0, everyone)
+        if (events := round(waits.ended.sum())) < _LEAST_EVENTS:
             continue
-        for family, bounds in _SHAPES.items():
-            shape, likelihood = best_shape(groups, family)
-            pooled = duration in ("gap", "patient_delay")
-            mean = groups[0].best_mean(family, shape)[0] if pooled else math.nan
-            aic = 2 * (len(groups) + (bounds is not None)) - 2 * likelihood
+        for family in _SHAPES:
+            shape, likelihood = best_shape([waits], family)
+            mean, aic = waits.best_mean(family, shape)[0], _aic(likelihood, 1, family)
             rows.append((duration, family, events, shape, mean, likelihood, aic))
     columns = ["duration", "family", "events", "shape", "mean_days", "log_likelihood", "aic"]
     table = pd.DataFrame(rows, columns=columns)

@@ -1,6 +1,7 @@
 """`tbabm fit`: from a pathway survey to a provider table."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,6 @@ import pandas as pd
 from pydantic import Field
 
 from tbabm import limits
-from tbabm.analysis.survival import KaplanMeier
 from tbabm.errors import InputError, keeping_warnings, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.request import Seed, given
@@ -19,16 +19,15 @@ from tbabm.experiments.result import Result
 from tbabm.experiments.workers import Workers
 from tbabm.inference import estimates
 from tbabm.inference.em import Likelihood, Maximum
-from tbabm.inference.export import ProviderFile
+from tbabm.inference.export import LENDER, ProviderFile, lender
 from tbabm.inference.families import compare_families
+from tbabm.inference.outliers import outlier_warnings
 from tbabm.inference.reading import SurveySource, read_survey
 from tbabm.inference.survey import HIDDEN, Survey
 from tbabm.results.manifest import describe
 from tbabm.settings.base import Section
-from tbabm.settings.bundled import ROOT
 from tbabm.settings.explain import validate
 from tbabm.settings.files import digest
-from tbabm.settings.load import Draft
 from tbabm.settings.units import Whole
 
 
@@ -45,41 +44,61 @@ def survey_inputs(source: SurveySource | None) -> dict[str, str]:
     )
 
 
-def _facts(survey: Survey, maximum: Maximum) -> pd.DataFrame:
-    delays, recalled = survey.delays(), survey.patient_delay[~np.isnan(survey.patient_delay)]
-    complete = delays[delays["complete"]]
-    waiting = KaplanMeier.of(complete["days"].to_numpy(), complete["diagnosed"].to_numpy())
+def _facts(survey: Survey, maximum: Maximum, borrowed: int) -> pd.DataFrame:
+    recalled = survey.patient_delay[~np.isnan(survey.patient_delay)]
     facts = {
         "patients": survey.patients,
         "spells": len(survey.kind),
         "unknown_spells": (survey.kind == HIDDEN).sum(),
         "log_likelihood": maximum.log_likelihood,
         "iterations": len(maximum.history) - 1,
-        "diagnostic_delay_days": waiting.mean()[0],
+        "diagnostic_delay_days": estimates.waiting(survey, "days").mean()[0],
         "recalled_patient_delay_days": recalled.mean() if len(recalled) else math.nan,
+        "untimed_spells": np.isnan(survey.days).sum(),
+        "borrowed_cells": borrowed,
     }
     return pd.DataFrame({"measure": list(facts), "value": np.array(list(facts.values()), float)})
 
 
-def _doubts(table: pd.DataFrame, maximum: Maximum, file: ProviderFile) -> Iterator[str]:
+def _unused_options(
+    survey: Survey, types: Mapping[str, str] | None, unknown: Sequence[str] | None
+) -> Iterator[str]:
+    if unknown and not (survey.kind == HIDDEN).any():
+        yield f"{survey.name} has no private_unknown provider, so there is no use for unknown."
+    if absent := [name for name in types or () if name not in survey.types]:
+        yield (
+            f"{survey.name} has no provider of the type {' or '.join(absent)}, so the table leaves "
+            "that out. If the survey has another word for it, --map that word to it."
+        )
+
+
+def _fit_warnings(table: pd.DataFrame, maximum: Maximum, file: ProviderFile) -> Iterator[str]:
     if not maximum.converged:
         yield "EM did not converge. The estimates may be far from the maximum."
-    if len(lacking := table[table["estimate"].isna()]):
-        keys = dict.fromkeys(
-            key.split(".next_provider")[0] + ".next_provider" * (".next_provider" in key)
-            for key in lacking["key"]
-        )
+    if lent := {key.split(".")[1]: taken for key, taken in file.borrowed.items()}:
         yield (
-            f"The survey cannot estimate {', '.join(keys)}. "
+            f"The survey does not show how long a visit lasts at {', '.join(lent)}, so those "
+            "hazards are borrowed from a bundled table. "
+            + "".join(f"For {kind}: {taken}. " for kind, taken in lent.items())
+            + "Delays that follow from them are not this survey's."
+        )
+    lacking = [key for key in table.loc[table["estimate"].isna(), "key"] if key not in file.borrowed]
+    if assumed := [".".join(key.split(".")[:3]) for key in lacking if key in file.values]:
+        yield (
+            f"The survey cannot estimate {', '.join(dict.fromkeys(assumed))}. "
             "providers.toml marks what it assumes instead."
         )
-    draft = Draft.of(ROOT / "config" / "mumbai.toml")
+    if "care.gap_days" in lacking:
+        yield "The survey has no gaps between visits, so a setting keeps its own care.gap_days."
+    draft = lender()
     draft.forget("providers")
     try:
         draft.apply(file.values, "providers.toml", Path())
         draft.build()
     except InputError as error:
-        yield f"The fitted table cannot run until it is edited. {error}"
+        # The bundled setting only stands in for the user's own.
+        cause = re.sub(rf"\S*{LENDER}\.toml(, line \d+)?", "providers.toml", str(error))
+        yield f"The fitted providers.toml cannot run until it is edited. {cause}"
 
 
 @keeping_warnings()
@@ -113,6 +132,7 @@ def fit(
     manifest.inputs |= survey_inputs(survey)
     collector = Collector(manifest, out, force)
 
+    warn(*_unused_options(spells, types, unknown), *outlier_warnings(spells))
     likelihood = Likelihood(spells)
     maximum = likelihood.fit()
     table = estimates.estimate(likelihood, maximum)
@@ -120,7 +140,8 @@ def fit(
         table = estimates.bootstrap(spells, table, options.bootstrap, options.seed, workers)
     families = compare_families(spells)
     file = ProviderFile(likelihood, maximum, table)
-    warn(*_doubts(table, maximum, file))
+    warn(*_fit_warnings(table, maximum, file))
+    borrowed = [(key, file.values[key], taken) for key, taken in file.borrowed.items()]
     texts = {"providers.toml": file.text("Exponential durations. Ranges are 95% intervals.")}
     file.reshape(families)
     texts["providers-shaped.toml"] = file.text(
@@ -130,6 +151,8 @@ def fit(
     tables = {
         "estimates": table.drop(columns=["error", "note", "key"]),
         "durations": families,
-        "summary": _facts(spells, maximum),
+        "summary": _facts(spells, maximum, len(borrowed)),
     }
+    if borrowed:
+        tables["borrowed"] = pd.DataFrame(borrowed, columns=["key", "value", "source"])
     return collector.finish(tables, texts)

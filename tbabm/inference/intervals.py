@@ -11,8 +11,6 @@ from tbabm.inference.survey import CORRECT, HIDDEN, LEFT, WRONG
 
 #: An expected count below this is zero, approached slowly.
 _NOTHING = 1e-5
-#: A share or a hazard that rests on fewer expected observations than this is not estimable.
-_LEAST_OBSERVATIONS = 0.5
 
 
 def _covariance_of_totals(likelihood: Likelihood, table: Floats, cells: Floats) -> Floats:
@@ -33,7 +31,7 @@ def standard_errors(likelihood: Likelihood, maximum: Maximum, uncertain: Floats)
     """From the observed information, by Louis's method (J R Stat Soc B 1982, 44:226).
 
     That is the information there would be if every type were known, less the variance of the
-    score. It is taken in the logarithms of the hazards and of the odds within each row.
+    score. It is taken in the logarithms of the hazards' sums and of the odds within each row.
     """
     layout, table, totals = likelihood.layout, maximum.table, maximum.totals
     size = layout.days[0]
@@ -44,15 +42,23 @@ def standard_errors(likelihood: Likelihood, maximum: Maximum, uncertain: Floats)
         slopes[block] -= shares
         complete[block] = totals[group].sum() * (np.diag(shares) - np.outer(shares, shares))
         free[group[shares.argmax()]] = False
-    for rates in (layout.diagnosis, layout.dropout):
-        slopes[layout.days, rates] = -table[rates]
-        complete[rates, rates] = totals[layout.days] * table[rates]
+    ended = layout.ended
+    slopes[layout.days, ended] = -table[ended]
+    complete[ended, ended] = totals[layout.days] * table[ended]
+    slopes[layout.rates] = slopes[layout.outcomes] + slopes[np.tile(ended, 2)]
     slopes = slopes[:, free]
     missing = slopes.T @ _covariance_of_totals(likelihood, table, uncertain) @ slopes
     strengths, directions = np.linalg.eigh(complete[np.ix_(free, free)] - missing)
     # A direction that the data say nothing about gets a huge error, and not a small one.
-    variances = (slopes[:size] @ directions) ** 2 @ (1 / np.maximum(strengths, 1e-9))
-    return table[:size] * np.sqrt(variances)
+    variances = (slopes @ directions) ** 2 @ (1 / np.maximum(strengths, 1e-9))
+    return table * np.sqrt(variances)
+
+
+def wilson(share: float, error: float, z: float) -> tuple[float, float]:
+    """Wilson's interval, for the number of trials that would give this standard error."""
+    weight = z * z * error**2 / (share * (1 - share))
+    reach = math.sqrt(weight * share * (1 - share) + weight**2 / 4)
+    return (share + weight / 2 - reach) / (1 + weight), (share + weight / 2 + reach) / (1 + weight)
 
 
 class Uncertainty:
@@ -64,11 +70,7 @@ class Uncertainty:
         self._trials = layout.trials(maximum.totals)
         self._certain = _certain_counts(likelihood)
         self.errors = standard_errors(likelihood, maximum, self._uncertain)
-        survey = likelihood.survey
-        timed = likelihood.chances(maximum.table)[~np.isnan(survey.days)].sum(axis=0)
-        timed[maximum.totals[layout.days] * MAX_RATE_PER_DAY <= timed] = 0
-        observations = np.concatenate([self._trials[layout.shares], timed, timed])
-        self.estimable = observations >= _LEAST_OBSERVATIONS
+        self.estimable = layout.estimable(maximum.totals)
 
     def interval(self, cell: int, confidence: float = 0.95) -> tuple[float, float]:
         """Wilson's interval for a share and a log-normal one for a hazard, from Louis's error.
@@ -80,10 +82,12 @@ class Uncertainty:
         error, z = float(self.errors[cell]), -special.ndtri((1 - confidence) / 2)
         drop = -math.log((1 - confidence) / 2)
         if cell in layout.rates:
-            if self._certain[cell]:
+            outcome, kind = layout.outcomes[cell - layout.rates[0]], cell % layout.kinds
+            if self._certain[outcome] and self._certain[layout.ended[kind]]:
                 reach = math.exp(min(z * error / value, 50))
                 return value / reach, min(value * reach, MAX_RATE_PER_DAY)
-            if not self._uncertain[cell]:
+            untimed = layout.untimed(self._possible)[kind] > _NOTHING
+            if not (self._possible[outcome] or untimed):
                 return 0.0, min(drop / self._trials[cell], MAX_RATE_PER_DAY)
             return 0.0, self._profile(cell, MAX_RATE_PER_DAY, drop)
         group = layout.groups[layout.group_of[cell]]
@@ -98,11 +102,7 @@ class Uncertainty:
             elif self._certain[others].any():
                 high = self._profile(cell, 1.0, drop) if self._uncertain[cell] else 1 - exact
             return low, high
-        weight = z * z * error**2 / (value * (1 - value))
-        reach = math.sqrt(weight * value * (1 - value) + weight**2 / 4)
-        return (value + weight / 2 - reach) / (1 + weight), (value + weight / 2 + reach) / (
-            1 + weight
-        )
+        return wilson(value, error, z)
 
     def _profile(self, cell: int, limit: float, drop: float) -> float:
         """The value towards `limit` at which the best log-likelihood has fallen by `drop`."""
@@ -131,7 +131,10 @@ class Uncertainty:
 def _certain_counts(likelihood: Likelihood) -> Floats:
     """How often each cell was seen with no hidden provider involved."""
     survey, layout = likelihood.survey, likelihood.layout
-    kind, outcome, known = survey.kind, survey.outcome, survey.kind != HIDDEN
+    kind, outcome = survey.kind, survey.outcome
+    if len(survey.candidates) == 1:
+        kind = np.where(kind == HIDDEN, survey.candidates[0], kind)
+    known = kind != HIDDEN
     opens = np.diff(survey.patient, prepend=-1) > 0
     before, timed = np.roll(kind, 1), known & ~np.isnan(survey.days)
     moves = ~opens & known & (before != HIDDEN)
@@ -140,7 +143,8 @@ def _certain_counts(likelihood: Likelihood) -> Floats:
         layout.next[before[moves], kind[moves]],
         layout.correct[kind[known & (outcome == CORRECT)]],
         layout.wrong[kind[known & (outcome == WRONG)]],
-        layout.diagnosis[kind[timed & (outcome <= WRONG)]],
-        layout.dropout[kind[timed & (outcome == LEFT)]],
+        layout.offered[kind[known & (outcome <= WRONG)]],
+        layout.left[kind[known & (outcome == LEFT)]],
+        layout.ended[kind[timed & (outcome <= LEFT)]],
     ]
     return np.bincount(np.concatenate(cells), minlength=layout.size).astype(float)

@@ -1,6 +1,6 @@
 """`tbabm validate`: the agents against their provider table, theory, the ODE and a survey."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 from os import PathLike
 from typing import Annotated, Any
@@ -21,7 +21,9 @@ from tbabm.experiments.result import Result
 from tbabm.experiments.run import run
 from tbabm.experiments.workers import Workers
 from tbabm.inference import checks
+from tbabm.inference.estimates import waiting
 from tbabm.inference.fit import survey_inputs
+from tbabm.inference.outliers import outlier_warnings
 from tbabm.inference.reading import SurveySource, read_survey
 from tbabm.inference.survey import Survey, from_simulation
 from tbabm.results.manifest import describe
@@ -39,6 +41,9 @@ from tbabm.streams import generator
 FALSE_ALARM = 0.01
 #: The share of qualifications that the simulated survey forgets.
 HIDDEN_SHARE = 0.25
+_POPULATION = 100_000
+#: The keys that a patient's way to a diagnosis depends on. Only the runs show any other.
+_PATHWAY_KEYS = ("providers.", "durations.", "care.gap_days")
 
 
 class _Options(Section):
@@ -57,6 +62,17 @@ def _perturbed(setting: Setting, factors: Mapping[str, float]) -> Setting:
     return load(setting, {key: numbers[key] * factor for key, factor in factors.items()})
 
 
+def _unused_options(city: Setting, engine: Setting, options: _Options) -> Iterator[str]:
+    if not options.replicates and options.population != _POPULATION:
+        yield "With 0 replicates nothing is run against the ODE, so there is no use for population."
+    before, after = ({p.key: p.value for p in parameters(s)} for s in (city, engine))
+    for key, factor in options.perturb.items():
+        if before[key] == after[key]:
+            yield f"perturb: {key} is {before[key]:g}, so a factor of {factor:g} changes nothing."
+        elif not options.replicates and not key.startswith(_PATHWAY_KEYS):
+            yield f"perturb: with 0 replicates no check depends on {key}. Give at least 4."
+
+
 def _interview(cohort: Cohort) -> pd.DataFrame:
     return as_survey(to_frame(follow(cohort)))
 
@@ -70,10 +86,10 @@ def _survey_of(tasks: list[Cohort], workers: Workers) -> Survey:
 
 def _delay_curves(simulated: Survey, observed: Survey | None) -> pd.DataFrame:
     surveys = {"simulated": simulated} | ({"observed": observed} if observed else {})
-    curves = {name: checks.waiting(survey, "days") for name, survey in surveys.items()}
+    curves = {name: waiting(survey, "days") for name, survey in surveys.items()}
     days = np.linspace(0, np.nan_to_num(curves["simulated"].quantile(0.995), nan=3650), 301)
     return pd.DataFrame(
-        {"days": days} | {name: 1 - curve.at(days) for name, curve in curves.items()}
+        {"days": days} | {name: 1 - curve.at(days) for name, curve in curves.items() if len(curve.times)}
     )
 
 
@@ -88,7 +104,7 @@ def validate(
     sheet: str | None = None,
     encoding: str | None = None,
     patients: int = 200_000,
-    population: int = 100_000,
+    population: int = _POPULATION,
     replicates: int = 24,
     perturb: Mapping[str, float] | None = None,
     seed: int = 1,
@@ -114,6 +130,12 @@ def validate(
     if survey is not None:
         types = {name: str(kind.sector) for name, kind in city.providers.items()}
         observed = read_survey(survey, labels, types, None, date_order, sheet, encoding)
+        warn(*outlier_warnings(observed))
+        if not len(waiting(observed, "days").times):
+            warn(
+                f"{observed.name} has no days for a type of provider, or no gaps between visits, "
+                "so its diagnostic delay cannot be checked."
+            )
     elif unused := given(
         labels=labels or None, date_order=date_order, sheet=sheet, encoding=encoding
     ):
@@ -127,6 +149,7 @@ def validate(
     )
     manifest.inputs |= survey_inputs(survey)
     collector = Collector(manifest, out, force)
+    warn(*_unused_options(city, engine, options))
     if options.perturb:
         warn(f"The engine was handed wrong values of {', '.join(options.perturb)}.")
 

@@ -13,25 +13,32 @@ _ROWS = {
     "accuracy": "Accuracy",
     "diagnosis_rate_per_day": "Diagnoses a day",
     "dropout_rate_per_day": "Dropouts a day",
+    "leaving_share": "Visits that end in leaving",
 }
 
 
-def _cell(row: pd.Series) -> str:
+def _cell(row: pd.Series, borrowed: dict[str, float]) -> str:
+    if (key := f"providers.{row.provider}.{row.parameter}") in borrowed:
+        return f"{number(borrowed[key])} (borrowed)"
     if math.isnan(row.estimate):
         return "not estimable"
-    value, low, high = (f"{round(x, 4):.3g}" for x in (row.estimate, row.low, row.high))
+    value, low, high = map(number, (row.estimate, row.low, row.high))
     return value if math.isnan(row.low) else f"{value} ({low}, {high})"
 
 
 def answer(contents: Contents) -> Answer:
     estimates = contents.table("estimates")
     facts = contents.table("summary").set_index("measure")["value"]
-    gap, cells = estimates.iloc[-1], estimates.iloc[:-1]
+    borrowed = {}
+    if facts.get("borrowed_cells"):
+        borrowed = contents.table("borrowed").set_index("key")["value"].to_dict()
+    pooled = estimates["provider"].isna()
+    overall = {row.parameter: _cell(row, {}) for _, row in estimates[pooled].iterrows()}
+    cells = estimates[~pooled]
     rows: dict[str, list[str]] = {}
     for _, row in cells.iterrows():
-        rows.setdefault(_ROWS.get(row.parameter, f"Next, after {row.provider}"), []).append(
-            _cell(row)
-        )
+        label = _ROWS.get(row.parameter, f"Next, after {row.provider}")
+        rows.setdefault(label, []).append(_cell(row, borrowed))
     resamples = contents.manifest.options["bootstrap"]
     method = f"{resamples:,} resamples of the patients" if resamples else "the observed information"
     caption = f"Estimates, with 95% intervals from {method}, or from the likelihood on a boundary."
@@ -39,8 +46,10 @@ def answer(contents: Contents) -> Answer:
         f"{facts['patients']:,.0f} patients made {facts['spells']:,.0f} visits, "
         f"{facts['unknown_spells']:,.0f} of them to a provider of unknown type. "
         f"The log-likelihood is {facts['log_likelihood']:.3f}.",
-        f"The mean gap between providers, in days, is {_cell(gap)}.",
+        f"The mean gap between providers, in days, is {overall['gap_days']}.",
     ]
+    if "leaving_share" in overall:
+        sentences.append(f"The share of visits that end in leaving is {overall['leaving_share']}.")
     if not math.isnan(recalled := facts["recalled_patient_delay_days"]):
         sentences.append(
             f"Patients recall waiting {number(recalled)} days before their first visit. Prevalence "

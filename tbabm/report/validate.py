@@ -8,7 +8,7 @@ from tbabm.report.contents import Contents
 
 
 def _figure(value: float) -> str:
-    return "" if math.isnan(value) else f"{round(value, 6):.4g}"
+    return "" if math.isnan(value) else f"{value:.4g}"
 
 
 def _range(low: float, high: float) -> str:
