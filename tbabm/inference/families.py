@@ -94,9 +94,7 @@ def best_shape(groups: list[Binned], family: str) -> tuple[float, float]:
 def race(laws: Sequence[Law], means: Sequence[float]) -> tuple[Floats, float]:
     """The chance that each of two waits ends first, and the mean days until one does."""
     days = _GRID / sum(1 / mean for mean in means)
-    lasting = np.array(
-        [survival(*law, days / mean) for law, mean in zip(laws, means, strict=True)]
-    )
+    lasting = np.array([survival(*law, days / mean) for law, mean in zip(laws, means, strict=True)])
     middle = (lasting[:, 1:] + lasting[:, :-1]) / 2
     first = (-np.diff(lasting) * middle[::-1]).sum(axis=1)
     return first / first.sum(), float(middle.prod(axis=0) @ np.diff(days))

@@ -82,7 +82,9 @@ def _fit_warnings(table: pd.DataFrame, maximum: Maximum, file: ProviderFile) -> 
             + "".join(f"For {kind}: {taken}. " for kind, taken in lent.items())
             + "Delays that follow from them are not this survey's."
         )
-    lacking = [key for key in table.loc[table["estimate"].isna(), "key"] if key not in file.borrowed]
+    lacking = [
+        key for key in table.loc[table["estimate"].isna(), "key"] if key not in file.borrowed
+    ]
     if assumed := [".".join(key.split(".")[:3]) for key in lacking if key in file.values]:
         yield (
             f"The survey cannot estimate {', '.join(dict.fromkeys(assumed))}. "

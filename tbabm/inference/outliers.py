@@ -20,11 +20,10 @@ _DURATIONS = {
     "lingered": "a stay after a wrong diagnosis",
     "patient_delay": "a recalled patient delay",
 }
-_CODES = (777, 888, 997, 998, 999)
-#: These can be real, so they count only where they are heaped.
-_SHORT_CODES = (88, 98, 99)
+#: What people write for "not known", and how often each must occur before it is doubted.
+_CODES = dict.fromkeys((777, 888, 997, 998, 999), 1) | dict.fromkeys((88, 98, 99), 3)
 #: A wrong year adds about 365 days. The real surveys' longest duration of these kinds is 202.
-_PLAUSIBLE_DAYS, _IMPLAUSIBLE_DAYS = 300, 1826
+_PLAUSIBLE_DAYS, _IMPLAUSIBLE_DAYS = 300, 3000
 _MOST_LISTED = 10
 
 
@@ -41,10 +40,10 @@ def _stands_apart(value: float, shorter: Floats) -> bool:
 
 def suspect(days: Floats) -> NDArray[np.bool_]:
     """Which of these durations to doubt. Several alike cannot hide one another."""
-    found = np.isin(days, _CODES) | (days > _IMPLAUSIBLE_DAYS)
-    for code in _SHORT_CODES:
-        heap, near = days == code, (abs(days - code) <= 10) & ~np.isin(days, _SHORT_CODES)
-        if heap.sum() > max(2, near.sum()):
+    found, coded = days > _IMPLAUSIBLE_DAYS, np.isin(days, list(_CODES))
+    for code, least in _CODES.items():
+        heap, near = days == code, (abs(days - code) <= code / 5) & ~coded
+        if heap.sum() >= least + near.sum():
             found |= heap
     rest = np.sort(days[~found & ~np.isnan(days)])
     for i in range(np.searchsorted(rest, _PLAUSIBLE_DAYS), len(rest)):

@@ -89,7 +89,8 @@ def _delay_curves(simulated: Survey, observed: Survey | None) -> pd.DataFrame:
     curves = {name: waiting(survey, "days") for name, survey in surveys.items()}
     days = np.linspace(0, np.nan_to_num(curves["simulated"].quantile(0.995), nan=3650), 301)
     return pd.DataFrame(
-        {"days": days} | {name: 1 - curve.at(days) for name, curve in curves.items() if len(curve.times)}
+        {"days": days}
+        | {name: 1 - curve.at(days) for name, curve in curves.items() if len(curve.times)}
     )
 
 
