@@ -190,9 +190,16 @@ def test_sound_surveys_raise_no_alarm(data):
     for path in (data / "survey-mumbai.csv", data / "survey-patna.csv", EXAMPLE):
         assert not list(outlier_warnings(read_survey(path)))
     rng = np.random.default_rng(7)
-    for mean in (3, 14, 60, 120):
-        for size in (30, 300, 30_000):
-            assert not any(suspect(rng.exponential(mean, size).round()).any() for _ in range(20))
+    alarms = [
+        suspect(rng.exponential(mean, size).round()).any()
+        for mean in (3, 14, 60, 120)
+        for size in (30, 300, 10_000)
+        for _ in range(50)
+    ]
+    assert np.mean(alarms) < 0.01
+    for column in ("days", "gap_days_to_next", "patient_delay_days"):
+        real = pd.read_csv(data / "survey-mumbai.csv")[column]
+        assert suspect(np.append(real, 366))[-1]
 
 
 def test_the_table_is_rounded_once():

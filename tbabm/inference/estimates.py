@@ -79,8 +79,9 @@ def leaving_share(survey: Survey, confidence: float = 0.95) -> tuple[float, floa
     if share in (0, 1):
         exact = tail ** (1 / total)
         return (1.0, exact, 1.0, 0.0) if share else (0.0, 0.0, 1 - exact, 0.0)
-    # A few patients can agree by chance, so the error is at least the binomial one.
-    spread = max(np.square(left - share * visits).sum(), total * share * (1 - share))
+    spread = np.square(left - share * visits).sum()
+    if survey.patients < 30 or spread < 1e-9:  # so few can agree by chance
+        spread = max(spread, total * share * (1 - share))
     error = math.sqrt(spread) / total
     return share, *wilson(share, error, -special.ndtri(tail)), error
 

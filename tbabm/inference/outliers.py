@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,9 @@ _MOST_LISTED = 10
 
 def _stands_apart(value: float, shorter: Floats) -> bool:
     """From the next longest, from their mean, and from the tail of a log-normal fitted to them."""
-    if len(shorter) and value < max(1.5 * shorter.max(), 10 * shorter.mean()):
+    # A long tail has wide steps, so a value that hardly moves the mean must stand further off.
+    step = 1.5 if value > 0.15 * shorter.sum() else 2.5
+    if len(shorter) and value < max(step * shorter.max(), 10 * shorter.mean()):
         return False
     if len(shorter) < 20:
         return True
@@ -88,7 +91,8 @@ def outlier_warnings(survey: Survey) -> Iterator[str]:
         doubted = suspect(np.where(days > 0, days, np.nan) if duration == "lingered" else days)
         if not len(spells := np.flatnonzero(doubted)):
             continue
-        blanked = replace(survey, **{duration: np.where(doubted, np.nan, days)})
+        emptied: dict[str, Any] = {duration: np.where(doubted, np.nan, days)}
+        blanked = replace(survey, **emptied)
         kinds = set(survey.kind[spells].tolist())
         kept, without = (_resting_on(s, duration, kinds) for s in (survey, blanked))
         effects = "; ".join(
