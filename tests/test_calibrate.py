@@ -106,7 +106,7 @@ def test_an_unconverged_fit_says_so_wherever_it_is_used(synthetic):
     ran = tbabm.run(
         result.path / "setting.toml", engine="ode", posterior=result.path, replicates=2, jobs=1
     )
-    assert len(ran.warnings) == 1 and "NOT CONVERGED" in ran.warnings[0]
+    assert len(ran.warnings) == len(result.warnings) and "NOT CONVERGED" in ran.warnings[0]
     assert tbabm.run(result.path / "setting.toml", engine="ode").warnings == []
 
 

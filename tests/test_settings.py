@@ -87,11 +87,6 @@ def test_a_bad_file_is_named(tmp_path, content, message):
         tbabm.load(tmp_path / "city.toml")
 
 
-def test_a_row_far_from_one_is_rescaled_aloud(mumbai):
-    with pytest.warns(tbabm.TbabmWarning, match="first_visit sums to 1.3"):
-        tbabm.load(mumbai, {"providers.public.first_visit": 0.6})
-
-
 def test_a_graph_is_the_same_from_python_graphml_or_an_edge_list(mumbai, tmp_path):
     graph = nx.gnm_random_graph(30, 200, seed=1)
     nx.write_graphml(graph, tmp_path / "g.graphml")

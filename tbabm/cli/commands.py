@@ -223,6 +223,8 @@ def calibrate(
     """Fit the ODE to the setting's targets, then tie the agents to it."""
     if (who is None) != (country is None) or (year and who is None):
         raise tbabm.InputError("Give --who FILE and --country NAME together.")
+    if who and "targets" in o.pairs(changes, "--set"):
+        raise tbabm.InputError("--who and --set targets both replace the targets. Give one.")
     targets = {"targets": {"file": who, "country": country, "years": year or []}} if who else {}
     result = tbabm.calibrate(
         setting, changes=o.changes(changes) | targets, chains=chains, draws=draws,

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from tbabm.errors import InputError
+from tbabm.errors import InputError, warn
 
 Setting = Annotated[
     str, Argument(metavar="SETTING", help="A bundled name, such as mumbai, or a TOML file.")
@@ -56,12 +56,15 @@ def sized(path: Path | None) -> Path | None:
 
 
 def pairs(assignments: list[str] | None, flag: str) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for assignment in assignments or ():
         key, equals, value = assignment.partition("=")
         if not equals or not key.strip():
             raise InputError(f"{flag} {assignment}: write it as KEY=VALUE, with no space at the =.")
-        found[key.strip()] = value.strip()
+        key, value = key.strip(), value.strip()
+        if found.get(key, value) != value:
+            warn(f"{flag} gives {key} twice: {value} is used, and {found[key]} is not.")
+        found[key] = value
     return found
 
 

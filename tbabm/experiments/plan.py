@@ -85,6 +85,7 @@ class Plan:
         cell, replicate = divmod(number, self.options.replicates)
         setting, scenario = self._cells[cell]
         draw, own = self.draws.of(replicate) if self.draws else {}, self.draw_for(replicate)
+        own = setting.around_held(own)
         level = (self.setting, draw) if self.options.refit else None
         with_ode = self._has_ode[cell] and (bool(draw) or not replicate)
         point, position = self.places(number)[0]

@@ -14,6 +14,7 @@ from tbabm.errors import InputError
 from tbabm.results.manifest import Manifest
 from tbabm.settings.base import Section, Setting
 from tbabm.settings.bundled import locate
+from tbabm.settings.currency import RATE
 from tbabm.settings.explain import validate
 from tbabm.settings.files import digest, read_toml
 from tbabm.settings.load import Draft, Source, label, leaves, load, restore
@@ -158,7 +159,9 @@ def from_source(source: Source) -> Request:
         if "setting" in content:
             return _from_experiment(path, content)
         source = path
-    return Request(load(source), load_scenarios(()))
+    return Request(
+        source if isinstance(source, Setting) else Draft.of(source).build(), load_scenarios(())
+    )
 
 
 def amend(
@@ -171,8 +174,9 @@ def amend(
 ) -> Request:
     """What is given directly replaces what a file said."""
     named = load_scenarios(scenarios)
+    rates = (request.sweep | _sweep_of(sweep or {})).get(RATE)  # each point converts afresh
     return Request(
-        load(request.setting, changes),
+        load(request.setting, {RATE: rates[0], **(changes or {})} if rates else changes),
         named if len(named) > 1 else request.scenarios,
         request.options | dict(options),
         request.description,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import tbabm
 from tbabm.errors import InputError
 from tbabm.experiments.request import from_manifest, given
+from tbabm.experiments.unused import repeating
 from tbabm.results.manifest import read_manifest
 
 if TYPE_CHECKING:
@@ -35,4 +36,5 @@ def rerun(path: Path, extra: list[str], **how: Any) -> "Result":
         inspect.signature(command).bind(**arguments)
     except TypeError as error:
         raise InputError(f"{path} is damaged: {error}. Restore it.") from None
-    return command(**arguments)
+    with repeating():
+        return command(**arguments)

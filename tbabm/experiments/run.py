@@ -14,6 +14,7 @@ from tbabm.experiments.request import Request, Scenarios, amend, from_manifest, 
 from tbabm.experiments.rerun import rerun
 from tbabm.experiments.workers import Workers
 from tbabm.results.manifest import read_manifest
+from tbabm.settings.currency import check_currency
 from tbabm.settings.load import Source
 
 if TYPE_CHECKING:
@@ -87,6 +88,8 @@ def run(
     if resume and (out is None or force):
         raise InputError("--resume needs the unfinished run's folder in --out, and no --force.")
     request = amend(request, scenarios, changes, asked, posterior, sweep)
+    if isinstance(setting, str | PathLike) and Path(setting).suffix != ".json":
+        check_currency(request.setting, str(setting))  # only now, as a change may give the rate
     _fit(workers := Workers(jobs, progress, scheduler), request)
 
     from tbabm.experiments.execute import execute

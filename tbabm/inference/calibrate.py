@@ -1,5 +1,6 @@
 """`tbabm calibrate`: fit the ODE to a setting's targets, then tie the agents to it."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from typing import Annotated, Any
@@ -14,19 +15,21 @@ from tbabm.errors import InputError, keeping_warnings, warn
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.fitness import beyond_the_ode
 from tbabm.experiments.memory import agent_bytes
+from tbabm.experiments.models import model_of
 from tbabm.experiments.request import Request, Seed, given
 from tbabm.experiments.result import Result
+from tbabm.experiments.unused import warn_of_unused
 from tbabm.experiments.workers import Workers
 from tbabm.inference import chains as mcmc
 from tbabm.inference import methods
 from tbabm.inference.couple import couple
 from tbabm.inference.posterior import Posterior
-from tbabm.inference.priors import priors_of
+from tbabm.inference.priors import surprises
 from tbabm.results.manifest import describe
 from tbabm.settings import coupling
-from tbabm.settings.base import Section, Setting
+from tbabm.settings.base import DEFAULT, DRAWN, Note, Section, Setting
 from tbabm.settings.explain import validate
-from tbabm.settings.load import Source, load
+from tbabm.settings.load import Source, assemble, leaves
 from tbabm.settings.scenario import BASELINE
 from tbabm.settings.units import Whole
 from tbabm.settings.write import setting_toml
@@ -54,8 +57,14 @@ def _tables(posterior: Posterior, kept: Floats) -> dict[str, pd.DataFrame]:
     if count > 1:  # resampling has no chains to compare
         diagnosis = mcmc.diagnose({key: kept[:, :, i] for i, key in enumerate(posterior.keys)})
         diagnosis["converged"] = mcmc.converged(diagnosis)
-    priors = {"prior_low": posterior.low, "prior_high": posterior.high}
-    targets = pd.DataFrame([target.model_dump(exclude={"source"}) for target in posterior.targets])
+    priors = {
+        "prior_low": posterior.low,
+        "prior_high": posterior.high,
+        "prior": ["uniform" if prior.centre is None else "centred" for prior in posterior.priors],
+        "prior_median": [float(prior.at(0.0)) for prior in posterior.priors],
+    }
+    observed = posterior.targets
+    targets = pd.DataFrame([t.model_dump(exclude={"source", "borrowed_from"}) for t in observed])
     targets = targets.assign(**_spread(np.exp(misses + posterior.centre), "model_"))
     return {
         "posterior": pd.DataFrame(index | dict(zip(posterior.keys, values.T, strict=True))),
@@ -63,7 +72,9 @@ def _tables(posterior: Posterior, kept: Floats) -> dict[str, pd.DataFrame]:
             diagnosis, on="parameter"
         ),
         "targets": targets.assign(
-            fitted=targets["model_median"].between(targets["low"], targets["high"])
+            fitted=targets["model_median"].between(targets["low"], targets["high"]),
+            borrowed=[bool(target.borrowed_from) for target in observed],
+            source=[target.source or "Not given" for target in observed],
         ),
     }
 
@@ -77,13 +88,45 @@ def _typical(posterior: Posterior, kept: Floats) -> Setting:
     drawn = posterior.setting.with_values(
         dict(zip(posterior.keys, best.tolist(), strict=True))
     ).tidied(posterior.keys)
-    changes = {
-        key: {"value": drawn[key], "range": [low, high], "source": "One draw of a calibration"}
-        for key, low, high in zip(
-            posterior.keys, posterior.low.tolist(), posterior.high.tolist(), strict=True
+    notes = dict(drawn.notes)
+    for key, prior in zip(posterior.keys, posterior.priors, strict=True):
+        source, ends = notes.get(key, DEFAULT).source, (prior.low, prior.high)
+        if prior.centre is None:
+            notes[key] = Note(source=DRAWN, range=ends)
+        else:
+            source = source if source.startswith(DRAWN) else f"{DRAWN}. Its prior: {source}"
+            notes[key] = Note(source=source, range=ends, prior="centred", centre=prior.centre)
+    return drawn.with_values({"notes": notes, "run.posterior": None})
+
+
+def _unused(setting: Setting, options: _Options) -> dict[str, str]:
+    """The options that this calibration has no use for, and why."""
+    found, method = {}, model_of(setting).calibration
+    if options.couple_only:
+        found = dict.fromkeys(("chains", "draws"), "--couple-only samples no posterior")
+    elif method != "metropolis":
+        found["chains"] = f"'{setting.name}' is fitted by resampling, which has no chains"
+    if len(setting.ENGINES) == 1:
+        idle = ["replicates"] * bool(options.replicates) + ["population"] * (method != "emulation")
+        found |= dict.fromkeys(idle, f"'{setting.name}' has one engine, so nothing is coupled")
+    elif not options.replicates:
+        found["population"] = "with --replicates 0, no agents are run"
+    elif coupling.is_the_ode(setting):
+        idle = ["replicates", "population", *["seed"] * options.couple_only]
+        found |= dict.fromkeys(idle, "the agents mix and wait as the ODE does, so none are run")
+    return found
+
+
+def _borrowed(setting: Setting) -> Iterator[str]:
+    origins = defaultdict(list)
+    for name, target in setting.targets.items():
+        if target.borrowed_from:
+            origins[target.borrowed_from, target.source or "no source given"].append(name)
+    for (lender, source), names in origins.items():
+        yield (
+            f"These targets are borrowed from '{lender}' ({source}): {', '.join(names)}. The fit "
+            f"gives '{setting.name}' that epidemic. If it is another place, give its own [targets]."
         )
-    }
-    return load(drawn, changes | {"run.posterior": None})
 
 
 def _doubts(
@@ -131,7 +174,7 @@ def calibrate(
     `draws` is per chain. By default it is 500, from chains that run longer if they need to.
     `replicates` agent runs of `population` people fit the factor; 0 leaves it as it is.
     """
-    city, workers = load(setting, changes), Workers(jobs, progress)
+    city, workers = assemble(setting, changes), Workers(jobs, progress)
     sizes = given(
         chains=chains, draws=draws, population=population, replicates=replicates, seed=seed
     )
@@ -150,10 +193,17 @@ def calibrate(
     if "agents" in city.ENGINES and (options.replicates or not tiable):
         years = Request(city, ()).settled()
         workers.fit(workers.jobs, agent_bytes(city, options.population, years.start, years.end))
-    unseen = [] if couple_only else priors_of(city)[1]
+    cautions = [] if couple_only else [*_borrowed(city), *surprises(city)]
+    if couple_only and any(key.startswith("targets") for key, _ in leaves(changes or {})):
+        cautions.append("--couple-only fits no target: the new ones only go into setting.toml.")
+    if options.replicates and tiable and (note := city.notes.get("coupling.factor")):
+        if not city["coupling.fitted_for"] and city.is_own("coupling.factor"):
+            cautions.append("Your coupling.factor is fitted anew. To keep it, give --replicates 0.")
+        own = {"coupling.factor": note.but(borrowed_from=None)}  # as it is about to be
+        city = city.with_values({"notes": dict(city.notes) | own})
+    warn_of_unused(calibrate, options.model_dump(), _unused(city, options))
     collector = Collector(describe("calibrate", city, (), options.model_dump()), out, force)
-    doubts = [f"The ODE cannot vary {', '.join(unseen)}, so the value is held."] * bool(unseen)
-    doubts += [f"The ODE leaves out {name}." for name in beyond_the_ode(city, BASELINE)]
+    doubts = [f"The ODE leaves out {name}." for name in beyond_the_ode(city, BASELINE)]
     tables: dict[str, pd.DataFrame] = {}
     facts: dict[str, float] = {}
     with workers:
@@ -171,7 +221,7 @@ def calibrate(
                 facts["uncoupled_incidence_ratio"] = tied.uncoupled
                 fitted = {"factor": tied.factor, "fitted_for": coupling.fingerprint(city)}
                 source = "Fitted by tbabm calibrate"
-                city = load(
+                city = assemble(
                     city,
                     {f"coupling.{k}": {"value": v, "source": source} for k, v in fitted.items()},
                 )
@@ -179,7 +229,7 @@ def calibrate(
                 doubts.append(
                     "No contact factor brings the agents to the ODE's incidence, so it is unchanged."
                 )
-    warn(*doubts)
+    warn(*doubts, *cautions)
     tables["summary"] = pd.DataFrame(
         {"measure": list(facts), "value": np.array(list(facts.values()), float)}
     )

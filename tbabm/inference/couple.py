@@ -10,7 +10,7 @@ from tbabm.experiments.engines import run_agents, run_ode
 from tbabm.experiments.workers import Workers
 from tbabm.settings import coupling
 from tbabm.settings.base import Setting
-from tbabm.settings.load import load
+from tbabm.settings.load import assemble
 from tbabm.settings.scenario import BASELINE
 
 YEARS = (2018, 2025)
@@ -44,12 +44,12 @@ def couple(
         return Coupled(1.0, 0.0, 1.0)
 
     def incidence(variant: Setting, factor: float, label: str) -> Floats:
-        scaled = load(variant, {"coupling.factor": factor})
+        scaled = assemble(variant, {"coupling.factor": factor})
         tasks = [(scaled, population, seed, replicate) for replicate in range(replicates)]
         return np.array(workers.map(_incidence, tasks, label))
 
     plain = {f"durations.{name}.family": "exponential" for name in setting["durations"].shaped}
-    twin = load(setting, plain | dict.fromkeys(coupling.BY_AGE) | {"contacts.mixing": "random"})
+    twin = assemble(setting, plain | dict.fromkeys(coupling.BY_AGE) | {"contacts.mixing": "random"})
     twins, own = (
         incidence(twin, 1.0, "Agents, mixing evenly"),
         incidence(setting, 1.0, "Agents, as set"),

@@ -13,6 +13,7 @@ from tbabm.experiments.collector import Collector
 from tbabm.experiments.request import Seed, given
 from tbabm.experiments.result import Result
 from tbabm.experiments.run import run
+from tbabm.experiments.unused import warn_of_unused
 from tbabm.results.manifest import describe
 from tbabm.settings.base import Section, Setting
 from tbabm.settings.explain import validate
@@ -50,16 +51,22 @@ def _scenario(
     setting: Setting, number: int, means: pd.Series, overall: pd.Series, start: int
 ) -> dict[str, Any]:
     """The programme's cure shares move by the cluster's success relative to all districts'."""
+    shares = {
+        key: setting[key] * float(means[name] / overall[name])
+        for name, histories in _HISTORIES.items()
+        if overall.get(name, 0) > 0
+        for key in (f"ds.programme.{history}.cure" for history in histories)
+    }
+    if capped := [key for key, share in shares.items() if share > 1]:
+        warn(f"In cluster {number}, {', '.join(capped)} would be above 1, and is taken as 1.")
     changes = [
         {
             "kind": "change",
             "start": start,
             "key": key,
-            "value": min(setting[key] * float(means[name] / overall[name]), 1.0),
+            "value": min(share, 1.0),
         }
-        for name, histories in _HISTORIES.items()
-        if overall.get(name, 0) > 0
-        for key in (f"ds.programme.{history}.cure" for history in histories)
+        for key, share in shares.items()
     ]
     description = (
         f"Everywhere has the outcomes of districts that are {means['percent_urban']:.0f}% urban"
@@ -119,6 +126,8 @@ def districts(
     found["cluster"], tables["elbow"] = study.cluster(
         found, options.clusters, generator(options.seed, 0, "clusters")
     )
+    if options.clusters == 1:
+        warn_of_unused(districts, options.model_dump(), {"seed": "one cluster leaves no choice"})
     grouped = found.select_dtypes("number").groupby("cluster")
     means, overall = grouped.mean(), found.mean(numeric_only=True)
     scenarios = [

@@ -52,8 +52,14 @@ class Chart:
 class Posterior:
     def __init__(self, setting: Setting) -> None:
         self.setting, priors = setting, priors_of(setting)[0]
+        self.priors = list(priors.values())
         self.keys, self.targets = list(priors), list(setting.targets.values())
-        self.low, self.high = np.array(list(priors.values()), float).T
+        self.low, self.high = np.array([(p.low, p.high) for p in self.priors], float).T
+        self._least, self._most = np.array([p.span for p in self.priors], float).T
+        self._centred = [i for i, prior in enumerate(self.priors) if prior.centre is not None]
+        self._rows = [
+            (list(map(self.keys.index, keys)), room) for keys, room in setting.partly_held(priors)
+        ]
         self.centre = np.log([target.median for target in self.targets])
         self.spread = np.log([target.high / target.low for target in self.targets]) / 3.92
         self.solves = self.failures = 0
@@ -83,7 +89,12 @@ class Posterior:
         return terms.sum(axis=-1)
 
     def values(self, scores: Floats) -> Floats:
-        return self.low + (self.high - self.low) * special.ndtr(scores)
+        values: Floats = self.low + (self.high - self.low) * special.ndtr(scores)
+        for i in self._centred:
+            values[..., i] = self.priors[i].at(scores[..., i])
+        for row, room in self._rows:  # the fixed shares of a row keep their values
+            values[..., row] *= room / values[..., row].sum(axis=-1, keepdims=True)
+        return values
 
     def density(self, chart: Chart, x: Floats) -> tuple[float, Floats]:
         """The log density at `x`, and the parameters followed by the targets' misses."""
@@ -101,7 +112,11 @@ class Posterior:
             if rates:
                 guess = np.exp(chart.features(x) @ chart.weights) / scale
                 found = find_root(
-                    gap, guess, chart.jacobian, self.low[rates] / scale, np.ones(len(rates))
+                    gap,
+                    guess,
+                    chart.jacobian,
+                    self._least[rates] / scale,
+                    self._most[rates] / scale,
                 )
                 if found is None:
                     return -math.inf, np.empty(0)
@@ -115,6 +130,7 @@ class Posterior:
             self.failures += 1
             return -math.inf, np.empty(0)
         prior = -(np.delete(x, rates) ** 2).sum() / 2
+        prior += sum(self.priors[i].log_density(kept[i]) for i in rates)
         likelihood = self.log_likelihood(kept[len(values) :])
         return float(prior + likelihood - math.log(volume)) if volume else -math.inf, kept
 
@@ -129,6 +145,7 @@ class Posterior:
         """The best fit, in the normal scores of all the parameters."""
         given = np.array([self.setting[key] for key in self.keys])
         starts = [special.ndtri(np.clip((given - self.low) / (self.high - self.low), 0.02, 0.98))]
+        starts[0][self._centred] = 0
         # Where TB dies out there is no slope to follow, so other transmission rates are tried.
         rates = [key in self.setting.ANCHORS for key in self.keys]
         starts += [np.where(rates, score, starts[0]) for score in np.linspace(-2, 2, 9)]
@@ -149,14 +166,15 @@ class Posterior:
             (self.keys.index(k), self.targets.index(t)) for k, t in anchors(self.setting).items()
         ]
         pairs = [(i, t) for i, t in pairs if abs(misses[t]) < _REACH and abs(by_score[t, i]) > 1]
+        pairs = [(i, t) for i, t in pairs if self.priors[i].has_density]
         rates, pinned = [i for i, _ in pairs], [t for _, t in pairs]
 
         turn, mean = np.eye(len(best)), best.copy()
         turn[rates], mean[rates] = by_score[pinned], misses[pinned]
         covariance = turn @ np.linalg.inv(np.eye(len(best)) + by_score.T @ by_score) @ turn.T
-        per_score = ((self.high - self.low) * np.exp(-(best**2) / 2) / math.sqrt(2 * math.pi))[
-            rates
-        ]
+        per_score = (self.high - self.low) * np.exp(-(best**2) / 2) / math.sqrt(2 * math.pi)
+        per_score[self._centred] = [self.priors[i].slope(best[i]) for i in self._centred]
+        per_score = per_score[rates]
         jacobian = (
             by_score[np.ix_(pinned, rates)]
             * self.spread[pinned, None]

@@ -16,6 +16,7 @@ from tbabm.experiments.plan import Plan
 from tbabm.experiments.request import Request, Scenarios, Seed, given
 from tbabm.experiments.result import Result
 from tbabm.experiments.tasks import run_task
+from tbabm.experiments.unused import warn_of_unused
 from tbabm.experiments.workers import Workers
 from tbabm.results.manifest import describe
 from tbabm.results.summary import BURDENS, by_replicate
@@ -78,6 +79,10 @@ def sensitivity(
         source = read_calibration(calibration)
         city, chosen = load(setting or source.setting), source.choose(options.draws, options.seed)
         cautions += source.doubts(city, ())
+        if (count := len(source.table)) <= options.draws:
+            idle = ["seed", *["draws"] * (count < options.draws)]
+            reasons = dict.fromkeys(idle, f"the calibration has {count:,} draws, and all are used")
+            warn_of_unused(sensitivity, options.model_dump(), reasons)
     if len(chosen.rows) < len(chosen.keys) + 10:
         raise InputError(
             f"{len(chosen.keys)} parameters need at least {len(chosen.keys) + 10} draws. Give more."

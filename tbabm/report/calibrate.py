@@ -1,6 +1,7 @@
 """The report of `tbabm calibrate`."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -9,12 +10,19 @@ from tbabm.report.contents import Contents
 from tbabm.results.measures import MEANINGS
 
 
+def _prior(row: Any) -> str:
+    ends = f"{row.prior_low:.4g} to {row.prior_high:.4g}"
+    if getattr(row, "prior", "uniform") == "uniform":  # older results have no such column
+        return f"uniform, {ends}"
+    return f"centred on {row.prior_median:.4g}, {ends}"
+
+
 def _parameters(diagnostics: pd.DataFrame, caption: str = "") -> Table:
     chained = "r_hat" in diagnostics
     rows = [
         [
             row.parameter, with_range(row.median, row.low, row.high),
-            f"{row.prior_low:.4g} to {row.prior_high:.4g}",
+            _prior(row),
             *((f"{row.r_hat:.3f}", f"{row.ess_bulk:,.0f}") if chained else ()),
         ]
         for row in diagnostics.itertuples()
@@ -54,9 +62,17 @@ def answer(contents: Contents) -> Answer:
             ]
             for t in targets.itertuples()
         ]  # fmt: skip
+        observed = list(contents.setting.targets.values())
+        lenders = {(t.borrowed_from, t.source): None for t in observed if t.borrowed_from}
+        for row, target in zip(rows, observed, strict=True):
+            row[0] += " (borrowed)" * bool(target.borrowed_from)
+        credit = " ".join(
+            f"Borrowed from {who}: {why or 'no source given'}." for who, why in lenders
+        )
+        heading = "Borrowed" if all(t.borrowed_from for t in observed) else "Observed"
         caption = f"Medians and 95% credible intervals. diagnostics.csv has all {len(diagnostics)} parameters."
         tables = [
-            Table(["Target", "", "Observed", "Model"], rows, words=2),
+            Table(["Target", "", heading, "Model"], rows, credit, words=2),
             _parameters(_leading(contents), caption),
         ]
     if "contact_factor" in facts:
@@ -74,7 +90,8 @@ def _charts(contents: Contents) -> Iterator[Chart]:
     from tbabm.report.forest import forest
 
     targets = contents.table("targets")
-    targets = targets.set_index(targets["measure"] + " " + targets["year"].astype(str))
+    marks = [" (borrowed)" * bool(t.borrowed_from) for t in contents.setting.targets.values()]
+    targets = targets.set_index(targets["measure"] + " " + targets["year"].astype(str) + marks)
     series = {
         name: targets[[f"{p}median", f"{p}low", f"{p}high"]]
         .div(targets["median"], axis=0)

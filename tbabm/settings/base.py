@@ -1,12 +1,14 @@
 """What the settings of every model have in common."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal, NoReturn, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from tbabm.errors import suggest
+from tbabm.settings.bundled import entries
 from tbabm.settings.explain import validate
 from tbabm.settings.units import CalendarYear, Number, Unit, Whole
 
@@ -45,12 +47,39 @@ class Note(Section):
     #: For a calibration. A centred prior has the value as its median and the range as its central
     #: 95%, and stays within what the parameter allows.
     prior: Literal["uniform", "centred"] = "uniform"
+    #: A centred prior's median, where the value has moved away from it.
+    centre: Number | None = None
+    #: Whether the value replaced a different one that had a range.
+    lost_range: bool = False
+    #: The other place that the value describes.
+    borrowed_from: str | None = None
+    #: The rate at which a bundled price was converted.
+    per_us_dollar: Annotated[Number, Field(gt=0)] | None = None
+
+    def but(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+    def scaled(self, factor: float, most: float = math.inf) -> Self:
+        """The note of the value times `factor`."""
+        low, high = (min(end * factor, most) for end in self.range or (0, 0))
+        if low == high:
+            return self.but(range=None, prior="uniform", centre=None)
+        return self.but(range=(low, high), centre=self.centre and min(self.centre * factor, most))
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.range and self.range[0] > self.range[1]:
             raise ValueError(f"the range {list(self.range)} is empty. Write it as [low, high].")
         return self
+
+
+DEFAULT = Note(source="Assumption: the default")
+#: How the source of a calibrated value begins.
+DRAWN = "One draw of a calibration"
+
+
+def some(keys: Sequence[str]) -> str:
+    return ", ".join(keys[:4]) + f" and {len(keys) - 4} more" * (len(keys) > 4)
 
 
 Observed = Annotated[Number, Field(gt=0), Unit("as the measure")]
@@ -66,6 +95,8 @@ class Target(Section):
     high: Observed
     likelihood: Literal["lognormal", "normal", "beta"] = "lognormal"
     source: str = ""
+    #: The setting that it was observed for, if that is another.
+    borrowed_from: str | None = None
 
     @model_validator(mode="after")
     def _inside(self) -> Self:
@@ -152,10 +183,79 @@ class Setting(Section):
         """The same setting, written so that the `changed` keys raise no doubts."""
         return self
 
+    def partly_held(self, free: Collection[str]) -> list[tuple[list[str], float]]:
+        """For each row of shares that also has fixed ones, its `free` keys and the room left them."""
+        return []
+
+    def around_held(self, draw: Mapping[str, float]) -> dict[str, float]:
+        """`draw`, with its shares scaled so that those which it leaves out keep their values."""
+        found = dict(draw)
+        for keys, room in self.partly_held(draw):
+            if total := sum(draw[key] for key in keys):
+                found |= {key: draw[key] / total * room for key in keys}
+        return found
+
     def lives_per_person(self, start: int, end: int) -> float:
         """About how many people the agents ever hold, for each one who is alive at the start."""
         return 0.0
 
+    def is_own(self, key: str) -> bool:
+        """Whether the user chose this value, rather than a bundled file, a default or a draw."""
+        try:
+            value, note = self[key], self.notes[key]
+        except KeyError:
+            return False
+        group, _, name = key.rpartition(".")
+        section = self[group] if group else self
+        if isinstance(section, BaseModel) and value == type(section).model_fields[name].default:
+            return False
+        return not note.source.startswith(DRAWN) and not any(
+            source == note.source and (value == known or isinstance(known, list | dict))
+            for known, source in entries(key)
+        )
+
+    def idle(self) -> Iterator[tuple[Sequence[str], str]]:
+        """Keys, or groups of them, that other values leave with no effect; and how."""
+        if "agents" not in self.ENGINES:
+            yield ["run.population"], "in a model that has no agents"
+
+    def _about_notes(self) -> Iterator[str]:
+        for key, note in self.notes.items():
+            try:
+                value = self[key]
+            except KeyError:
+                continue
+            middle = value if note.centre is None else note.centre
+            if not note.range:
+                if note.prior != "uniform" or note.centre is not None:
+                    yield f"{key} has a prior but no range, so it is held fixed. Add a range."
+            elif type(value) not in (int, float) or key.startswith(("targets.", "run.")):
+                yield f"{key} cannot have a range, so its range is not used. Remove it."
+            elif note.centre is not None and note.prior == "uniform":
+                yield f'The centre of {key} is not used. Add prior = "centred", or remove it.'
+            elif not note.range[0] <= middle <= note.range[1] and not note.source.startswith(DRAWN):
+                yield (
+                    f"{key} is {middle:g}, outside its own range of {note.range[0]:g} to "
+                    f"{note.range[1]:g}. A run takes the value, and draws take the range. Check both."
+                )
+            if (
+                key.endswith("_percent")
+                and isinstance(value, tuple)
+                and abs(sum(value) - 100) > 0.5
+            ):
+                yield f"{key} sums to {sum(value):.4g}, and is rescaled to sum to 100."
+            if note.borrowed_from and key.startswith("population."):
+                size = f" ({value:,})" if isinstance(value, int) else ""
+                yield (
+                    f"'{self.name}' has the {key} of '{note.borrowed_from}'{size}, and every count "
+                    "and cost is scaled to it. Give its own."
+                )
+
     def doubts(self) -> list[str]:
         """What is allowed here but may not be what the user meant."""
-        return []
+        found = list(self._about_notes())
+        for groups, how in self.idle():
+            keys = [k for k in self.notes if f"{k}.".startswith(tuple(f"{g}." for g in groups))]
+            if own := list(filter(self.is_own, keys)):
+                found.append(f"{some(own)} {'has' if len(own) == 1 else 'have'} no effect {how}.")
+        return found

@@ -1,8 +1,11 @@
 """The input files that come with tbabm."""
 
 import shutil
+import tomllib
+from functools import cache
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from tbabm.errors import InputError, suggest, warn
 
@@ -15,6 +18,26 @@ _INPUTS = ("agents/*.*", "providers/*.*", "config/**/*.*", "runs/*.toml")
 
 def names(folder: str) -> list[str]:
     return sorted(path.stem for path in (ROOT / folder).glob("*.toml"))
+
+
+@cache
+def _settings() -> list[dict[str, Any]]:
+    paths = [p for f in ("agents", "providers", "config") for p in (ROOT / f).glob("*.toml")]
+    return [tomllib.loads(path.read_text(encoding="utf-8")) for path in sorted(paths)]
+
+
+def entries(key: str) -> list[tuple[Any, str]]:
+    """Each value that a bundled file gives to a dotted key, with its source."""
+    found = _settings()
+    for part in key.split("."):
+        found = [group[part] for group in found if isinstance(group.get(part), dict)]
+    return [(entry["value"], entry.get("source", "")) for entry in found if "value" in entry]
+
+
+def is_bundled(path: Path) -> bool:
+    """Whether a setting's file is a bundled one, or an unchanged copy."""
+    twin = ROOT / "config" / path.name
+    return twin.is_file() and twin.read_bytes() == path.read_bytes()
 
 
 def locate(name: str | PathLike[str], what: str, *folders: str, base: Path = Path()) -> Path:

@@ -10,6 +10,8 @@ from tbabm.settings.units import Factor, Money, Number, Share, Unit, Years
 
 class Costs(Section):
     currency: Annotated[str, Field(max_length=20)] = "US$"
+    #: Converts the bundled prices, which are in US dollars. A price that the user gives is left.
+    per_us_dollar: Annotated[Number, Field(gt=0, le=1e9), Unit("per US$")] | None = None
     #: Paid once, when the provider is recruited.
     provider_engaged: Money
     molecular_test: Money

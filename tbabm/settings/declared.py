@@ -1,5 +1,7 @@
 """A flow model that a user declares in a setting."""
 
+import re
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -45,3 +47,9 @@ class DeclaredSetting(Setting):
         if not any(self.compartments.values()):
             raise ValueError("compartments: all are empty. Put some people in one.")
         return self
+
+    def idle(self) -> Iterator[tuple[Sequence[str], str]]:
+        yield from super().idle()
+        used = {word for flow in self.flow for word in re.split(r"[\s()*/+,-]+", flow.rate)}
+        if unused := [f"parameters.{name}" for name in self.parameters if name not in used]:
+            yield unused, "while no flow's rate names it"

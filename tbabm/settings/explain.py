@@ -30,6 +30,13 @@ _FIXES = {
 }
 
 
+def marks(annotation: Any) -> Iterator[Any]:
+    """The units and bounds anywhere inside an annotation."""
+    yield annotation
+    for inner in (*get_args(annotation), *getattr(annotation, "metadata", ())):
+        yield from marks(inner)
+
+
 def _sections(annotation: Any) -> Iterator[tuple[type[BaseModel], bool]]:
     """The models inside an annotation, and whether the user names each (as with providers)."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):

@@ -1,12 +1,13 @@
 """The parameters of Sharma et al., Lancet Infect Dis 2017."""
 
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tbabm.settings.base import Section, Setting
+from tbabm.settings.base import DEFAULT, Section, Setting
 from tbabm.settings.national import Demography
-from tbabm.settings.pathway import Course
+from tbabm.settings.pathway import ROUNDING, Course
 from tbabm.settings.units import Date, Factor, Number, PerYear, Share, Unit
 
 Ratio = Annotated[Number, Field(ge=0.01, le=100), Unit("relative risk")]
@@ -118,3 +119,22 @@ class HivXdrSetting(Setting):
         if programme.collapse and not programme.collapse_year:
             raise ValueError("programme.collapse: give programme.collapse_year too.")
         return self
+
+    def idle(self) -> Iterator[tuple[Sequence[str], str]]:
+        yield from super().idle()
+        for share, keys in (
+            ("programme.glc_share", ["programme.glc_year", "glc"]),
+            ("programme.collapse", ["programme.collapse_year"]),
+        ):
+            if not self[share] and not self.notes.get(share, DEFAULT).range:
+                yield keys, f"while {share} is 0"
+
+    def doubts(self) -> list[str]:
+        found = super().doubts()
+        for own, shared in (("ds_", ""), ("mono_", ""), ("hiv_", "hiv_")):
+            names = f"{own}success", f"{own}failure", f"{shared}lost", f"{shared}death"
+            keys = [f"first_line.{name}" for name in names]
+            total = sum(self[key] for key in keys)
+            if abs(total - 1) > ROUNDING and any(map(self.is_own, keys)):
+                found.append(f"{', '.join(keys)} sum to {total:.3g}, and are rescaled to sum to 1.")
+        return found

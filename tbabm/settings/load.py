@@ -2,7 +2,8 @@
 
 import inspect
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -11,12 +12,13 @@ from typing import Any
 from pydantic import BaseModel
 
 from tbabm.errors import InputError, suggest, warn
-from tbabm.settings import network
+from tbabm.settings import currency, inheritance, network
 from tbabm.settings.ages import read_life_table, read_progression
-from tbabm.settings.base import Note, Setting
-from tbabm.settings.bundled import ROOT, locate
+from tbabm.settings.base import DEFAULT, Note, Setting
+from tbabm.settings.bundled import ROOT, is_bundled, locate
 from tbabm.settings.explain import validate
 from tbabm.settings.files import digest, read_toml
+from tbabm.settings.inheritance import under
 from tbabm.settings.matrix import read_age_matrix
 from tbabm.settings.who import read_who
 from tbabm.settings.workforce import read_roster
@@ -55,14 +57,23 @@ def load(setting: Source, changes: Mapping[str, Any] | None = None) -> Setting:
     """
     if isinstance(setting, Setting) and not changes:
         return setting
+    loaded = assemble(setting, changes)
+    known = setting.doubts() if isinstance(setting, Setting) else []
+    warn(*(doubt for doubt in loaded.doubts() if doubt not in known))
+    return loaded
+
+
+def assemble(setting: Source, changes: Mapping[str, Any] | None = None) -> Setting:
+    """As `load`, but the setting's doubts are left for the caller to raise."""
+    if isinstance(setting, Setting) and not changes:
+        return setting
     draft = Draft.of(setting)
     draft.apply(changes or {}, "your change", Path())
-    loaded = draft.build()
-    known = setting.doubts() if isinstance(setting, Setting) else []
-    for doubt in loaded.doubts():
-        if doubt not in known:
-            warn(doubt)
-    return loaded
+    built = draft.build()
+    # A stored result may have dollars under another name. It still runs, with a warning.
+    if not (isinstance(setting, Setting) and currency.mislabelled(setting)):
+        currency.check_currency(built, draft.origin)
+    return built
 
 
 def restore(stored: Any, origin: str) -> Setting:
@@ -115,6 +126,10 @@ def label(path: Path) -> str:
     return path.resolve().relative_to(ROOT.resolve()).as_posix() if inside else path.as_posix()
 
 
+def _is_whole(keys: Iterable[str]) -> bool:
+    return any(key.startswith(("disease.", "population.", "compartments.")) for key in keys)
+
+
 class Draft:
     """A setting being put together, as dotted keys. Later layers replace earlier ones."""
 
@@ -124,6 +139,8 @@ class Draft:
         self.notes: dict[str, Note] = {}
         self.origins: dict[str, str] = {}
         self.inputs: dict[str, str] = {}
+        #: The currency and note under which each cost stood when the currency was changed.
+        self._priced: dict[str, tuple[str, Note]] = {}
 
     @classmethod
     def of(cls, source: Source) -> "Draft":
@@ -143,14 +160,14 @@ class Draft:
             warn(f"{path} is only a provider table, so everything else is taken from Mumbai.")
             draft = cls.of(ROOT / "config" / "mumbai.toml")
             draft.origin = str(path)
+            targets = [key for key in draft.values if under(key, "targets")]
+            inheritance.mark_borrowed(draft.values, draft.notes, targets, "mumbai")
             draft.apply(
                 {"name": path.stem, "providers": path, "description": f"{path.name}, in Mumbai"},
                 str(path),
                 Path(),
             )
-        if not any(
-            key.startswith(("disease.", "population.", "compartments.")) for key in draft.values
-        ):
+        if not _is_whole(draft.values):
             raise InputError(
                 f'{path}: this is not a whole setting. Begin it with extends = "mumbai" to list '
                 "only what differs. A scenario goes after --scenario."
@@ -166,49 +183,102 @@ class Draft:
                 parent_path = locate(parent, "setting", "config", base=path.parent)
             except InputError as error:
                 raise InputError(f"{path}: extends: {error}") from None
+            before = dict(self.notes)
             self.include(parent_path, (*chain, path.resolve()))
             self.values.pop("description", None)
-            self.values.pop("name", None)
+            lender = str(self.values.pop("name", parent_path.stem))
+            taken = [key for key, note in self.notes.items() if note is not before.get(key)]
+            # A parent that is only a part, such as a file of targets, is the setting's own.
+            if any(key.startswith(("disease.", "compartments.")) for key in taken) and not (
+                is_bundled(path)
+            ):
+                if not inheritance.is_new_place(dict(leaves(tree))):
+                    taken = [key for key in taken if under(key, "targets")]
+                inheritance.mark_borrowed(self.values, self.notes, taken, lender)
         self.apply(tree, str(path), path.parent, (*chain, path.resolve()))
 
     def apply(
         self, tree: Mapping[str, Any], origin: str, folder: Path, chain: tuple[Path, ...] = ()
     ) -> None:
-        for key, value in sorted(leaves(tree), key=lambda leaf: leaf[0] not in _FIRST):
+        """Lay one file, or one set of changes, over what is there."""
+        layer = sorted(leaves(tree), key=lambda leaf: leaf[0] not in _FIRST)
+        written = Counter(key for key, _ in layer)
+        for key in (key for key, count in written.items() if count > 1):
+            warn(f"{origin}: {key} is given more than once, and the last value is used.")
+        source = Path(origin).name if chain else origin
+        inheritance.revise_targets(self.values, written, source)
+        if "costs.currency" in written:
+            was = str(self.values.get("costs.currency", "US$"))
+            self._priced = {key: (was, note) for key, note in self.notes.items()} | self._priced
+        for key, value in layer:
             if key.split(".")[0] in ("notes", "inputs"):
                 raise InputError(f"{origin}: unknown key '{key}'. Remove it.")
-            note: dict[str, Any] = {"source": origin if not chain else Path(origin).name}
+            note: dict[str, Any] = {}
             if isinstance(value, Mapping) and "value" in value:
                 note |= value
                 value = note.pop("value")
+            is_table = key in ("providers", "costs") and isinstance(value, str | PathLike)
+            if note and (is_table or under(key, "targets")) and (is_table or "source" in note):
+                warn(f"{origin}: {key} cannot have a {next(iter(note))} here, so it is not used.")
             if isinstance(value, Mapping) and not value and key != "targets":
-                continue
-            if key == "targets" and value:
+                if "." in key or not chain:
+                    warn(f"{origin}: {key} is an empty table, which changes nothing.")
+            elif key == "targets" and value:
                 self._take_targets(self._resolve(key, value, origin, folder), origin)
-                continue
-            self.forget(key)
-            if key == "coupling.factor":
-                self.forget("coupling.fitted_for")
-            if key.endswith(".family") and value in ("exponential", "fixed"):
-                self.forget(key.removesuffix("family") + "shape")
-            if key in ("providers", "costs") and isinstance(value, str | PathLike):
-                self.include(locate(value, f"{key} table", "providers", base=folder), chain)
-                continue
-            self.values[key] = self._resolve(key, value, origin, folder)
-            self.notes[key] = validate(Note, note, f"{origin}: {key}")
-            self.origins[key] = origin
+            elif is_table:
+                self._take_table(
+                    key, locate(value, f"{key} table", "providers", base=folder), chain
+                )
+            else:
+                value = self._resolve(key, value, origin, folder)
+                note = inheritance.as_surveyed(value, {"source": source} | note)
+                self._put(key, value, validate(Note, note, f"{origin}: {key}"), origin, written)
+        inheritance.give_way(self.values, self.notes, written)
+
+    def _put(self, key: str, value: Any, note: Note, origin: str, layer: Collection[str]) -> None:
+        for group in [g for g in self.values if key.startswith(f"{g}.")]:
+            if isinstance(self.values[group], Mapping):  # its other parts stay
+                self.values |= leaves(self.values.pop(group), f"{group}.")
+        old, was = self.notes.get(key, DEFAULT), self.values.get(key)
+        if (old.lost_range or (old.range and value != was)) and not note.range:
+            note = note.but(lost_range=True)
+        if key == "coupling.factor":
+            self.forget("coupling.fitted_for")
+        if key.endswith(".family") and (shape := key.removesuffix("family") + "shape") not in layer:
+            if value in ("exponential", "fixed"):
+                self.forget(shape)
+            elif value != was and self.values.get(shape):
+                warn(
+                    f"{origin}: {key} is now {value}, with the shape of {self.values[shape]} that "
+                    f"was given for a {was}. Give {shape} too."
+                )
+        self.forget(key)
+        self._priced.pop(key, None)
+        self.values[key], self.notes[key], self.origins[key] = value, note, origin
+
+    def _take_table(self, key: str, path: Path, chain: tuple[Path, ...]) -> None:
+        old, old_notes = dict(self.values), dict(self.notes)
+        self.forget(key)
+        self.include(path, chain)
+        if not any(under(given, key) for given in self.values):
+            raise InputError(f"{path}: there is no [{key}] table here. Give a file that has one.")
+        inheritance.after_new_table(self.values, self.notes, old, old_notes, path.name)
 
     def _take_targets(self, targets: Any, origin: str) -> None:
         """WHO's figures replace the targets, except those on resistance, which it does not give."""
         if not isinstance(targets, Mapping):
             raise InputError(f"{origin}: targets is a group of keys, or WHO's file and a country.")
-        for key, measure in list(self.values.items()):
-            if (
-                key.startswith("targets.")
-                and key.endswith(".measure")
-                and "dr_" not in str(measure)
-            ):
-                self.forget(key.removesuffix(".measure"))
+        measures = {
+            key.split(".")[1]: str(measure)
+            for key, measure in self.values.items()
+            if under(key, "targets") and key.endswith(".measure")
+        }
+        kept = [name for name, measure in measures.items() if "dr_" in measure]
+        if dropped := [name for name in measures if name not in kept]:
+            stay = f" Those on resistance stay: {', '.join(kept)}." * bool(kept)
+            warn(f"The new targets replace these: {', '.join(dropped)}.{stay}")
+        for name in dropped:
+            self.forget(f"targets.{name}")
         self.apply({"targets": targets}, origin, Path())
 
     def forget(self, key: str) -> None:
@@ -255,5 +325,15 @@ class Draft:
             for group in groups:
                 place = place.setdefault(group, {})
             place[name] = value
-        nested |= {"notes": self.notes, "inputs": self.inputs}
-        return validate(_model_of(nested, self._origin_of("model")), nested, self._origin_of)
+        counts = [
+            key.removesuffix("sector") + "per_100k"
+            for key in self.values
+            if under(key, "providers") and key.endswith(".sector")
+        ]
+        # A default count is noted as one, so that a written setting still shows it to be.
+        notes = self.notes | {key: DEFAULT for key in counts if key not in self.values}
+        nested |= {"notes": notes, "inputs": self.inputs}
+        setting = validate(_model_of(nested, self._origin_of("model")), nested, self._origin_of)
+        currency.warn_of_relabelled(setting, self._priced)
+        self._priced = {}
+        return currency.converted(setting)

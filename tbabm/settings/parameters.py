@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import BaseModel
 
-from tbabm.settings.base import Note, Setting, Target
+from tbabm.settings.base import DEFAULT, Note, Setting, Target
+from tbabm.settings.explain import marks as marks_of
 from tbabm.settings.load import Source, load
 from tbabm.settings.network import Network
 from tbabm.settings.units import Unit
@@ -27,12 +28,15 @@ class Parameter:
     #: Where the truth is thought to lie, if that is uncertain.
     range: tuple[float, float] | None
     source: str
+    #: The prior's median if it is centred, and None if it is uniform.
+    centre: float | None = None
 
     def cells(self) -> tuple[str, str, str, str, str]:
         """The key, value, unit, range and source, as text."""
         spread = ""
         if self.range:
             spread = f"{self.range[0]:g} to {self.range[1]:g}"
+            spread += "" if self.centre is None else f", centred on {self.centre:g}"
         elif self.allowed and self.allowed[1] < math.inf and not isinstance(self.value, tuple):
             spread = f"fixed (allowed {self.allowed[0]:g} to {self.allowed[1]:g})"
         return self.key, _text(self.value), self.unit, spread, self.source
@@ -52,18 +56,11 @@ def _text(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _marks(annotation: Any) -> Iterator[Any]:
-    """The units and bounds anywhere inside an annotation."""
-    yield annotation
-    for inner in (*get_args(annotation), *getattr(annotation, "metadata", ())):
-        yield from _marks(inner)
-
-
 def _walk(value: Any, key: str, marks: list[Any]) -> Iterator[tuple[str, Any, list[Any]]]:
     if isinstance(value, BaseModel) and not isinstance(value, Network | Roster | Target):
         for name, field in type(value).model_fields.items():
             if key or name not in _NOT_PARAMETERS:
-                inner = [*_marks(field), *_marks(field.annotation)]
+                inner = [*marks_of(field), *marks_of(field.annotation)]
                 yield from _walk(getattr(value, name), f"{key}.{name}".lstrip("."), inner)
     elif isinstance(value, Mapping):
         for name, item in value.items():
@@ -80,7 +77,11 @@ def _walk(value: Any, key: str, marks: list[Any]) -> Iterator[tuple[str, Any, li
 def _note(setting: Setting, key: str) -> Note:
     while key and key not in setting.notes:
         key = key.rpartition(".")[0]
-    return setting.notes.get(key, Note(source="Assumption: the default"))
+    return setting.notes.get(key, DEFAULT)
+
+
+def _credit(source: str, lender: str | None) -> str:
+    return f"Borrowed from {lender}: {source}".removesuffix(": ") if lender else source
 
 
 def parameters(setting: Setting) -> list[Parameter]:
@@ -88,7 +89,8 @@ def parameters(setting: Setting) -> list[Parameter]:
     for key, value, marks in _walk(setting, "", []):
         if isinstance(value, Target):
             unit, interval = f"{value.measure} in {value.year}", (value.low, value.high)
-            targets.append(Parameter(key, value.median, unit, None, interval, value.source))
+            source = _credit(value.source, value.borrowed_from)
+            targets.append(Parameter(key, value.median, unit, None, interval, source))
             continue
         unit = next((mark.name for mark in marks if isinstance(mark, Unit)), "")
         low = [
@@ -99,7 +101,12 @@ def parameters(setting: Setting) -> list[Parameter]:
         ]
         allowed = (max(low), min(high, default=math.inf)) if low else None
         note = _note(setting, key)
-        found.append(Parameter(key, value, unit, allowed, note.range, note.source))
+        source, centre = _credit(note.source, note.borrowed_from), None
+        if note.per_us_dollar:
+            source += f"; converted at {note.per_us_dollar:g} to the US dollar"
+        if note.range and note.prior == "centred" and isinstance(value, int | float):
+            centre = value if note.centre is None else note.centre
+        found.append(Parameter(key, value, unit, allowed, note.range, source, centre))
     return found + targets
 
 

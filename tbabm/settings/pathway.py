@@ -1,6 +1,6 @@
 """The parameters of the pathway model (Arinaminpathy et al., Sci Rep 2019, 9:3810)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,13 +8,17 @@ from pydantic import Field, model_validator
 from tbabm import limits
 from tbabm.errors import suggest
 from tbabm.settings.ages import Progression
-from tbabm.settings.base import Named, Section, Setting
+from tbabm.settings.base import DEFAULT, Named, Section, Setting, some
 from tbabm.settings.costs import Costs
-from tbabm.settings.coupling import Coupling
+from tbabm.settings.coupling import Coupling, is_stale, is_the_ode
+from tbabm.settings.currency import mislabelled
 from tbabm.settings.people import Contacts, Population, lives
 from tbabm.settings.providers import ProviderType, check_table, share_rows
 from tbabm.settings.units import Date, Days, Factor, Months, Number, PerYear, Share, Unit
 from tbabm.settings.workforce import Workforce
+
+#: How far from 1 a row of shares may sum through rounding alone.
+ROUNDING = 0.015
 
 Beta = Annotated[Number, Field(ge=0, le=200), Unit("infections per year")]
 Course = Annotated[Number, Field(ge=0.1, le=120), Unit("months")]
@@ -179,14 +183,61 @@ class PathwaySetting(Setting):
             {k: share / sum(row.values()) for row in rows for k, share in row.items()}
         )
 
+    def partly_held(self, free: Collection[str]) -> list[tuple[list[str], float]]:
+        found = []
+        for row in share_rows(self.providers).values():
+            held = sum(share for key, share in row.items() if key not in free)
+            if held and (keys := [key for key in row if key in free]):
+                found.append((keys, 1 - held / sum(row.values())))
+        return found
+
     def lives_per_person(self, start: int, end: int) -> float:
         people = self.population
         growth = [people.growth_rate] * (end + 1 - start)
         return lives(growth) if people.life_table else lives(growth, people.mortality_rate)
 
+    def idle(self) -> Iterator[tuple[Sequence[str], str]]:
+        small_world = ["contacts.neighbours", "contacts.rewiring"]
+        if self.contacts.mixing == "random":
+            layers = ["contacts.household_share", "contacts.neighbourhood_share"]
+            yield (
+                [*layers, *small_world, "contacts.age_matrix"],
+                'while contacts.mixing is "random"',
+            )
+        elif self.contacts.network:
+            yield small_world, "beside contacts.network, which replaces the small world"
+        elif not self.contacts.neighbours:
+            yield ["contacts.rewiring"], "while contacts.neighbours is 0"
+        if self.population.life_table:
+            yield ["population.mortality_rate"], "on when agents die: they follow the life table"
+        if self.workforce.roster:
+            counts = [f"providers.{name}.per_100k" for name in self.providers]
+            yield [*counts, "workforce.caseload_skew"], "beside workforce.roster, which lists them"
+        if all(kind.sector == "public" for kind in self.providers.values()):
+            yield ["treatment.private"], "while no provider type is private"
+        for name, kind in self.providers.items():
+            if kind.accuracy and not kind.diagnosis_rate_per_day:
+                yield [f"providers.{name}.accuracy"], "while its diagnosis_rate_per_day is 0"
+
     def doubts(self) -> list[str]:
-        return [
+        found = [
             f"{key} sums to {sum(row.values()):.3g}, and is rescaled to sum to 1."
             for key, row in share_rows(self.providers).items()
-            if abs(sum(row.values()) - 1) > 0.05
+            if abs(sum(row.values()) - 1) > ROUNDING
         ]
+        counts = [f"providers.{name}.per_100k" for name in self.providers]
+        uncounted = [key for key in counts if self.notes.get(key, DEFAULT) == DEFAULT]
+        if uncounted and not self.workforce.roster:
+            each = self[uncounted[0]]
+            found.append(
+                f"No value is given for {some(uncounted)}, so each such type has {each:g} "
+                f"providers per 100,000, or {each * self.population.size / 1e5:,.0f} in all. "
+                "The number engaged and their cost rest on it. Give the counts."
+            )
+        lender = self.notes.get("coupling.factor", DEFAULT).borrowed_from
+        if lender and not (is_the_ode(self) or is_stale(self)):  # a run tells of a stale one
+            found.append(
+                f"'{self.name}' has the coupling.factor of '{lender}' ({self.coupling.factor:g}), so "
+                "its agents may drift from its ODE. Fit its own with tbabm calibrate."
+            )
+        return [*found, *filter(None, [mislabelled(self)]), *super().doubts()]

@@ -1,5 +1,6 @@
 """The parameters of Singh and Ramamohan, PLoS One 2020."""
 
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, Literal
 
 from tbabm.settings.base import Section, Setting
@@ -87,3 +88,8 @@ class RetreatmentSetting(Setting):
     second_line: Outcomes
     history: History
     population: Demography
+
+    def idle(self) -> Iterator[tuple[Sequence[str], str]]:
+        yield from super().idle()
+        if not self.care.programme_share:
+            yield ["ds.programme", "mdr.programme"], "while care.programme_share is 0"

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from tbabm.errors import warn
 from tbabm.settings.base import Section
 from tbabm.settings.cells import numbers
 from tbabm.settings.sheets import Sheet, header_key, read_sheet
@@ -68,6 +69,8 @@ def read_roster(path: Path, sheet: str | None = None) -> dict[str, Any]:
     )
     columns = table.columns(_COLUMNS)
     _named(table, columns["name"])
+    if "caseload" not in columns:
+        warn(f"{path} has no caseload column, so the providers of a type are all equally busy.")
     given = columns.get("caseload", ["1"] * len(table.rows))
     caseloads = numbers(table, {"caseload": given})["caseload"]
     for (row, _), kind, caseload in zip(table.rows, columns["type"], caseloads, strict=True):

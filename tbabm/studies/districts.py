@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 from scipy.cluster import vq
 
-from tbabm.errors import InputError
+from tbabm.errors import InputError, warn
 from tbabm.settings.cells import numbers
 from tbabm.settings.sheets import Sheet, header_key, read_sheet
 
@@ -120,6 +120,8 @@ def read_districts(path: Path, units: str | None = None, sheet: str | None = Non
         {name: columns[name] for name in ("state", "district_code", "district") if name in columns}
     )
     if "percent_urban" not in columns:
+        if units:
+            warn(f"--units {units} has no effect: {path} holds counts of people.")
         table = _from_census(found, table, columns)
     else:
         for (row, _), repeated, name in zip(

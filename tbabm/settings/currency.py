@@ -1,0 +1,106 @@
+"""The bundled prices, which are in US dollars, in a setting's own currency.
+
+A bundled price is known by its value and source, so it is still known in a copy of its file, in a
+manifest, and in the setting that a calibration writes.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel
+
+from tbabm.errors import InputError, warn
+from tbabm.settings.base import DEFAULT, Note, Setting
+from tbabm.settings.bundled import entries
+from tbabm.settings.explain import marks
+from tbabm.settings.units import Unit
+
+RATE = "costs.per_us_dollar"
+
+
+def is_dollars(currency: str) -> bool:
+    plain = re.sub(r"[\s.\d()]", "", currency).lower()
+    return bool(re.fullmatch(r"(us)?(\$|dollars?)|usd|\$us", plain))
+
+
+def _prices(setting: Setting) -> Iterator[tuple[str, float, Any]]:
+    """The key, value and default of each price."""
+    costs = getattr(setting, "costs", None)
+    for name, field in type(costs).model_fields.items() if isinstance(costs, BaseModel) else ():
+        value = getattr(costs, name)
+        if value and Unit("money") in (*marks(field), *marks(field.annotation)):
+            yield f"costs.{name}", value, field.default
+
+
+def _bundled(setting: Setting) -> Iterator[tuple[str, float, Note]]:
+    """The key, dollar price and note of each price that the user did not give."""
+    for key, value, default in _prices(setting):
+        note = setting.notes.get(key, DEFAULT)
+        dollars = value / (note.per_us_dollar or 1)
+        for price, source in [*entries(key), (default, DEFAULT.source)]:
+            if (
+                source == note.source
+                and isinstance(price, int | float)
+                and math.isclose(price, dollars)
+            ):
+                yield key, price, note
+                break
+
+
+def _is_foreign(setting: Setting) -> bool:
+    return bool(getattr(setting, "costs", None)) and not is_dollars(setting["costs.currency"])
+
+
+def converted(setting: Setting) -> Setting:
+    """With each bundled price, and its range, at the setting's rate."""
+    if not getattr(setting, "costs", None):
+        return setting
+    rate = setting[RATE]
+    if rate is None and not any(note.per_us_dollar for note in setting.notes.values()):
+        return setting
+    values, notes = {}, dict(setting.notes)
+    for key, dollars, note in _bundled(setting):
+        if note.per_us_dollar != rate:
+            values[key] = dollars * (rate or 1)
+            notes[key] = note.scaled((rate or 1) / (note.per_us_dollar or 1)).but(
+                per_us_dollar=rate
+            )
+    return setting.with_values(values | {"notes": notes}) if values else setting
+
+
+def mislabelled(setting: Setting) -> str | None:
+    """What is wrong with the currency, if anything."""
+    if not _is_foreign(setting):
+        if getattr(setting, "costs", None) and setting[RATE] not in (None, 1):
+            return f"{RATE} is {setting[RATE]:g}, but the currency is dollars. Set costs.currency."
+        return None
+    left = [f"{k} ({price:g})" for k, price, note in _bundled(setting) if not note.per_us_dollar]
+    if not left:
+        return None
+    currency = setting["costs.currency"]
+    return (
+        f"costs.currency is {currency}, but these prices are still in US dollars: {', '.join(left)}. "
+        f"Give {RATE} to convert them, or give each in {currency}."
+    )
+
+
+def check_currency(setting: Setting, origin: str) -> None:
+    if fault := mislabelled(setting):
+        raise InputError(f"{origin}: {fault}")
+
+
+def warn_of_relabelled(setting: Setting, earlier: dict[str, tuple[str, Note]]) -> None:
+    """`earlier` has the currency and note under which keys stood when the currency changed."""
+    if not (earlier and getattr(setting, "costs", None)):
+        return
+    now, bundled = setting["costs.currency"], {key for key, _, _ in _bundled(setting)}
+    for key, value, _ in _prices(setting):
+        was, note = earlier.get(key, (now, None))
+        same = was == now or (is_dollars(was) and is_dollars(now))
+        if not same and key not in bundled and note == setting.notes.get(key):
+            warn(
+                f"{key} ({value:g}) was given while the currency was {was}. Your own prices are "
+                f"never converted, so it is now read in {now}. Give it again if that is wrong."
+            )
