@@ -168,8 +168,10 @@ def test_dollar_prices_are_not_labelled_as_rupees(mumbai, write):
         tbabm.load(mumbai, {"costs.per_us_dollar": 80})
     quick = {"engine": "ode", "end": 2018, "jobs": 1}
     assert tbabm.run(file, changes=RUPEES, **quick).warnings == []
-    swept = tbabm.run(file, sweep={"costs.per_us_dollar": [40, 80]}, **quick)
-    low, high = swept.yearly.query("measure == 'cost'")["value"]
+    swept = tbabm.run(file, ["timely"], sweep={"costs.per_us_dollar": [40, 80]}, **quick)
+    low, high = swept.tables["programme"].query("measure == 'cost' and scenario == 'timely'")[
+        "value"
+    ]
     assert high == pytest.approx(2 * low) and low > 0 and swept.warnings == []
     tbabm.run(mumbai.with_values({"costs.currency": "₹"}), out="old", **quick)
     assert "still in US dollars" in tbabm.run("old/manifest.json", jobs=1).warnings[0]

@@ -60,22 +60,24 @@ def test_a_calibration_says_what_it_holds_and_holds_a_share(mumbai):
 
 
 def test_a_solved_rate_takes_its_centred_prior(tmp_path):
-    """Against quadrature over the priors' scores. A flat prior would give a mean β near 15.5."""
+    """Against quadrature over the priors' scores."""
     changes = {
         BETA: {"value": 13, "range": [12, 19], "prior": "centred"},
         BETA_DR: {"value": 1, "range": [1, 1.01]},
+        "care.gap_days": {"value": 14, "range": [7, 28], "prior": "centred"},
         DELAY: {"value": 6, "range": [3, 11], "prior": "centred"},
     }
     setting = pinned([target("arti", 0.025, 1.5)], **changes)
     posterior, steps = Posterior(setting), special.ndtri((np.arange(24) + 0.5) / 24)
     assert posterior.survey()[0].rates == [0]
-    grid = posterior.values(np.array([(b, 0, d) for b in steps for d in steps]))
+    grid = posterior.values(np.array([(b, 0, d, 0) for b in steps for d in steps]))
     weights = np.exp([posterior.log_likelihood(posterior.misses(point)) for point in grid])
     result = tbabm.calibrate(setting, draws=200, out=tmp_path, **QUICK)
     found, error = mean_and_error(result.posterior[BETA], 2)
     assert abs(found - np.average(grid[:, 0], weights=weights)) < 3.5 * error < 0.06 * found
     written = tbabm.load(tmp_path / "setting.toml")
     assert written[BETA] != 13 and priors_of(written) == priors_of(setting)
+    assert written["care.gap_days"] == pytest.approx(result.posterior["care.gap_days"].median())
     assert "centred on 13" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

@@ -16,6 +16,7 @@ from tbabm.experiments.collector import Collector
 from tbabm.experiments.fitness import beyond_the_ode
 from tbabm.experiments.memory import agent_bytes
 from tbabm.experiments.models import model_of
+from tbabm.experiments.refit import anchors, refit
 from tbabm.experiments.request import Request, Seed, given
 from tbabm.experiments.result import Result
 from tbabm.experiments.unused import warn_of_unused
@@ -25,6 +26,7 @@ from tbabm.inference import methods
 from tbabm.inference.couple import couple
 from tbabm.inference.posterior import Posterior
 from tbabm.inference.priors import surprises
+from tbabm.ode.flows import SolveError
 from tbabm.results.manifest import describe
 from tbabm.settings import coupling
 from tbabm.settings.base import DEFAULT, DRAWN, Note, Section, Setting
@@ -79,12 +81,41 @@ def _tables(posterior: Posterior, kept: Floats) -> dict[str, pd.DataFrame]:
     }
 
 
+def _recentred(posterior: Posterior, draw: Floats, medians: Floats) -> Floats:
+    """`draw`, with its centred parameters at their medians, if it can still fit about as well.
+
+    One draw of dozens of surveyed cells is noisy enough to move the diagnostic delay by a week.
+    The transmission rates are solved for again, which keeps the result on the ridge.
+    """
+    setting, keys = posterior.setting, posterior.keys
+    centred = [
+        prior.centre is not None and key not in setting.ALWAYS_FITTED
+        for key, prior in zip(keys, posterior.priors, strict=True)
+    ]
+    if not (any(centred) and anchors(setting)):
+        return draw
+    before, after = (
+        setting.around_held(dict(zip(keys, row.tolist(), strict=True)))
+        for row in (draw, np.where(centred, medians, draw))
+    )
+    try:
+        solved = refit(setting, before, setting, after)
+        moved = np.array([solved[key] for key in keys])
+        was, now = (posterior.log_likelihood(posterior.misses(row)) for row in (draw, moved))
+    except (InputError, SolveError):
+        return draw
+    spans = np.array([prior.span for prior in posterior.priors])
+    inside = centred | ((spans[:, 0] <= moved) & (moved <= spans[:, 1]))
+    return moved if now > was - 1 and inside.all() else draw
+
+
 def _typical(posterior: Posterior, kept: Floats) -> Setting:
     """The setting at a draw that fits well and is central. The medians would miss the ridge."""
     values, misses = np.split(kept.reshape(-1, kept.shape[-1]), [len(posterior.keys)], axis=1)
     distance = ((values - np.median(values, axis=0)) / (values.std(axis=0) + 1e-300)) ** 2
     leading = distance[:, : len(posterior.setting.ALWAYS_FITTED)].sum(axis=1)
     best = values[np.argmax(posterior.log_likelihood(misses) - leading / 2 - distance.mean(axis=1))]
+    best = _recentred(posterior, best, np.median(values, axis=0))
     drawn = posterior.setting.with_values(
         dict(zip(posterior.keys, best.tolist(), strict=True))
     ).tidied(posterior.keys)
