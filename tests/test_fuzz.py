@@ -91,6 +91,8 @@ def study(tmp_path_factory):
     page = (ROOT / "docs/own-model.md").read_text("utf-8")
     tables = {
         "roster.csv": "name,type,caseload\n" + "".join(f"p{n},{t},{n + 1}\n" for n, t in kinds),
+        "wide.csv": (ROOT / "tests/cases/surveys/wide.csv").read_text("utf-8"),
+        "dated.csv": (ROOT / "tests/cases/surveys/same-day-times.csv").read_text("utf-8"),
         "list.csv": "name\np1\np2\n",
         "edges.csv": "source,target\n" + "".join(f"{n},{n + 1}\n" for n in range(8)),
         "matrix.csv": "age,0,15,40\n0,5,2,1\n15,2,6,2\n40,1,2,3\n",
@@ -134,6 +136,8 @@ READERS = {
     "agents/progression-horsburgh.csv": mumbai_with("disease.progression"),
     "who.csv": lambda path, _: tbabm.load("mumbai", {"targets": {"file": path, "country": "India"}}),
     "providers/example-survey.csv": lambda path, _: read_survey(path),
+    "wide.csv": lambda path, _: read_survey(path),
+    "dated.csv": lambda path, _: read_survey(path),
     "districts.csv": lambda path, _: read_districts(path),
 }  # fmt: skip
 

@@ -130,7 +130,7 @@ def validate(
         workers.fit(workers.jobs, agent_bytes(engine, options.population, usual.start, usual.end))
     if survey is not None:
         types = {name: str(kind.sector) for name, kind in city.providers.items()}
-        observed = read_survey(survey, labels, types, None, date_order, sheet, encoding)
+        observed = read_survey(survey, labels, None, None, date_order, sheet, encoding, types)
         warn(*outlier_warnings(observed))
         if not len(waiting(observed, "days").times):
             warn(

@@ -6,7 +6,7 @@ import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import chain, islice
@@ -16,6 +16,7 @@ from typing import Any
 from tbabm import limits
 from tbabm.errors import InputError, suggest, warn
 from tbabm.settings.files import decode, read_bytes
+from tbabm.settings.merged import Merge, Row, fill_across, fill_down, read_merges
 
 #: How far down a header is looked for, below titles and notes.
 _TITLE_ROWS = 50
@@ -23,8 +24,6 @@ _MAX_UNPACKED_BYTES = 2**31
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
 _PLAIN = _INVISIBLE | {0xA0: " "}
 
-#: A row's number as a spreadsheet shows it, and its cells.
-Row = tuple[int, list[str]]
 IsHeader = Callable[[list[str]], bool]
 
 
@@ -32,6 +31,12 @@ def header_key(text: str) -> str:
     """A header or a label, whatever its case, spacing and punctuation."""
     text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE).casefold()
     return re.sub(r"""[\s_\-–./:()'’"*]+""", "_", text).strip("_")
+
+
+def listed_rows(numbers: Iterable[int], most: int | None = 20) -> str:
+    listed = [str(number) for number in sorted(set(numbers))]
+    more = f" and {len(listed) - most:,} more" if most and len(listed) > most else ""
+    return f"row{'s' * (len(listed) > 1)} {', '.join(listed[:most])}{more}"
 
 
 @dataclass
@@ -43,20 +48,30 @@ class Sheet:
     rows: list[Row]
     delimiter: str = ""
     faults: dict[int, list[str]] = field(default_factory=dict)
+    #: The row just above the header, where a title may stand over several columns.
+    above: list[str] = field(default_factory=list)
+    #: The day from which a date's serial number counts.
+    epoch: datetime.date = datetime.date(1899, 12, 30)
 
     def fault(self, row: int, cause: str) -> None:
         self.faults.setdefault(row, []).append(cause)
 
-    def raise_faults(self, *advice: str) -> None:
-        """Raise one error that lists every faulty row, those with the same fault together."""
-        rows_of: dict[str, list[str]] = {}
+    def raise_faults(self, *advice: str, first: Sequence[str] = ()) -> None:
+        """Raise one error that lists every faulty row, those with the same fault together.
+
+        The causes in `first` head the message, each with a count of its rows.
+        """
+        rows_of: dict[str, set[int]] = {cause: set() for cause in first}
         for row in sorted(self.faults):
             for cause in self.faults[row]:
-                rows_of.setdefault(cause, []).append(str(row))
-        if rows_of:
-            lines = [f"  row{'s' * (len(r) > 1)} {', '.join(r)}: {c}" for c, r in rows_of.items()]
-            count = f"{len(self.faults):,} faulty row{'s' * (len(self.faults) > 1)}"
-            raise InputError("\n".join([f"{self.origin} has {count}:", *lines, *advice]))
+                rows_of.setdefault(cause, set()).add(row)
+        if not self.faults:
+            return
+        counts = ((cause, len(rows_of[cause])) for cause in first)
+        heads = [f"{self.origin}: {c}, in {n:,} row{'s' * (n > 1)}." for c, n in counts]
+        lines = [f"  {listed_rows(r, 20 if c in first else None)}: {c}" for c, r in rows_of.items()]
+        count = f"{len(self.faults):,} faulty row{'s' * (len(self.faults) > 1)}"
+        raise InputError("\n".join([*heads, f"{self.origin} has {count}:", *lines, *advice]))
 
     def columns(self, names: Mapping[str, str]) -> dict[str, list[str]]:
         """The cells of each wanted column. `names` maps a `header_key` to what it is wanted as."""
@@ -95,7 +110,9 @@ def _too_long(origin: str, limit: int) -> InputError:
     return InputError(f"{origin} has more than {limit:,} rows, which is the limit. Use a sample.")
 
 
-def _split(origin: str, rows: Iterator[Row], is_header: IsHeader, limit: int) -> Sheet:
+def _split(
+    origin: str, rows: Iterator[Row], is_header: IsHeader, limit: int, merges: Sequence[Merge] = ()
+) -> Sheet:
     """The sheet below the first header, or all of it with an empty header if there is none."""
     top = list(islice(rows, _TITLE_ROWS))
     at = next((i for i, (_, cells) in enumerate(top) if is_header(cells)), -1)
@@ -103,11 +120,15 @@ def _split(origin: str, rows: Iterator[Row], is_header: IsHeader, limit: int) ->
     if len(body) > limit:
         raise _too_long(origin, limit)
     header = top[at][1] if at >= 0 else []
+    above = top[at - 1][1] if at > 0 and top[at - 1][0] == top[at][0] - 1 else []
+    if merges and (spread := fill_across(body, list(merges), header)):
+        warn(f"{origin}, {listed_rows(spread)}: a cell merged across columns is read in each.")
     # Empty columns at the left are a margin.
     margin = next((i for i, title in enumerate(header) if title), 0)
     if margin and not any(any(cells[:margin]) for _, cells in body):
         header, body = header[margin:], [(number, cells[margin:]) for number, cells in body]
-    return Sheet(origin, header, body)
+        above = above[margin:]
+    return Sheet(origin, header, body, above=above)
 
 
 def _records(text: str, delimiter: str, origin: str, strict: bool) -> Iterator[list[str]]:
@@ -188,16 +209,35 @@ def _from_workbook(
     if name is not None and name not in tabs:
         raise InputError(f"{path} has no sheet '{name}'. {suggest(name, tabs)}")
 
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        merges = {title: read_merges(archive, title) for title in ([name] if name else tabs)}
+
     def rows(title: str) -> Iterator[Row]:
         tabs[title].reset_dimensions()  # some programs record a wrong size
-        return _tidy(map(_cell_text, row) for row in tabs[title].iter_rows(values_only=True))
+        values = tabs[title].iter_rows(values_only=True)
+        return fill_down(_tidy(map(_cell_text, row) for row in values), merges[title])
 
-    tops = {title: list(islice(rows(title), _TITLE_ROWS)) for title in ([name] if name else tabs)}
+    tops = {title: list(islice(rows(title), _TITLE_ROWS)) for title in merges}
     fitting = [title for title, top in tops.items() if any(is_header(cells) for _, cells in top)]
     fitting = fitting or [title for title, top in tops.items() if top] or list(tops)[:1]
     if len(fitting) > 1:
         raise InputError(f"{path} has several sheets: {', '.join(fitting)}. Name one with `sheet`.")
-    return _split(f"{path}, sheet '{fitting[0]}'", rows(fitting[0]), is_header, limit)
+    title = fitting[0]
+    sheet = _split(f"{path}, sheet '{title}'", rows(title), is_header, limit, merges[title])
+    sheet.epoch = book.epoch.date()
+    return sheet
+
+
+def _decoded(content: bytes, path: Path, encoding: str | None) -> str:
+    text = decode(content, path, encoding)
+    if encoding:
+        try:
+            named = content.decode(encoding, errors="ignore").lstrip("\ufeff")
+        except (LookupError, UnicodeError):
+            named = ""
+        if text[:200].split()[:1] != named[:200].split()[:1]:
+            warn(f"{path} shows its own encoding, so '{encoding}' is not used.")
+    return text
 
 
 def read_sheet(
@@ -215,6 +255,8 @@ def read_sheet(
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or locked Excel file. Save it as xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
+        if encoding:
+            warn(f"{path} is a workbook, so the encoding '{encoding}' is not used.")
         try:
             with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
                 found = _from_workbook(content, path, is_header, sheet, limit)
@@ -227,7 +269,7 @@ def read_sheet(
     elif sheet is not None:
         raise InputError(f"{path} is text, and has no sheets. Leave out `sheet`.")
     else:
-        found = from_text(decode(content, path, encoding), str(path), is_header, limit)
+        found = from_text(_decoded(content, path, encoding), str(path), is_header, limit)
     return found if header_optional else with_header(found, needs)
 
 

@@ -30,6 +30,74 @@ COLUMNS = _spellings(
     }
 )
 
+#: Titles that are taken only where none of `COLUMNS` means the same. Spaces do not count.
+LIKELY_COLUMNS = _spellings(
+    {
+        "patient": "id, pid, pt id, pt no, patient code, patient identifier, case id, "
+        "case no, case number, participant, participant id, respondent, respondent id, "
+        "respondent no, subject, subject id, study id, record id, unique id, uid, nikshay id",
+        "stage": "visit, visit num, visit order, visit sequence, order, order of visit, sequence, "
+        "seq, stage no, stage number, step, spell, provider order, consultation no, "
+        "consultation number",
+        "provider": "prov, type, provider category, category of provider, kind of provider, "
+        "provider visited, provider seen, provider consulted, type of provider visited, "
+        "facility, facility type, type of facility, health facility, type of health facility, "
+        "health provider, healthcare provider, care provider, type of doctor, doctor type, "
+        "source of care",
+        "days": "day count, no of days, number of days, num days, days spent, days taken, "
+        "duration, duration in days, time days, time in days, days until outcome",
+        "outcome": "result, visit result, result of visit, outcome of visit, outcome of the visit, "
+        "consultation outcome, outcome of consultation",
+        "start_date": "start, started, from, from date, date from, date start, date of start, "
+        "visit date, date of visit, date visited, visit start, visit start date, first visit date, "
+        "date of first visit, date of 1st visit, date first seen, first seen, consultation date, "
+        "date of consultation, date of first consultation, start datetime",
+        "end_date": "end, ended, to, to date, date to, date end, date of end, visit end, "
+        "visit end date, outcome date, date of outcome, last visit date, date of last visit, "
+        "date last seen, last seen, date left, date of leaving, exit date, end datetime",
+        "start_time": "time started, visit time, time of visit, time of first visit",
+        "end_time": "time ended, outcome time, time of outcome",
+        "gap_days_to_next": "gap, gap in days, gap to next, days to next, days to next visit, "
+        "days to next provider",
+    }
+)
+#: Finds the titles that may tell a spell's order or its length.
+OF_A_VISIT = "date|day|week|month|time|durat|visit|order|seq|stage|step|provider|outcome|तिथि|तारीख"
+
+
+def _counting(listed: str) -> dict[str, int]:
+    return {word: number for number, word in enumerate(listed.split(), 1)}
+
+
+#: The ways of numbering visits without digits, the likeliest first.
+NUMBERS = (
+    _counting("first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"),
+    _counting("one two three four five six seven eight nine ten eleven twelve"),
+    _counting("पहला दूसरा तीसरा चौथा"),
+    _counting("i ii iii iv v vi vii viii ix x xi xii"),
+    _counting("a b c d e f g h"),
+)
+#: Words that may stand beside a visit's number.
+AROUND_NUMBERS = {
+    "visit", "v", "stage", "s", "spell", "step", "consultation", "contact", "p", "t",
+    "no", "number", "of", "at", "for", "the",
+}  # fmt: skip
+#: Words that add nothing to a provider's type.
+AROUND_PROVIDERS = {
+    "doctor", "doctors", "dr", "provider", "practitioner", "physician",
+    "clinic", "hospital", "facility", "sector", "shop",
+}  # fmt: skip
+#: What people write for a patient's ID when they have none.
+NO_PATIENT = set(
+    _spellings(
+        {
+            "missing": "unknown, unk, not known, not available, not recorded, not given, no id, "
+            "not applicable, blank, empty, nil, none, null, n a, #n a, #na, <na>, tbd, xx, xxx, "
+            "xxxx, undefined, inf, anonymous, ditto, same, same as above, अज्ञात"
+        }
+    )
+)
+
 PROVIDERS = _spellings(
     {
         "public": "government, govt, gov, public sector, public clinic, public hospital, "
@@ -45,14 +113,31 @@ PROVIDERS = _spellings(
     }
 )
 
+#: How patients describe a provider. A roster, which lists the providers, must name their types.
+RECALLED_PROVIDERS = _spellings(
+    {
+        "public": "chc, uphc, primary health centre, primary health center, district hospital, "
+        "community health centre, community health center, municipal, government dispensary, "
+        "govt dispensary, dots centre, dots center",
+        "fq": "md, mbbs md, chest specialist, pulmonologist",
+        "ltfq": "ayush, ayurveda, ayurvedic, homeopath, homeopathy, homeopathic, homoeopath, "
+        "homoeopathy, homoeopathic, unani, siddha, bams, bhms, bums, non mbbs, quack, "
+        "traditional healer, आयुष",
+        "chemist": "medical shop, druggist",
+        UNKNOWN: "private, pvt, निजी, निजी डॉक्टर, प्राइवेट, प्राइवेट डॉक्टर",
+    }
+)
+
 OUTCOMES = _spellings(
     {
-        "tb_diagnosis": "tb diagnosed, diagnosed tb, diagnosed with tb, correct diagnosis, "
+        "tb_diagnosis": "tb, tb confirmed, confirmed tb, diagnosed as tb, correctly diagnosed, "
+        "tuberculosis diagnosed, tb diagnosed, diagnosed tb, diagnosed with tb, correct diagnosis, "
         "टीबी निदान, टीबी का निदान, सही निदान",
         "wrong_diagnosis": "misdiagnosis, misdiagnosed, incorrect diagnosis, wrongly diagnosed, "
-        "गलत निदान, ग़लत निदान",
+        "wrong, mis diagnosed, mis diagnosis, diagnosed wrongly, गलत निदान, ग़लत निदान",
         "left_undiagnosed": "dropout, drop out, dropped out, left, left without diagnosis, "
+        "no diagnosis, not diagnosed, undiagnosed, left without a diagnosis, "
         "बिना निदान, बिना निदान छोड़ा, छोड़ दिया",
-        "censored": "ongoing, still consulting, जारी",
+        "censored": "ongoing, still in care, still seeking care, still consulting, जारी",
     }
 )

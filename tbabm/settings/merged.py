@@ -1,0 +1,87 @@
+"""Merged cells. A workbook stores their value once, in the top left corner."""
+
+import posixpath
+import re
+from collections.abc import Iterable, Iterator
+from itertools import zip_longest
+from typing import NamedTuple
+from xml.etree import ElementTree
+from zipfile import ZipFile
+
+#: A row's number as a spreadsheet shows it, and its cells.
+Row = tuple[int, list[str]]
+
+
+class Merge(NamedTuple):
+    """Rows count from 1 and columns from 0. The ends are included."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+
+def _targets(archive: ZipFile, part: str) -> list[tuple[dict[str, str], str]]:
+    """The links from a part of the archive, and the name that each leads to."""
+    folder, name = posixpath.split(part)
+    links = ElementTree.fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
+    paths = (posixpath.join(folder, link.attrib["Target"]) for link in links)
+    return [
+        (link.attrib, posixpath.normpath(path).lstrip("/"))
+        for link, path in zip(links, paths, strict=True)
+    ]
+
+
+def read_merges(archive: ZipFile, title: str) -> list[Merge]:
+    """A sheet's merged cells, from the top. openpyxl leaves them out when it streams rows."""
+    from openpyxl.utils import range_boundaries
+
+    book = next(to for link, to in _targets(archive, "") if link["Type"].endswith("officeDocument"))
+    tabs = ElementTree.fromstring(archive.read(book)).iterfind(".//{*}sheet")
+    tab = next(tab for tab in tabs if tab.get("name") == title)
+    key = next(value for name, value in tab.items() if name.endswith("}id"))
+    part = next(to for link, to in _targets(archive, book) if link["Id"] == key)
+    spans = re.findall(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", archive.read(part))
+    bounds = (range_boundaries(span.decode()) for span in spans)
+    return sorted(Merge(top, bottom, left - 1, right - 1) for left, top, right, bottom in bounds)
+
+
+def _put(cells: list[str], at: int, value: str) -> None:
+    cells.extend([""] * (at + 1 - len(cells)))
+    cells[at] = value
+
+
+def _covered(rows: Iterable[Row], merges: list[Merge]) -> Iterator[tuple[Row, list[Merge]]]:
+    """Each row, and the merges that cover it."""
+    waiting, begun = merges[::-1], []
+    for row in rows:
+        while waiting and waiting[-1].top <= row[0]:
+            begun.append(waiting.pop())
+        begun = [merge for merge in begun if merge.bottom >= row[0]]
+        yield row, begun
+
+
+def fill_down(rows: Iterable[Row], merges: list[Merge]) -> Iterator[Row]:
+    """Repeat a value in each of its rows. `rows` has no empty ones, so a tall row stays one."""
+    values: dict[Merge, str] = {}
+    for (number, cells), covering in _covered(rows, merges):
+        for merge in covering:
+            if merge.top == number and merge.left < len(cells):
+                values[merge] = cells[merge.left]
+            elif values.get(merge):
+                _put(cells, merge.left, values[merge])
+        yield number, cells
+
+
+def fill_across(rows: list[Row], merges: list[Merge], header: list[str]) -> list[int]:
+    """Repeat a value in each of its columns that has a title. Returns the rows that changed."""
+    # The first row may be the lower half of the header.
+    titled = list(map(any, zip_longest(header, rows[0][1]))) if header and rows else []
+    changed = []
+    for (number, cells), covering in _covered(rows, merges):
+        for merge in covering:
+            for at in range(merge.left + 1, min(merge.right + 1, len(titled))):
+                if titled[at] and any(cells[merge.left : merge.left + 1]):
+                    _put(cells, at, cells[merge.left])
+                    changed.append(number)
+    return changed
