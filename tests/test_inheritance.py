@@ -154,6 +154,9 @@ def test_bundled_prices_are_converted_once_and_the_users_never(mumbai, write):
     ranged = mumbai.notes["costs.molecular_test"].but(range=(30, 50))
     wide = mumbai.with_values({"notes": dict(mumbai.notes) | {"costs.molecular_test": ranged}})
     assert tbabm.load(wide, RUPEES).notes["costs.molecular_test"].range == (2400, 4000)
+    assert tbabm.load(priced, {"costs.currency": "US$"}).costs.molecular_test == 44
+    with pytest.raises(tbabm.InputError, match="still in US dollars"):
+        tbabm.load(priced, {"costs.currency": "€"})
     dollars = tbabm.load(mumbai, {"costs.molecular_test": 30})
     assert "(30) was given while the currency was US$" in heard(dollars, RUPEES)[1]
 

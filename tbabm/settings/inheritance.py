@@ -80,7 +80,7 @@ def revise_targets(values: Values, written: Collection[str], place: str) -> None
         if given >= set(_FIGURES):
             stale = ["source", "borrowed_from", *["likelihood"] * ("measure" in given)]
         elif given & {*_FIGURES, "year", "measure"} and values.get(f"{target}.source"):
-            values[f"{target}.source"] += f"; changed in {place}"
+            values[f"{target}.source"] = f"{values[f'{target}.source']}; changed in {place}"
         for part in stale:
             values.pop(f"{target}.{part}", None)
 

@@ -252,6 +252,9 @@ class Draft:
                     f"{origin}: {key} is now {value}, with the shape of {self.values[shape]} that "
                     f"was given for a {was}. Give {shape} too."
                 )
+        relabelled = key == "costs.currency" and was and value != was
+        if relabelled and not currency.is_dollars(str(was)) and currency.RATE not in layer:
+            self.forget(currency.RATE)  # it was the old currency's
         self.forget(key)
         self._priced.pop(key, None)
         self.values[key], self.notes[key], self.origins[key] = value, note, origin
