@@ -30,6 +30,10 @@ class Curve:
     def at(self, time: float) -> float:
         return self.first
 
+    def values(self, times: Floats) -> Floats:
+        """`at` for many dates at once."""
+        return np.interp(times, self.knots[:, 0], self.knots[:, 1])
+
     def wait(self, now: float, luck: float) -> float:
         """The date at which the integral from `now` reaches `luck`, a positive number.
 

@@ -8,6 +8,9 @@ from test_promises import SMALL, of
 import tbabm
 from tbabm.agents.households import FIRST
 from tbabm.analysis.costs import price, usage, years_lost
+from tbabm.curve import Curve
+from tbabm.providers.practice import practices
+from tbabm.providers.timeline import FULL_SCALE, Timeline
 from tbabm.results.economics import acceptability, cost_per
 from tbabm.results.events import EventLog
 from tbabm.settings.scenario import load_scenario
@@ -183,7 +186,9 @@ def test_costs_and_dalys_match_a_case_worked_by_hand(mumbai):
         (2020.00, 2, "censored", "second_line", "", False),
     ]:
         log.add(time, person, 1, event, "DR", detail, kind, 0, engaged)
-    used = usage(log, np.array([2018.0, 2019, 2020]), ["fq", "ltfq"])
+    timely = Timeline(mumbai, load_scenario("timely"), date=FULL_SCALE)
+    met = {kind: [p.map(Curve) for p in practices(timely, kind)] for kind in mumbai.providers}
+    used = usage(log, np.array([2018.0, 2019, 2020]), ["fq", "ltfq"], met)
     used |= {"new_recruits": np.array([2, 0]), "providers_recruited": np.array([2, 2])}
     used["years_lost"] = np.array([0, years_lost(np.array(40.0), mumbai.costs)])
     found = price(used, mumbai.costs)
@@ -215,3 +220,5 @@ def test_ratios_and_acceptability():
         "a": pd.DataFrame({"cost": [10, 30], "dalys": [8, 8]}),
     }
     assert acceptability(tables, np.array([5.0, 20, 40]))["a"].tolist() == [0, 0.5, 1]
+    twins = acceptability(tables | {"b": tables["a"]}, np.array([40.0]))
+    assert twins.iloc[0].tolist() == [0, 0.5, 0.5]

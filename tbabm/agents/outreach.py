@@ -1,9 +1,9 @@
 """Finding patients who have not come forward: screening and contact tracing."""
 
 from collections.abc import Generator
-from math import log
 from typing import Any
 
+import numpy as np
 import simpy
 
 from tbabm.agents.case import Case
@@ -13,23 +13,40 @@ from tbabm.agents.patient import Patient
 from tbabm.agents.population import Population
 from tbabm.agents.transmission import Transmission
 from tbabm.curve import Curve
+from tbabm.providers.screening import Rounds
 from tbabm.results.events import EventLog
-from tbabm.settings.interventions import ContactTracing
+from tbabm.settings.interventions import ContactTracing, Screening
 from tbabm.settings.units import DAYS_PER_YEAR
 from tbabm.streams import SCREENING, TRACING, derive, luck
 
 Process = Generator[simpy.Event, Any, None]
 
 
-def screen(patient: Patient, finding: Curve, end: float) -> Process:
-    """The screenings that would show this patient's TB, for as long as it lasts."""
-    env, count = patient.env, 0
-    while (date := finding.wait(env.now, -log(luck(patient.key, SCREENING, count)[0]))) < end:
-        yield env.timeout(date - env.now)
-        if patient.process is None:
-            return
-        count += 1
-        patient.find("screening")
+class Screener:
+    """One screening's rounds within a run. A person's dates do not depend on their health."""
+
+    def __init__(self, screening: Screening, span: tuple[float, float], key: int) -> None:
+        rounds = Rounds.of(screening)
+        within = np.flatnonzero((rounds.stops > span[0]) & (rounds.starts < span[1]))
+        stops, reaches = np.minimum(rounds.stops, span[1]), screening.reach * rounds.scales
+        self._rounds = [
+            (n, rounds.starts.item(n), stops.item(n), reaches.item(n)) for n in within.tolist()
+        ]
+        self._years, self._sensitivity, self._key = rounds.years, screening.sensitivity, key
+
+    def screen(self, patient: Patient) -> Process:
+        """The screenings that would show this patient's TB, for as long as it lasts."""
+        env, key = patient.env, derive(self._key, SCREENING, patient.person)
+        for number, start, stop, reach in self._rounds:
+            if stop <= env.now:
+                continue
+            when, reached, shown = luck(key, SCREENING, number)[:3]
+            date = start + when * self._years
+            if reached < reach and shown < self._sensitivity and env.now <= date < stop:
+                yield env.alarm(date)
+                if patient.process is None:
+                    return
+                patient.find("screening")
 
 
 class Tracer:

@@ -222,5 +222,5 @@ class Patient(Case):
         seen = self.last_seen
         self.host.log.add(
             self.env.now, self.person, self.episode, event, self.strain, detail,
-            seen.kind.name if seen else "", seen.number if seen else -1, self.engaged > 0,
+            seen.kind.name if seen else "", seen.number if seen else -1, self.engaged,
         )  # fmt: skip

@@ -1,11 +1,13 @@
 """What a programme uses, what that costs, and the health that is lost."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.curve import Floats
+from tbabm.curve import Curve, Floats
+from tbabm.providers.practice import Practice
 from tbabm.results.events import EventLog
 from tbabm.results.measures import by_year, count_by_year, quotient, years_after
 from tbabm.settings.costs import Costs
@@ -13,6 +15,7 @@ from tbabm.settings.people import AGE_BAND_YEARS, Population
 from tbabm.settings.units import MONTHS_PER_YEAR
 
 Yearly = dict[str, Floats]
+Practices = Mapping[str, Sequence[Practice[Curve]]]
 
 
 def years_lost(ages: Floats, costs: Costs) -> Floats:
@@ -35,9 +38,21 @@ def mean_years_lost(population: Population, costs: Costs, years: int) -> Floats:
     return np.array(means)
 
 
-def usage(log: EventLog, bounds: Floats, private: list[str]) -> Yearly:
+def _of_practice(log: EventLog, rows: NDArray[np.bool_], practices: Practices, name: str) -> Floats:
+    """For each of these records, a value of the practice that the patient met."""
+    records = log.records[rows]
+    found = np.zeros(len(records))
+    for kind, listed in practices.items():
+        here = records["provider_type"] == log.codes[kind]
+        for i in np.unique(records["engaged"][here]):
+            met = here & (records["engaged"] == i)
+            found[met] = getattr(listed[i], name).values(records["time"][met])
+    return found
+
+
+def usage(log: EventLog, bounds: Floats, private: list[str], practices: Practices) -> Yearly:
     """Each year's tests, visits and person-years of illness and of treatment."""
-    times, engaged = log.records["time"], log.records["engaged"]
+    times, engaged = log.records["time"], log.records["engaged"] > 0
 
     def any_of(*events: str) -> NDArray[np.bool_]:
         return np.logical_or.reduce([log.where(event=event) for event in events])
@@ -52,9 +67,10 @@ def usage(log: EventLog, bounds: Floats, private: list[str]) -> Yearly:
     ends = any_of("completion", "default", "self_cure", "tb_death", "death")
     stays_sick = log.where(event="default") & np.roll(log.where(event="lost"), -1)
     stays_sick &= np.roll(log.records["person"], -1) == log.records["person"]
+    molecular = by_year(times[tests], bounds, _of_practice(log, tests, practices, "molecular"))
     found = {
-        "usual_tests": count(tests & ~engaged),
-        "molecular_tests": count(tests & engaged),
+        "usual_tests": count(tests) - molecular,
+        "molecular_tests": molecular,
         "private_visits": sum(
             (count_by_year(log, bounds, event="visit", provider_type=k) for k in private),
             0 * bounds[1:],

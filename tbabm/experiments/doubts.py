@@ -1,20 +1,29 @@
 """Warnings about a run: what was asked that has no effect, and what should not be trusted."""
 
+import math
 from collections.abc import Collection, Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from tbabm.experiments import dates
 from tbabm.experiments.engines import Draw, solve_ode
 from tbabm.experiments.models import model_of
 from tbabm.experiments.plan import Plan
 from tbabm.experiments.request import Options
+from tbabm.formula import Evaluator
+from tbabm.providers.timeline import Timeline
+from tbabm.results.measures import PER_100K
 from tbabm.results.summary import BURDENS
 from tbabm.settings.base import Setting
+from tbabm.settings.interventions import Change
 from tbabm.settings.scenario import BASELINE
 
 #: How many draws, and how many swept settings, are held against the targets.
 _SAMPLE = 15
+#: How far the agents' incidence may lie from the ODE's, as a share of it.
+_DRIFT = 0.1
 
 
 def missed_targets(setting: Setting, draws: list[Draw]) -> list[str]:
@@ -66,18 +75,40 @@ def _before_run(plan: Plan, asked: Collection[str]) -> Iterator[str]:
     if plan.draws and len(plan.draws.rows) < options.replicates:
         yield f"There are only {len(plan.draws.rows):,} draws, so replicates take them again."
     yield from _about_targets(plan)
+    yield from _capped_draws(plan)
+    for scenario in plan.request.scenarios[1:]:
+        if not scenario.intervention:
+            yield f"'{scenario.name}' has no [[intervention]], so it does nothing."
+    idle_at = []
     for point in plan.points:
-        for scenario in point.scenarios:
-            if any(item.start >= options.end + 1 for item in scenario.intervention):
-                yield f"Part of '{scenario.name}' starts after {options.end}, and so has no effect."
-            if any(
-                i.kind == "contact_tracing" and i.start < options.start
-                for i in scenario.intervention
-            ):
-                yield f"Contact tracing in '{scenario.name}' has no effect before the run starts."
-        yield from model_of(point.setting).doubts(
+        model = model_of(point.setting)
+        timelines = [Timeline(point.setting, scenario) for scenario in point.scenarios]
+        for timeline in timelines:
+            yield from dates.within_run(timeline, options.start, options.end)
+            yield from dates.overlaps(timeline)
+            yield from model.scenario_doubts(timeline)
+        idle_at.append([words for timeline in timelines for words in dates.idle_parts(timeline)])
+        yield from model.doubts(
             point.setting, options.population if options.engine == "agents" else None
         )
+    # A sweep may well begin at nothing.
+    yield from (words for words in idle_at[0] if all(words in found for found in idle_at))
+
+
+def _capped_draws(plan: Plan) -> Iterator[str]:
+    """Where a factor takes a share past 1 in some draws."""
+    for scenario in plan.points[-1].scenarios if plan.draws else ():
+        open_ended = Timeline(plan.setting, scenario, free=plan.draw_for(0))
+        for change in open_ended.interventions(Change):
+            if (change.factor or 0) > 1 and change.key in open_ended.free:
+                excess = Evaluator([open_ended.as_written(change.key) - open_ended(change.key)])
+                moments, count = np.array(open_ended.moments()), plan.options.replicates
+                capped = sum(np.max(excess(moments, plan.draw_for(n))) > 0 for n in range(count))
+                if capped:
+                    yield (
+                        f"'{scenario.name}' would take {change.key} above 1 in {capped:,} of "
+                        f"{count:,} draws. It is held at 1 there."
+                    )
 
 
 def before_run(plan: Plan, asked: Collection[str]) -> list[str]:
@@ -85,7 +116,7 @@ def before_run(plan: Plan, asked: Collection[str]) -> list[str]:
     return list(dict.fromkeys(_before_run(plan, asked)))
 
 
-def after_run(yearly: pd.DataFrame, options: Options) -> Iterator[str]:
+def _no_burden(yearly: pd.DataFrame, options: Options) -> Iterator[str]:
     baseline = yearly[(yearly["scenario"] == "baseline") & yearly["measure"].isin(BURDENS)]
     totals = baseline.groupby(["measure", "replicate"])["value"].sum()
     empty = (totals < 1e-2).groupby("measure").sum()
@@ -97,3 +128,49 @@ def after_run(yearly: pd.DataFrame, options: Options) -> Iterator[str]:
             f"The baseline has {lacking} of {options.replicates} replicates. Percentages averted "
             "leave those out. A larger population would help."
         )
+
+
+def _agents_adrift(plan: Plan, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    """Where the agents' baseline is not that of the ODE, which is what meets the targets."""
+    by = [column for column in ("point", "replicate") if column in tables["yearly"]]
+    agents, ode = (
+        tables[name].query("scenario == 'baseline' and measure == 'incidence'")
+        for name in ("yearly", "ode")
+    )
+    years = plan.options.end + 1 - plan.options.start
+    for point, runs in agents.groupby(by)["value"].mean().groupby(by[0] if by[1:] else lambda _: 0):
+        expected = (ode[ode["point"] == point] if by[1:] else ode)["value"].mean()
+        cases = expected / PER_100K * plan.options.population * years * len(runs)
+        # Cases come in chains, so they vary about three times as much as independent ones would.
+        noise = max(3 * expected / math.sqrt(cases + 1), 0 if plan.draws else runs.sem(ddof=0))
+        if abs(runs.mean() - expected) > max(_DRIFT * expected, 3.5 * noise):
+            at = "".join(f" at {k} = {v}" for k, v in plan.points[point].values.items())
+            yield (
+                f"The agents' baseline{at} misses the targets: its incidence averages "
+                f"{runs.mean():.0f}, and that of the ODE, which is fitted to them, {expected:.0f}. "
+                "The ODE has no queues, network or ages. Tie the agents to it with tbabm "
+                "calibrate --couple-only."
+            )
+
+
+def _effects(plan: Plan, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    """Scenarios that change nothing, and better care that does harm."""
+    yearly, summary = tables["yearly"], tables["summary"]
+    values = {name: rows["value"].to_numpy() for name, rows in yearly.groupby("scenario")}
+    averted = summary[summary["measure"].isin(["cases_averted_pct", "tb_deaths_averted_pct"])]
+    harm = averted[averted["value"] < -3 * averted["mc_error"] - 0.05]
+    for scenario in plan.request.scenarios[1:]:
+        name, kinds = scenario.name, {item.kind for item in scenario.intervention}
+        if kinds and np.array_equal(values[name], values[BASELINE.name], equal_nan=True):
+            yield f"'{name}' changes nothing in the epidemic here: every figure is the baseline's."
+        elif "change" not in kinds and (rows := harm[harm["scenario"] == name]).size:
+            what = " and ".join(dict.fromkeys(m.split("_")[-3] for m in rows["measure"]))
+            reasons = ", and ".join(model_of(plan.setting).why_harm(plan.setting))
+            yield f"'{name}' adds {what}. Better care can do that here because {reasons}."
+
+
+def after_run(plan: Plan, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    yield from _no_burden(tables["yearly"], plan.options)
+    if "ode" in tables and plan.setting.targets:
+        yield from islice(_agents_adrift(plan, tables), 3)
+    yield from _effects(plan, tables)

@@ -1,6 +1,6 @@
 """A calibration's draws, as a run takes them."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -17,7 +17,7 @@ from tbabm.settings import coupling
 from tbabm.settings.base import Section, Setting
 from tbabm.settings.bundled import ROOT
 from tbabm.settings.load import load
-from tbabm.settings.parameters import parameters
+from tbabm.settings.parameters import Parameter, parameters
 from tbabm.settings.units import Number
 from tbabm.streams import generator
 
@@ -52,6 +52,16 @@ class Draws(Section):
         kept = [i for i, key in enumerate(self.keys) if key not in held]
         rows = tuple(tuple(row[i] for i in kept) for row in self.rows)
         return Draws(name=self.name, keys=tuple(self.keys[i] for i in kept), rows=rows)
+
+    def with_ranges(self, ranged: Sequence[Parameter], seed: int) -> "Draws":
+        """Each draw also takes a value of these, about which a calibration says nothing."""
+        columns = [
+            generator(seed, 0, p.key).uniform(*p.range, len(self.rows)).tolist()
+            for p in ranged
+            if p.range
+        ]
+        rows = tuple((*row, *more) for row, *more in zip(self.rows, *columns, strict=True))
+        return Draws(name=self.name, keys=(*self.keys, *(p.key for p in ranged)), rows=rows)
 
     def of(self, replicate: int) -> dict[str, float]:
         return dict(zip(self.keys, self.rows[replicate % len(self.rows)], strict=True))

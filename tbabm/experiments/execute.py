@@ -50,8 +50,9 @@ def execute(
         for name, yearly in stored.items():
             parts.setdefault(name, {})[number] = yearly
     tables = {name: plan.tidy(parts.pop(name)) for name in list(parts)}
-    warn(*doubts.after_run(tables["yearly"], plan.options))
-    return collector.finish(_summaries(plan, tables) | tables)
+    tables = _summaries(plan, tables) | tables
+    warn(*doubts.after_run(plan, tables))
+    return collector.finish(tables)
 
 
 def _keep_events(log: Log, places: list[tuple[int, int]], collector: Collector) -> None:

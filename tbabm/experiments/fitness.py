@@ -1,5 +1,8 @@
 """Whether a scenario can run in a setting, and on an engine."""
 
+import math
+from itertools import combinations
+
 from tbabm.errors import InputError, suggest
 from tbabm.experiments.models import model_of
 from tbabm.providers.timeline import Timeline
@@ -8,25 +11,49 @@ from tbabm.settings.interventions import Change
 from tbabm.settings.scenario import Scenario
 
 
-def _check_changes(setting: Setting, scenario: Scenario) -> None:
-    model, changed = model_of(setting), setting
-    for change in (item for item in scenario.intervention if isinstance(item, Change)):
-        place, varying = f"Scenario '{scenario.name}'", model.varying(setting)
-        if change.key not in varying:
-            try:
-                setting[change.key]
-            except KeyError:
-                raise InputError(
-                    f"{place}: unknown key '{change.key}'. {suggest(change.key, varying)}"
-                ) from None
-            raise InputError(f"{place}: {change.key} cannot change during a run. Use --set for it.")
-        value = changed[change.key] * change.factor if change.value is None else change.value
+def _check_keys(timeline: Timeline[Setting], place: str) -> None:
+    setting, changes = timeline.setting, timeline.interventions(Change)
+    varying = model_of(setting).varying(setting) if changes else []
+    for key in (change.key for change in changes if change.key not in varying):
         try:
-            changed = changed.with_values({change.key: value})
-        except InputError as error:
+            unset = setting[key] is None
+        except KeyError:
+            raise InputError(f"{place}: unknown key '{key}'. {suggest(key, varying)}") from None
+        cause = "has no value to change" if unset else "cannot change during a run"
+        raise InputError(f"{place}: {key} {cause}. Use --set for it.")
+    for a, b in combinations((change for change in changes if change.value is not None), 2):
+        same_dates = (a.key, a.start, a.end) == (b.key, b.start, b.end)
+        if same_dates and (a.value, a.ramp_years) != (b.value, b.ramp_years):
             raise InputError(
-                f"{place}, after its change: {str(error).partition(': ')[2]}"
-            ) from None
+                f"{place}: two changes give {a.key} a value from {a.start:g}, {a.value:g} and "
+                f"{b.value:g}. Remove one, or give it another start or an end."
+            )
+
+
+def _fault(timeline: Timeline[Setting], simulated: bool) -> str:
+    """What is wrong at the date at which the timeline stands, if anything."""
+    setting, model = timeline.setting, model_of(timeline.setting)
+    try:
+        setting.with_values(model.changed(timeline))
+    except InputError as error:
+        return str(error).partition(": ")[2]
+    try:
+        model.check_at(timeline, simulated)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+def _check_dates(timeline: Timeline[Setting], place: str, years: tuple[int, int] | None) -> None:
+    first, last = (years[0], years[1] + 1) if years else (math.inf, math.inf)
+    moments = [*timeline.moments(*([first] if years else [])), math.inf]
+    faults = [_fault(timeline.at(date), first <= date <= last) for date in moments]
+    for i, fault in enumerate(faults):
+        if fault:
+            mended = next((m for m, f in zip(moments[i:], faults[i:], strict=True) if not f), None)
+            since = f", from {round(moments[i], 3):g}" * (i > 0 or mended is not None)
+            until = "" if mended is None else f" until {round(mended, 3):g}"
+            raise InputError(f"{place}{since}{until}: {fault}")
 
 
 def beyond_the_ode(setting: Setting, scenario: Scenario) -> list[str]:
@@ -34,17 +61,24 @@ def beyond_the_ode(setting: Setting, scenario: Scenario) -> list[str]:
     return model_of(setting).agents_only(Timeline(setting, scenario))
 
 
-def check_scenario(setting: Setting, scenario: Scenario, engine: str = "agents") -> None:
-    """Raise `InputError` if the scenario cannot run."""
-    model = model_of(setting)
+def check_scenario(
+    setting: Setting,
+    scenario: Scenario,
+    engine: str = "agents",
+    years: tuple[int, int] | None = None,
+) -> None:
+    """Raise `InputError` if the scenario cannot run, at any date at which something changes."""
+    model, timeline = model_of(setting), Timeline(setting, scenario)
+    place = f"Scenario '{scenario.name}'"
     for item in scenario.intervention:
         if item.kind not in model.kinds:
             raise InputError(
-                f"Scenario '{scenario.name}': '{setting.name}' cannot take {item.kind}. "
+                f"{place}: '{setting.name}' cannot take {item.kind}. "
                 f"It takes: {', '.join(model.kinds)}."
             )
-    _check_changes(setting, scenario)
-    model.check(Timeline(setting, scenario))
+    _check_keys(timeline, place)
+    model.check(timeline)
+    _check_dates(timeline, place, years if engine == "agents" else None)
     if engine == "ode" and (beyond := beyond_the_ode(setting, scenario)):
         raise InputError(
             f"The ODE cannot express {' or '.join(beyond)}, under '{scenario.name}'. Use --engine agents."

@@ -1,17 +1,21 @@
 """Each model's declarations, which are all that the runner needs to know of it."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from tbabm.curve import Floats
 from tbabm.errors import InputError
 from tbabm.experiments.programme import programme
+from tbabm.formula import total
 from tbabm.ode.flows import FlowModel
 from tbabm.ode.pathway import pathway_flows
-from tbabm.providers.chain import expected_pathway
-from tbabm.providers.recruitment import check_overlap
+from tbabm.providers import assumptions
+from tbabm.providers.capacity import slots_for
+from tbabm.providers.chain import NEVER_DIAGNOSED, Chain
+from tbabm.providers.recruitment import check_overlap, practice_shares
+from tbabm.providers.seeking import row_as_written, row_keys
 from tbabm.providers.timeline import Timeline
 from tbabm.settings import coupling
 from tbabm.settings.base import Setting
@@ -27,6 +31,8 @@ from tbabm.studies.hiv_xdr import hiv_xdr_flows
 from tbabm.studies.retreatment import retreatment_flows
 
 Yearly = dict[str, Floats]
+#: How far from 1 a row of shares that were rounded may sum.
+_ROUNDING = 0.011
 
 
 class Model:
@@ -62,6 +68,22 @@ class Model:
     def check(self, timeline: Timeline[Any]) -> None:
         """Raise `InputError` if the scenario makes no sense here."""
 
+    def changed(self, timeline: Timeline[Any]) -> dict[str, float]:
+        """The values that the scenario's changes ask for, at the timeline's date."""
+        keys = dict.fromkeys(change.key for change in timeline.interventions(Change))
+        return {key: float(f"{timeline.as_written(key):.8g}") for key in keys}
+
+    def check_at(self, timeline: Timeline[Any], simulated: bool) -> None:
+        """The same, at the timeline's date. `simulated` says that agents live through it."""
+
+    def scenario_doubts(self, timeline: Timeline[Any]) -> Iterator[str]:
+        """Warnings about how this setting takes the scenario."""
+        yield from ()
+
+    def why_harm(self, setting: Any) -> list[str]:
+        """The assumptions under which better care can add cases or deaths."""
+        return []
+
     def fitted(self, setting: Setting) -> list[str]:
         """The keys that a calibration can vary."""
         return Model.varying(self, setting)
@@ -74,7 +96,12 @@ class Model:
         return []
 
     def programme(
-        self, setting: Any, scenario: Scenario, years: tuple[int, int], yearly: Yearly
+        self,
+        setting: Any,
+        scenario: Scenario,
+        years: tuple[int, int],
+        draw: Mapping[str, float],
+        yearly: Yearly,
     ) -> Yearly:
         return {}
 
@@ -99,10 +126,10 @@ def _city_doubts(setting: PathwaySetting, population: int | None) -> Iterator[st
     for key in setting.capacities:
         wanted, slots = (
             setting[key] * population / 100_000,
-            setting[key.rpartition(".")[0]].testing_slots(population),
+            slots_for(setting[key], population),
         )
         yield (
-            f"{key} gives {slots:,} slots here, for {wanted:.3g}. Fewer slots queue longer at the "
+            f"{key} gives {slots:,} slots here at the start, for {wanted:.3g}. Fewer slots queue longer at the "
             "same load, so use a population near the area that shares them. The ODE and the "
             "starting state have no queue."
         )
@@ -148,12 +175,47 @@ class Pathway(Model):
             for key in super().varying(setting)
             if key not in settled or not setting[settled[key]]
         ]
-        return [*keys, *self._LAYER_SHARES]
+        return [*keys, *self._LAYER_SHARES, *cast(PathwaySetting, setting).capacities]
+
+    def changed(self, timeline: Timeline[PathwaySetting]) -> dict[str, float]:
+        setting, shares = timeline.setting, {}
+        for after in (None, *setting.providers):
+            keys = row_keys(setting, after)
+            if timeline.changes(*keys.values()):
+                row = row_as_written(timeline, after)
+                shares |= {keys[kind]: round(cast(float, row[kind]), 8) for kind in row}
+        others = dict.fromkeys(c.key for c in timeline.interventions(Change) if c.key not in shares)
+        return shares | {key: float(f"{timeline.as_written(key):.8g}") for key in others}
+
+    def check_at(self, timeline: Timeline[PathwaySetting], simulated: bool) -> None:
+        setting = timeline.setting
+        for after in (None, *setting.providers):
+            whole = cast(float, total(row_as_written(timeline, after).values()))
+            if abs(whole - 1) > _ROUNDING:
+                row = f"providers.{after}.next_provider" if after else "providers.*.first_visit"
+                raise InputError(
+                    f"its changes make the shares of {row} sum to {whole:.3g}, with no others "
+                    "left to give way. Give values that sum to 1."
+                )
+        check_overlap(timeline)
+        chain = Chain(timeline)
+        # Before the public sector was built, the baseline itself may have had no way out.
+        built = cast(float, timeline.date) >= setting.history.public_full
+        if (simulated and chain.spins) or (
+            chain.traps and (built or not Chain(Timeline(setting, date=timeline.date)).traps)
+        ):
+            raise InputError(NEVER_DIAGNOSED)
+
+    def scenario_doubts(self, timeline: Timeline[PathwaySetting]) -> Iterator[str]:
+        return assumptions.at_work(timeline)
+
+    def why_harm(self, setting: PathwaySetting) -> list[str]:
+        return assumptions.why_harm(setting)
 
     def check(self, timeline: Timeline[PathwaySetting]) -> None:
         setting, place = timeline.setting, f"Scenario '{timeline.scenario.name}'"
-        check_overlap(timeline)
-        expected_pathway(setting, timeline.scenario)
+        for kind in setting.providers:
+            practice_shares(timeline, kind)
         outreach = [*timeline.interventions(Screening), *timeline.interventions(ContactTracing)]
         if outreach and public_standard(setting.providers) is None:
             raise InputError(

@@ -1,6 +1,6 @@
 """`tbabm pathways`: a cohort of patients, followed from their first visit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Annotated, Any
@@ -12,6 +12,7 @@ from pydantic import Field
 from tbabm import limits
 from tbabm.analysis.episodes import as_survey, episodes
 from tbabm.errors import InputError, keeping_warnings, warn
+from tbabm.experiments import dates
 from tbabm.experiments.collector import Collector
 from tbabm.experiments.engines import collector_paused, pathway_setting
 from tbabm.experiments.fitness import check_scenario
@@ -19,13 +20,14 @@ from tbabm.experiments.request import Scenarios, Seed, given
 from tbabm.experiments.result import Result
 from tbabm.experiments.workers import Workers
 from tbabm.providers.chain import expected_pathway
-from tbabm.providers.timeline import Timeline
+from tbabm.providers.timeline import FULL_SCALE, Timeline
 from tbabm.results.events import encode, placed
 from tbabm.results.manifest import describe
 from tbabm.results.store import to_frame
 from tbabm.results.summary import COLUMNS, over_patients
 from tbabm.settings.base import Section
 from tbabm.settings.explain import validate
+from tbabm.settings.interventions import Change, Intervention
 from tbabm.settings.load import Source, load
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.scenario import BASELINE, Scenario, load_scenarios
@@ -36,6 +38,8 @@ from tbabm.simulation.cohort import FOLLOW_UP_YEARS, CohortModel
 _TASK, _BATCH = 20_000, 1000
 _DURATIONS = ("diagnostic_delay_days", "time_to_treatment_days")
 _LEAST_STARTING = 0.01
+#: The keys that a cohort depends on.
+_IN_CARE = ("providers.", "treatment.", "care.gap_days", "care.return_rate")
 
 
 class CohortOptions(Section):
@@ -57,12 +61,31 @@ class Cohort:
 @collector_paused()
 def follow(cohort: Cohort) -> pa.Table:
     """The cohort's events."""
-    timeline, tables = Timeline(cohort.setting, cohort.scenario, full_scale=True), []
+    timeline, tables = Timeline(cohort.setting, cohort.scenario, date=FULL_SCALE), []
     for first in range(0, len(cohort.persons), _BATCH):
         with CohortModel(timeline, cohort.seed) as model:
             model.follow(cohort.persons[first : first + _BATCH], cohort.until_diagnosis)
             tables.append(placed(model.log.table(), cohort.scenario.name))
     return pa.concat_tables(tables).unify_dictionaries().combine_chunks()
+
+
+def _left_out(timeline: Timeline[PathwaySetting]) -> Iterator[str]:
+    """The parts of a scenario that a cohort at full scale does not meet."""
+    name, listed = timeline.scenario.name, timeline.interventions(Intervention)
+    lasting = [item for item in listed if item.end is None]
+    if not lasting and timeline.scenario != BASELINE:
+        cause = "all of it has ended by then" if listed else "it has no [[intervention]]"
+        yield f"Pathways show a scenario at full scale, and '{name}' does nothing: {cause}."
+        return
+    for item in listed:
+        part = f"The {item.label} in '{name}'"
+        if item.end is not None:
+            yield f"{part} ends in {item.end:g}, so it is left out: pathways show what lasts."
+        elif item.kind == "demand" or (
+            isinstance(item, Change) and not item.key.startswith(_IN_CARE)
+        ):
+            yield f"{part} has no effect here, as pathways begin at a first visit and infect nobody."
+    yield from dates.idle_parts(timeline)
 
 
 def cohorts(
@@ -77,6 +100,7 @@ def cohorts(
                 f"Scenario '{scenario.name}': pathways begin at a first visit, so {outreach[0]} "
                 "has no part in them. Use tbabm run."
             )
+        warn(*_left_out(Timeline(setting, scenario)))
         if expected_pathway(setting, scenario).starting < _LEAST_STARTING:
             raise InputError(
                 f"Under '{scenario.name}' almost nobody starts treatment, so their pathways never "

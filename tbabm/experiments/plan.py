@@ -18,6 +18,7 @@ from tbabm.experiments.tasks import Task
 from tbabm.results.manifest import Manifest, describe
 from tbabm.settings.base import Setting
 from tbabm.settings.explain import validate
+from tbabm.settings.parameters import parameters
 from tbabm.settings.scenario import BASELINE, Scenario
 
 
@@ -34,6 +35,8 @@ class Plan:
             raise InputError(
                 "refit needs a sweep, and a setting with targets. Add them, or remove it."
             )
+        if both := sorted(request.overruled & set(request.sweep)):
+            raise InputError(f"{both[0]} is given by both --set and a sweep. Leave out one.")
         self.points = sweep.grid(self.setting, request.scenarios, request.sweep)
         #: Each distinct thing to simulate, and the points that share it: often the baseline.
         shared: dict[tuple[Setting, Scenario], list[tuple[int, int]]] = {}
@@ -42,7 +45,7 @@ class Plan:
                 shared.setdefault((point.setting, scenario), []).append((p, s))
         self._cells, self._places = list(shared), list(shared.values())
         for cell in self._cells:
-            check_scenario(*cell, options.engine)
+            check_scenario(*cell, options.engine, (options.start, options.end))
         # A scenario's ODE is left out where it would only repeat the baseline's.
         self._has_ode = [
             "ode" in s.ENGINES and beyond_the_ode(s, scenario) == beyond_the_ode(s, BASELINE)
@@ -59,7 +62,16 @@ class Plan:
         self.cautions += calibration.doubts(self.setting, held)
         if "coupling.factor" not in held:
             self.setting = calibration.tie(self.setting)
-        return calibration.choose(self.options.replicates, self.options.seed).without(held)
+        draws = calibration.choose(self.options.replicates, self.options.seed).without(held)
+        ranged = [p for p in parameters(self.setting) if p.range and p.allowed]
+        costs = [p for p in ranged if p.key.startswith("costs.")]
+        unfitted = {p.key for p in ranged} - {*calibration.table, *(p.key for p in costs)}
+        if fixed := sorted(unfitted - set(self.request.sweep)):
+            self.cautions.append(
+                f"The posterior '{calibration.name}' does not draw {', '.join(fixed)}, so the "
+                "range is not used. Calibrate again to include it."
+            )
+        return draws.with_ranges(costs, self.options.seed)
 
     def manifest(self) -> Manifest:
         request = self.request

@@ -1,6 +1,6 @@
 """What a user asks `run` for, from arguments, an experiment file or a manifest."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from math import prod
 from os import PathLike
@@ -70,6 +70,8 @@ class Request:
     sweep: dict[str, list[Any]] = field(default_factory=dict)
     #: Keys that the user set, which no draw replaces.
     held: frozenset[str] = frozenset()
+    #: Those of them that were given directly, and not by a file.
+    overruled: frozenset[str] = frozenset()
 
     @property
     def draws_from(self) -> Any:
@@ -104,13 +106,23 @@ class Request:
         return count
 
 
+def _swept(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, values in tree.items():
+        if isinstance(values, Mapping) and values and "file" not in values:
+            yield from _swept(values, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", values
+
+
 def _sweep_of(given: Any) -> dict[str, list[Any]]:
     if not isinstance(given, Mapping):
         raise InputError('A sweep maps keys to lists of values, as in {"coverage": [0.5, 1]}.')
     found = {
         key: values.tolist() if hasattr(values, "tolist") else values
-        for key, values in leaves(given)
+        for key, values in _swept(given)
     }
+    if "value" in found and "change.value" not in found:  # the tables have a column of that name
+        found = {"change.value" if key == "value" else key: v for key, v in found.items()}
     return {
         key: list(v) if isinstance(v, list | tuple | range) else [v] for key, v in found.items()
     }
@@ -184,4 +196,5 @@ def amend(
         request.posterior if posterior is None else posterior,
         request.sweep | _sweep_of(sweep or {}),
         request.held | set(dict(leaves(changes or {}))),
+        frozenset(dict(leaves(changes or {}))),
     )

@@ -1,11 +1,11 @@
 """A grid over keys of the setting or of the scenarios' interventions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
-from tbabm.errors import InputError, muted, suggest
+from tbabm.errors import InputError, muted, suggest, warn
 from tbabm.settings.base import Setting
 from tbabm.settings.interventions import Intervention
 from tbabm.settings.load import load
@@ -20,24 +20,33 @@ class Point:
     scenarios: tuple[Scenario, ...]
 
 
-def _names(intervention: Intervention) -> dict[str, str]:
-    """The ways to name each of an intervention's keys: `coverage`, or `engagement.coverage`."""
-    fields = [name for name in type(intervention).model_fields if name != "kind"]
-    return {
-        prefix + f: f for prefix in ("", f"{intervention.kind}.", "intervention.") for f in fields
-    }
-
-
 def _varied(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     listed = [
         item.model_dump(exclude_unset=True)
         | {"kind": item.kind}
-        | {_names(item)[key]: value for key, value in values.items() if key in _names(item)}
+        | {item.names()[key]: value for key, value in values.items() if key in item.names()}
         for item in scenario.intervention
     ]
     return build_scenario(
         scenario.model_dump() | {"intervention": listed}, f"The sweep of '{scenario.name}'"
     )
+
+
+def _check_reach(scenario: Scenario, sweep: Collection[str]) -> None:
+    """Each swept key must say one thing, and the user must know all that it replaces."""
+    for item in scenario.intervention:
+        for a, b in combinations((key for key in sweep if key in item.names()), 2):
+            if item.names()[a] == item.names()[b]:
+                raise InputError(
+                    f"sweep: {a} and {b} are the same key in '{scenario.name}'. Leave out one."
+                )
+    for key in sweep:
+        reached = [item for item in scenario.intervention if key in item.names()]
+        given = {getattr(item, item.names()[key]) for item in reached}
+        of_any_kind = all(item.names()[key] in Intervention.model_fields for item in reached)
+        if len(given) > 1 or (len({item.label for item in reached}) > 1 and not of_any_kind):
+            labels = ", ".join(item.label for item in reached)
+            warn(f"The sweep gives one {key} to all of these in '{scenario.name}': {labels}.")
 
 
 def grid(
@@ -48,7 +57,7 @@ def grid(
         return [Point({}, setting, scenarios)]
     own = [p.key for p in parameters(setting)]
     theirs = [
-        name for scenario in scenarios for item in scenario.intervention for name in _names(item)
+        name for scenario in scenarios for item in scenario.intervention for name in item.names()
     ]
     for key, listed in sweep.items():
         if key not in own and key not in theirs:
@@ -57,6 +66,8 @@ def grid(
             )
         if not listed or any(listed.count(value) > 1 for value in listed):
             raise InputError(f"sweep: give {key} one or more values, each once, as in {key}=1,2,3.")
+    for scenario in scenarios:
+        _check_reach(scenario, sweep)
     points = []
     for combination in product(*sweep.values()):
         values = dict(zip(sweep, combination, strict=True))

@@ -67,7 +67,7 @@ def run_task(task: Task) -> Part:
     else:
         yearly, events = _simulate(task, draw)
         tables = {"yearly": yearly} | ({"ode": run_ode(*job, draw)} if task.with_ode else {})
-    programme = model_of(task.setting).programme(*job, tables["yearly"])
+    programme = model_of(task.setting).programme(*job, draw, tables["yearly"])
     tables = {
         name: {m: v for m, v in table.items() if m not in USAGE} for name, table in tables.items()
     }

@@ -15,7 +15,7 @@ from tbabm.inference.survey import CORRECT, LEFT, WRONG, Survey
 from tbabm.providers.chain import expected_pathway
 from tbabm.providers.practice import as_hazards, usual_practice
 from tbabm.providers.seeking import choice_shares
-from tbabm.providers.timeline import Timeline
+from tbabm.providers.timeline import FULL_SCALE, Timeline
 from tbabm.settings.base import Note
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.units import DAYS_PER_YEAR
@@ -54,7 +54,7 @@ def _mean_of(values: pd.Series, confidence: float) -> tuple[float, float, float]
 
 def _table_values(setting: PathwaySetting) -> dict[str, float]:
     """What a survey should find: rows rescaled, and shaped waits as their matching hazards."""
-    p = Timeline(setting, full_scale=True)
+    p = Timeline(setting, date=FULL_SCALE)
     values = {"care.gap_days": p("care.gap_days")}
     for kind, share in choice_shares(p, None).items():
         practice, at = as_hazards(p, usual_practice(p, kind))[0], f"providers.{kind}"

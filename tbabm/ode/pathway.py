@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tbabm.formula import Quantity, people, ratio, total, where
+from tbabm.formula import Quantity, people, ratio, total
 from tbabm.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
 from tbabm.providers.practice import Practice, as_hazards, course_rate, practices
 from tbabm.providers.recruitment import practice_shares
@@ -100,24 +100,36 @@ def _diagnosis(
     yield "lost", state, State("lost", at.strain, at.kind), rate * (1 - to_first - to_second)
 
 
+def _found(p: Timeline[PathwaySetting], state: State) -> Quantity:
+    """The hazard of being found by screening."""
+    if state.stage not in UNTREATED:
+        return 0.0
+    years_ill = 1 / (first_visit_rate(p) + total(map(p, FATES)))
+    return finding_rate(p, years_ill + (state.stage != "sick") / next_visit_rate(p))
+
+
+def _mean(values: list[Quantity], weights: list[Quantity]) -> Quantity:
+    """The first value, where there is no weight."""
+    gains = (weight * (value - values[0]) for value, weight in zip(values, weights, strict=True))
+    return values[0] + ratio(total(gains), total(weights))
+
+
 def _usage(
-    p: Timeline[PathwaySetting], states: list[State], flows: list[Flow], found: Quantity
+    p: Timeline[PathwaySetting], states: list[State], flows: list[Flow]
 ) -> dict[str, Measure]:
     """What costs and coverage are worked out from."""
     table = p.setting.providers
-    tests, visits = (
-        [found * people(*(s.name for s in states if s.stage in UNTREATED)), 0.0],
-        [0.0 * found, 0.0],
-    )
+    tests: list[Quantity] = [total(_found(p, s) * people(s.name) for s in states), 0.0]
+    visits: list[Quantity] = [0.0, 0.0]
     for state in (s for s in states if s.stage == "consulting"):
         listed, shares = practices(p, state.kind), practice_shares(p, state.kind)
-        # Engaged visits share the usual compartment where engagement changes nothing.
-        here = total(
-            share for practice, share in zip(listed, shares, strict=True) if practice == listed[0]
-        )
-        engaged = 1.0 if state.practice else where(here, 1 - ratio(shares[0], here), 0.0)
+        # Engaged visits share a compartment with others where a patient fares the same.
+        alike = [i for i, practice in enumerate(listed) if practice == listed[state.practice]]
+        weights = [shares[i] for i in alike]
+        engaged = _mean([float(i > 0) for i in alike], weights)
+        molecular = _mean([listed[i].molecular for i in alike], weights)
         offered = as_hazards(p, listed[state.practice])[0].diagnosis_rate * people(state.name)
-        tests = [tests[0] + offered * (1 - engaged), tests[1] + offered * engaged]
+        tests = [tests[0] + offered * (1 - molecular), tests[1] + offered * molecular]
         if table[state.kind].sector == "private":
             arriving = flux((flow for flow in flows if flow.target == state.name), "visit")
             visits = [visits[0] + arriving, visits[1] + arriving * engaged]
@@ -218,11 +230,11 @@ def pathway_flows(p: Timeline[PathwaySetting]) -> FlowModel:
     states = list(dict.fromkeys([UNINFECTED, *(end for move in moves for end in move[1:3])]))
     everyone = people(*(state.name for state in states))
 
-    found, public = finding_rate(p), public_standard(p.setting.providers) or ""
-    for state in (s for s in states if s.stage in UNTREATED and found != 0):
-        moves += _diagnosis(
-            p, state, State("consulting", state.strain, public), offers[public][0][0], found
-        )
+    public = public_standard(p.setting.providers) or ""
+    for state in states:
+        if (found := _found(p, state)) != 0:
+            at = State("consulting", state.strain, public)
+            moves += _diagnosis(p, state, at, offers[public][0][0], found)
 
     betas = {"DS": p("transmission.beta"), "DR": p("transmission.beta_dr")}
     forces = {s: betas[s] * _infectious(p, states, s) / everyone for s in STRAINS}
@@ -257,7 +269,7 @@ def pathway_flows(p: Timeline[PathwaySetting]) -> FlowModel:
             "months_before_care": Measure(among("sick"), cases, MONTHS_PER_YEAR),
             "months_in_care": Measure(among(*UNTREATED[1:]), cases, MONTHS_PER_YEAR),
         }
-        | _usage(p, states, flows, found),
+        | _usage(p, states, flows),
         begins=p.setting.history.start,
         equilibrium=True,
     )

@@ -9,13 +9,18 @@ from tbabm.formula import value_at
 from tbabm.providers.practice import as_hazards, practices
 from tbabm.providers.recruitment import practice_shares
 from tbabm.providers.seeking import choice_shares
-from tbabm.providers.timeline import Timeline
+from tbabm.providers.timeline import FULL_SCALE, Timeline
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.scenario import BASELINE, Scenario
 from tbabm.settings.units import DAYS_PER_YEAR
 
 #: Past this mean, a table is a mistake, and with zero delays it would stop the clock.
 MAX_MEAN_VISITS = 1000
+_LEAST_DAYS_A_VISIT = 0.5
+NEVER_DIAGNOSED = (
+    f"some patients are never diagnosed, or need over {MAX_MEAN_VISITS:,} visits. "
+    "Raise an accuracy or a diagnosis_rate_per_day, or lead next_provider to a type that has them."
+)
 
 
 @dataclass(frozen=True)
@@ -28,44 +33,59 @@ class Expectation:
     starting: float
 
 
-def expected_pathway(setting: PathwaySetting, scenario: Scenario = BASELINE) -> Expectation:
-    """Exact means at full scale, with no death or self-cure.
+class Chain:
+    """Built from a timeline that stands at one date. There is no death or self-cure."""
 
-    Raises `InputError` if patients would go undiagnosed for ever.
-    """
-    timeline = Timeline(setting, scenario, full_scale=True)
-    kinds = list(setting.providers)
-    found, started, years = np.zeros((3, len(kinds)))
-    stuck = np.zeros(len(kinds), bool)
-    for i, kind in enumerate(kinds):
-        shares = practice_shares(timeline, kind)
-        for quantities, share in zip(practices(timeline, kind), shares, strict=True):
-            practice = as_hazards(timeline, quantities)[0].map(
-                lambda quantity: value_at(quantity, 0.0)
-            )
-            if leaving := practice.diagnosis_rate + practice.dropout_rate:
-                correct = share * practice.accuracy * practice.diagnosis_rate / leaving
-                found[i] += correct
-                started[i] += correct * practice.start
-                years[i] += share / leaving
-            else:
-                stuck[i] = share != 0
-    first, *rows = (
-        np.array(list(choice_shares(timeline, after).values())) for after in (None, *kinds)
-    )
-    onward = (1 - found)[:, None] * np.array(rows)
-    # The small leak keeps the system solvable where patients circle for ever.
-    visits = np.linalg.solve(np.eye(len(kinds)) * (1 + 1e-13) - onward.T, first)
-    if visits.sum() > MAX_MEAN_VISITS or visits[stuck].sum() > 1e-12:
-        raise InputError(
-            f"Under '{scenario.name}', some patients of '{setting.name}' are never diagnosed, or "
-            f"need over {MAX_MEAN_VISITS:,} visits. Raise an accuracy or a diagnosis_rate_per_day."
+    def __init__(self, timeline: Timeline[PathwaySetting]) -> None:
+        self._kinds = kinds = list(timeline.setting.providers)
+        self._found, self._started, self._years = found, started, years = np.zeros((3, len(kinds)))
+        self._stuck = np.zeros(len(kinds), bool)
+        for i, kind in enumerate(kinds):
+            shares = practice_shares(timeline, kind)
+            for quantities, share in zip(practices(timeline, kind), shares, strict=True):
+                practice = as_hazards(timeline, quantities)[0].map(lambda q: value_at(q, 0.0))
+                if leaving := practice.diagnosis_rate + practice.dropout_rate:
+                    correct = share * practice.accuracy * practice.diagnosis_rate / leaving
+                    found[i] += correct
+                    started[i] += correct * practice.start
+                    years[i] += share / leaving
+                else:
+                    self._stuck[i] |= share != 0
+        self._first, *rows = (
+            np.array(list(choice_shares(timeline, after).values())) for after in (None, *kinds)
         )
-    gaps = (visits.sum() - 1) * float(value_at(timeline("care.gap_days"), 0.0))
-    return Expectation(
-        visits=float(visits.sum()),
-        days=float(visits @ years * DAYS_PER_YEAR + gaps),
-        diagnosed_by=dict(zip(kinds, (visits * found).tolist(), strict=True)),
-        visits_to=dict(zip(kinds, visits.tolist(), strict=True)),
-        starting=float(visits @ started),
-    )
+        onward = (1 - found)[:, None] * np.array(rows)
+        #: From each type, the visits to each. The leak keeps them finite where patients circle.
+        self._visits = np.linalg.inv(np.eye(len(kinds)) * (1 + 1e-13) - onward)
+        self._gap_days = float(value_at(timeline("care.gap_days"), 0.0))
+
+    @property
+    def traps(self) -> bool:
+        """Whether some new patients would never be diagnosed."""
+        visits = self._first @ self._visits
+        return bool(visits.sum() > MAX_MEAN_VISITS or visits[self._stuck].sum() > 1e-12)
+
+    @property
+    def spins(self) -> bool:
+        """Whether a patient at any type would circle so fast as to stop the clock."""
+        count = self._visits.sum(axis=1)
+        days = self._visits @ (self._years * DAYS_PER_YEAR + self._gap_days + self._stuck)
+        return bool(((count > MAX_MEAN_VISITS) & (days < _LEAST_DAYS_A_VISIT * count)).any())
+
+    def expectation(self) -> Expectation:
+        visits = self._first @ self._visits
+        return Expectation(
+            visits=float(visits.sum()),
+            days=float(visits @ self._years * DAYS_PER_YEAR + (visits.sum() - 1) * self._gap_days),
+            diagnosed_by=dict(zip(self._kinds, (visits * self._found).tolist(), strict=True)),
+            visits_to=dict(zip(self._kinds, visits.tolist(), strict=True)),
+            starting=float(visits @ self._started),
+        )
+
+
+def expected_pathway(setting: PathwaySetting, scenario: Scenario = BASELINE) -> Expectation:
+    """Exact means at full scale. Raises `InputError` if patients would go undiagnosed for ever."""
+    chain = Chain(Timeline(setting, scenario, date=FULL_SCALE))
+    if chain.traps:
+        raise InputError(f"Under '{scenario.name}' in '{setting.name}', {NEVER_DIAGNOSED}")
+    return chain.expectation()

@@ -1,7 +1,7 @@
 """What a provider does for a patient, engaged or not."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Generic, TypeVar
 
 from tbabm.errors import InputError, suggest
@@ -34,9 +34,11 @@ class Practice(Generic[T]):
     resistance_rate: T
     drug_testing: T
     switch: T
+    #: Of its tests. It changes nothing for a patient, so practices that differ only here are equal.
+    molecular: T = field(compare=False)
 
     def map(self, convert: Callable[[T], U]) -> "Practice[U]":
-        return Practice(*(convert(getattr(self, field.name)) for field in fields(self)))
+        return Practice(*(convert(getattr(self, part.name)) for part in fields(self)))
 
 
 def course_rate(timeline: Timeline[PathwaySetting], line: str) -> Quantity:
@@ -59,6 +61,7 @@ def usual_practice(timeline: Timeline[PathwaySetting], kind: str) -> Practice[Qu
         resistance_rate=timeline(f"{sector}.resistance_rate") * resistance_begun,
         drug_testing=timeline(f"{sector}.drug_testing"),
         switch=timeline(f"{sector}.switch"),
+        molecular=0.0,
     )
 
 
@@ -93,7 +96,11 @@ def _engage(
         "start": {"start": public.start},
         "completion": {"default_rate": public.default_rate},
         "resistance": {"resistance_rate": public.resistance_rate},
-        "drug_testing": {"drug_testing": ENGAGED_DRUG_TESTING, "switch": public.switch},
+        "drug_testing": {
+            "drug_testing": ENGAGED_DRUG_TESTING,
+            "switch": public.switch,
+            "molecular": 1.0,
+        },
     }
     for name in engagement.improves:
         if f"{kind}.{name}" not in engagement.leave_out:

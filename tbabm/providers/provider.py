@@ -7,8 +7,9 @@ import mesa
 import numpy as np
 import simpy
 
-from tbabm.curve import Choice, Curve
-from tbabm.formula import Quantity
+from tbabm.curve import Choice, Curve, Floats
+from tbabm.formula import Quantity, value_at
+from tbabm.providers.capacity import Slots, slots_for
 from tbabm.providers.practice import Practice, engagements, practices
 from tbabm.providers.recruitment import turns
 from tbabm.providers.seeking import choice_shares
@@ -17,6 +18,7 @@ from tbabm.providers.workforce import providers_of
 from tbabm.settings.interventions import Engagement
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.providers import public_standard
+from tbabm.settings.units import DAYS_PER_YEAR
 from tbabm.streams import ENGAGEMENT, generator, luck
 
 Tabulate = Callable[[Quantity], Curve]
@@ -65,7 +67,7 @@ class HealthSystem:
         curve: Tabulate,
         seed: tuple[int, int],
     ) -> None:
-        self._model, self._setting = model, timeline.setting
+        self._model, self._timeline = model, timeline
         table = timeline.setting.providers
         self.types = {name: ProviderType(name, timeline, curve) for name in table}
         self.providers: dict[int, Provider] = {}
@@ -83,11 +85,15 @@ class HealthSystem:
                         (curve(scale if turn else (item.coverage or 0) * scale), turn)
                     )
 
-    def limit_testing(self, env: simpy.Environment, people: int) -> None:
-        """Give each type with a capacity its slots, for a simulation of this many people."""
-        for name, kind in self._setting.providers.items():
-            if slots := kind.testing_slots(people):
-                self.types[name].testing = simpy.Resource(env, slots)
+    def limit_testing(
+        self, env: simpy.Environment, people: Callable[[Floats], Floats], end: float
+    ) -> None:
+        """Give each type with a capacity its slots. `people` gives the population at dates."""
+        for key in self._timeline.setting.capacities:
+            days = np.arange(env.now, end, 1 / DAYS_PER_YEAR)
+            dates = np.union1d(days, [t for t in self._timeline.moments() if env.now < t < end])
+            counts = slots_for(value_at(self._timeline(key), dates), people(dates))
+            self.types[key.split(".")[1]].testing = Slots(env, dates, counts)
 
     def one_of(self, kind: ProviderType, draw: float) -> Provider:
         """A provider of this type, in proportion to their caseload."""

@@ -1,14 +1,17 @@
 """Whom an engagement reaches: a share of visits, or particular providers."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tbabm.curve import Floats
 from tbabm.errors import InputError, suggest
-from tbabm.formula import Quantity, interpolate, total
+from tbabm.formula import Quantity, interpolate, value_at
 from tbabm.providers.practice import engagements
 from tbabm.providers.timeline import Timeline
 from tbabm.providers.workforce import provider_names, providers_of
@@ -67,9 +70,11 @@ def _targets(setting: PathwaySetting, engagement: Engagement) -> Numbers:
     return np.array([known[name] for name in dict.fromkeys(engagement.provider_list)], np.int64)
 
 
-def turns(setting: PathwaySetting, engagement: Engagement, rng: np.random.Generator) -> Floats:
+def turns(
+    setting: PathwaySetting, engagement: Engagement, rng: np.random.Generator | None
+) -> Floats:
     """How far the ramp must have got for each provider to be recruited. Infinite for the rest."""
-    if is_targeted(engagement):
+    if rng is None or is_targeted(engagement):
         chosen = _targets(setting, engagement)
     else:
         eligible = _eligible(setting, engagement)
@@ -79,21 +84,17 @@ def turns(setting: PathwaySetting, engagement: Engagement, rng: np.random.Genera
     return found
 
 
-def _reached(
-    timeline: Timeline[PathwaySetting], engagement: Engagement, kind: str, visits: bool
-) -> Quantity:
-    """The expected share of a type's `visits`, or else of its providers, that is engaged."""
+def _reached(timeline: Timeline[PathwaySetting], engagement: Engagement, kind: str) -> Quantity:
+    """The expected share of a type's visits that is engaged."""
     setting, scale = timeline.setting, timeline.scale(engagement)
     if engagement.coverage is not None:
         return engagement.coverage * scale
     if not is_targeted(engagement):
         eligible = len(_eligible(setting, engagement))
-        return _count(setting, engagement, eligible) / eligible * scale
+        return _count(setting, engagement, eligible) / max(eligible, 1) * scale
     providers, chosen = providers_of(setting), _targets(setting, engagement)
     span = providers.spans[kind]
-    gains = ((span.start <= chosen) & (chosen < span.stop)) * (
-        providers.shares[chosen] if visits else 1 / len(span)
-    )
+    gains = ((span.start <= chosen) & (chosen < span.stop)) * providers.shares[chosen]
     running = np.append(0.0, np.cumsum(gains))
     steps = np.unique(np.round(np.linspace(0, 1, 101) ** 2 * len(chosen)).astype(int))
     return interpolate(
@@ -101,29 +102,50 @@ def _reached(
     )
 
 
-def practice_shares(
-    timeline: Timeline[PathwaySetting], kind: str, visits: bool = True
-) -> list[Quantity]:
-    """The share of visits, or of providers, under each of `practices`. Engagements overlap at random."""
+def practice_shares(timeline: Timeline[PathwaySetting], kind: str) -> list[Quantity]:
+    """The share of visits under each of `practices`. Engagements overlap at random."""
     shares: list[Quantity] = [1.0]
     for engagement in engagements(timeline, kind):
-        reached = _reached(timeline, engagement, kind, visits)
+        reached = _reached(timeline, engagement, kind)
         shares = [s * (1 - reached) for s in shares] + [s * reached for s in shares]
     return shares
 
 
-def providers_recruited(timeline: Timeline[PathwaySetting]) -> Quantity:
-    """Covering a share of visits counts as recruiting that share of providers at random."""
-    return total(
-        len(span) * (1 - practice_shares(timeline, kind, visits=False)[0])
-        for kind, span in providers_of(timeline.setting).spans.items()
-    )
+def _chances(
+    timeline: Timeline[PathwaySetting], engagement: Engagement, kind: str, dates: Floats
+) -> Iterator[Floats]:
+    """At each date, each of a type's providers' chance of being engaged, or one for them all."""
+    setting = timeline.setting
+    if not is_targeted(engagement):
+        return iter(value_at(_reached(timeline, engagement, kind), dates) + 0 * dates)
+    turn = turns(setting, engagement, None)[providers_of(setting).of(kind)]
+    return (1.0 * (turn < scale) for scale in value_at(timeline.scale(engagement), dates))
+
+
+def recruits(timeline: Timeline[PathwaySetting], bounds: Floats) -> tuple[Floats, Floats]:
+    """In each year, the most providers who are engaged at once, and how many join.
+
+    Covering a share of visits counts as recruiting that share of providers at random. One who
+    passes straight from one engagement to another does not join again.
+    """
+    dates = np.array([t for t in timeline.moments(*bounds) if bounds[0] <= t <= bounds[-1]])
+    engaged, joined = np.zeros((2, len(dates) - 1))
+    for kind, span in providers_of(timeline.setting).spans.items():
+        listed = [_chances(timeline, item, kind, dates) for item in engagements(timeline, kind)]
+        for i, (before, after) in enumerate(pairwise(zip(*listed, strict=True))):
+            outside = [prod(1 - c for c in chances) for chances in (before, after)]
+            throughout = prod(1 - np.maximum(a, b) for a, b in zip(before, after, strict=True))
+            engaged[i] += len(span) * (1 - np.mean(outside[1]))
+            joined[i] += len(span) * np.mean(outside[0] - throughout)
+    firsts = np.searchsorted(dates, bounds[:-1])
+    return np.maximum.reduceat(engaged, firsts).round(), np.add.reduceat(joined, firsts)
 
 
 def check_overlap(timeline: Timeline[PathwaySetting]) -> None:
+    """`timeline` stands at one date."""
     for kind in timeline.setting.providers:
-        if sum(map(is_targeted, engagements(timeline, kind))) > 1:
+        if sum(is_targeted(e) and timeline.scale(e) != 0 for e in engagements(timeline, kind)) > 1:
             raise InputError(
-                f"Scenario '{timeline.scenario.name}' targets {kind} providers twice, busiest first "
-                "or by list. Make those one engagement, or give each its own types."
+                f"it targets {kind} providers twice, busiest first or by list. Make those one "
+                "engagement, or give each its own types or dates."
             )

@@ -1,33 +1,74 @@
-"""Rounds of screening, as a hazard that is on while a round lasts."""
+"""Rounds of screening. Each person whom a round reaches has one date in it."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from tbabm.formula import INSTANT, TIME, Quantity, interpolate, total, value_at
+from tbabm import limits
+from tbabm.curve import Floats
+from tbabm.formula import INSTANT, TIME, Quantity, exp, interpolate, maximum, ramp, total, value_at
 from tbabm.providers.timeline import Timeline
 from tbabm.settings.interventions import Screening
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.settings.units import DAYS_PER_YEAR
 
-_LAST_DATE = 2301.0
+
+@dataclass(frozen=True)
+class Rounds:
+    #: The length of a whole round.
+    years: float
+    starts: Floats
+    #: The last round stops early if the screening ends during it.
+    stops: Floats
+    #: How far the ramp has got in the middle of each.
+    scales: Floats
+
+    @classmethod
+    def of(cls, screening: Screening) -> "Rounds":
+        years, end = screening.round_days / DAYS_PER_YEAR, screening.end or limits.LAST_YEAR + 1
+        starts = np.arange(screening.start, end - 1e-6, screening.every_years)
+        scales = value_at(ramp(screening.start, screening.ramp_years), starts + years / 2)
+        return cls(years, starts, np.minimum(starts + years, end), scales)
+
+    def _during(self, first: Floats, last: Floats) -> Quantity:
+        """A straight line from `first` to `last` in each round, and 0 between rounds."""
+        dates = (
+            self.starts,
+            self.starts + INSTANT,
+            self.stops - 3 * INSTANT,
+            self.stops - 2 * INSTANT,
+        )
+        values = np.column_stack([0 * first, first, last, 0 * last])
+        if not len(values):
+            return 0.0
+        return interpolate(TIME, np.column_stack(dates).ravel().tolist(), values.ravel().tolist())
+
+    @property
+    def pace(self) -> Quantity:
+        """How often each person is screened, per year, at a reach of 1."""
+        return self._during(self.scales / self.years, self.scales / self.years)
+
+    @property
+    def elapsed(self) -> Quantity:
+        return self._during(0 * self.starts, self.stops - self.starts)
 
 
-def _rounds(timeline: Timeline[PathwaySetting], screening: Screening, finding: bool) -> Quantity:
-    years = screening.round_days / DAYS_PER_YEAR
-    starts = np.arange(screening.start, (screening.end or _LAST_DATE) - 1e-6, screening.every_years)
-    ramp = timeline.ramp(screening.start, screening.ramp_years)
-    reached = screening.reach * value_at(ramp, starts + years / 2)
-    if finding:
-        reached = -np.log1p(-np.minimum(reached * screening.sensitivity, 1 - 1e-6))
-    dates = starts[:, None] + [0, INSTANT, years - 3 * INSTANT, years - 2 * INSTANT]
-    rates = (reached / years)[:, None] * [0, 1, 1, 0]
-    return interpolate(TIME, dates.ravel().tolist(), rates.ravel().tolist()) if len(starts) else 0.0
+def finding_rate(timeline: Timeline[PathwaySetting], years_ill: Quantity) -> Quantity:
+    """The hazard of being found, for those who have been ill for `years_ill` on average.
 
-
-def finding_rate(timeline: Timeline[PathwaySetting]) -> Quantity:
-    """Somebody who is ill throughout a round is found with a chance of reach × sensitivity."""
-    return total(_rounds(timeline, item, True) for item in timeline.interventions(Screening))
+    Whoever has been ill through part of a round and was not found in it is that much more likely
+    to have their date still ahead. So a short round finds reach × sensitivity of the ill, and a
+    long one does not find anyone twice.
+    """
+    rates = []
+    for screening in timeline.interventions(Screening):
+        rounds, mean = Rounds.of(screening), maximum(years_ill, 1e-6)
+        pace = screening.reach * screening.sensitivity * rounds.pace
+        passed = mean * (1 - exp(-rounds.elapsed / mean))
+        rates.append(pace / maximum(1 - pace * passed, 1e-3))
+    return total(rates)
 
 
 def screening_rate(timeline: Timeline[PathwaySetting]) -> Quantity:
     """How often each person is screened, per year."""
-    return total(_rounds(timeline, item, False) for item in timeline.interventions(Screening))
+    return total(item.reach * Rounds.of(item).pace for item in timeline.interventions(Screening))

@@ -20,14 +20,27 @@ def next_visit_rate(timeline: Timeline[PathwaySetting]) -> Quantity:
     return rate_of(timeline("care.gap_days") / DAYS_PER_YEAR)
 
 
+def row_keys(setting: PathwaySetting, after: str | None) -> dict[str, str]:
+    """The key of each type's share in the row after the type `after`, or of first visits."""
+    return {
+        kind: f"providers.{after}.next_provider.{kind}"
+        if after
+        else f"providers.{kind}.first_visit"
+        for kind in setting.providers
+    }
+
+
+def row_as_written(timeline: Timeline[PathwaySetting], after: str | None) -> dict[str, Quantity]:
+    table, keys = timeline.setting.providers, row_keys(timeline.setting, after)
+    listed = table[after].next_provider if after else table
+    row = timeline.row({keys[k]: timeline.own(keys[k]) if k in listed else 0.0 for k in table})
+    return {kind: row[key] for kind, key in keys.items()}
+
+
 def _row(timeline: Timeline[PathwaySetting], after: str | None) -> dict[str, Quantity]:
-    table = timeline.setting.providers
-    row: dict[str, Quantity] = dict.fromkeys(table, 0.0)
-    if after is None:
-        row |= {kind: timeline(f"providers.{kind}.first_visit") for kind in table}
-    else:
-        listed = table[after].next_provider
-        row |= {kind: timeline(f"providers.{after}.next_provider.{kind}") for kind in listed}
+    row = row_as_written(timeline, after)
+    if not timeline.changes(*row_keys(timeline.setting, after).values()):
+        return row
     whole = total(row.values())
     return {kind: share / whole for kind, share in row.items()}
 

@@ -1,23 +1,45 @@
-"""A setting under one scenario: every parameter as a quantity over time."""
+"""A setting under one scenario: what is in force when."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping
+from functools import lru_cache
+from itertools import groupby
 from typing import Generic, TypeVar
 
-from tbabm.formula import Quantity, minimum, parameter, ramp
+from tbabm.formula import (
+    INSTANT,
+    Quantity,
+    maximum,
+    minimum,
+    parameter,
+    ramp,
+    ratio,
+    total,
+    value_at,
+)
 from tbabm.settings.base import Setting
 from tbabm.settings.interventions import Change, Intervention
 from tbabm.settings.parameters import parameters
 from tbabm.settings.scenario import BASELINE, Scenario
+from tbabm.settings.schedule import schedule
 
 S = TypeVar("S", bound=Setting, covariant=True)
 K = TypeVar("K", bound=Intervention)
 
+#: The date by which every ramp is done and every `end` has passed.
+FULL_SCALE = math.inf
+
+
+@lru_cache(maxsize=4)
+def _shares(setting: Setting) -> set[str]:
+    return {p.key for p in parameters(setting) if p.unit == "share"}
+
 
 class Timeline(Generic[S]):
-    """Call it with a parameter's key. The agents and the ODE both read their rates from here.
+    """Call it with a parameter's key. Engines, costs and checks all read from here.
 
-    Keys in `free` stay open, to be given when the ODE is solved. With `full_scale`, everything
-    that would ramp up has done so.
+    Keys in `free` stay open, to be given when the ODE is solved. With a `date`, everything stands
+    still as it is then.
     """
 
     def __init__(
@@ -26,35 +48,79 @@ class Timeline(Generic[S]):
         scenario: Scenario = BASELINE,
         *,
         free: Collection[str] = (),
-        full_scale: bool = False,
+        date: float | None = None,
     ) -> None:
-        self.setting, self.scenario = setting, scenario
-        self.free, self.full_scale = free, full_scale
+        self.setting, self.scenario, self.free, self.date = setting, scenario, free, date
+        self._schedule = schedule(scenario.intervention)
         #: The keys that have been read, and so can vary.
         self.asked: set[str] = set()
 
+    def at(self, date: float) -> "Timeline[S]":
+        return Timeline(self.setting, self.scenario, free=self.free, date=date)
+
     def __call__(self, key: str) -> Quantity:
-        self.asked.add(key)
-        value = parameter(key) if key in self.free else float(self.setting[key])
-        for change in self.interventions(Change):
-            if change.key == key:
-                target = value * (change.factor or 0) if change.value is None else change.value
-                if (change.factor or 0) > 1 and any(
-                    p.key == key and p.unit == "share" for p in parameters(self.setting)
-                ):
-                    target = minimum(target, 1.0)  # a posterior draw may start higher
-                value += self.scale(change) * (target - value)
+        value = self.as_written(key)
+        if any((c.factor or 0) > 1 for c in self.changes(key)) and key in _shares(self.setting):
+            return minimum(value, 1.0)  # a posterior draw may start higher than the setting
         return value
 
+    def own(self, key: str) -> Quantity:
+        """The setting's value, before any change."""
+        self.asked.add(key)
+        return parameter(key) if key in self.free else float(self.setting[key])
+
+    def as_written(self, key: str) -> Quantity:
+        """The value under the scenario's changes, even where they ask for the impossible."""
+        value = self.own(key)
+        for change in self.changes(key):
+            value += self.scale(change) * (_aim(change, value) - value)
+        return value
+
+    def row(self, weights: Mapping[str, Quantity]) -> dict[str, Quantity]:
+        """Shares, by key. A changed one has its value, and the rest give way in proportion.
+
+        They sum to 1 unless the changes leave too much or too little for the rest.
+        """
+        self.asked.update(weights)
+        whole = total(weights.values())
+        shares = {key: weight / whole for key, weight in weights.items()}
+        held: dict[str, Quantity] = dict.fromkeys(weights, 0.0)
+        for scale, group in groupby(self.changes(*weights), self.scale):
+            aims: dict[str, Quantity] = {}
+            for change in group:
+                aims[change.key] = _aim(change, aims.get(change.key, shares[change.key]))
+            loose = {k: weights[k] * (1 - held[k]) for k in weights if k not in aims}
+            goal = {k: shares[k] * held[k] for k in loose} | aims
+            spare = ratio(maximum(1 - total(goal.values()), 0.0), total(loose.values()))
+            for key in weights:
+                shares[key] += scale * (goal[key] + loose.get(key, 0.0) * spare - shares[key])
+                held[key] += scale * (1 - held[key]) * (key in aims)
+        return shares
+
     def ramp(self, start: float, years: float = 0.0) -> Quantity:
-        return 1.0 if self.full_scale else ramp(start, years)
+        rising = ramp(start, years)
+        return rising if self.date is None else float(value_at(rising, self.date))
 
     def scale(self, intervention: Intervention) -> Quantity:
         """How far an intervention has got, from 0 to 1."""
         rising = self.ramp(intervention.start, intervention.ramp_years)
-        if intervention.end is None or self.full_scale:
-            return rising
-        return rising * (1 - ramp(intervention.end))
+        return rising if intervention.end is None else rising * (1 - self.ramp(intervention.end))
 
     def interventions(self, kind: type[K]) -> list[K]:
-        return [item for item in self.scenario.intervention if isinstance(item, kind)]
+        """By date."""
+        return [item for item in self._schedule if isinstance(item, kind)]
+
+    def changes(self, *keys: str) -> list[Change]:
+        return [change for change in self.interventions(Change) if change.key in keys]
+
+    def moments(self, *others: float) -> list[float]:
+        """Each side of every date at which something starts, reaches full scale or ends.
+
+        In between, every scale moves in a straight line.
+        """
+        dates = [d for i in self._schedule for d in (i.start, i.start + i.ramp_years, i.end) if d]
+        return sorted({date + side for date in (*dates, *others) for side in (0, 2 * INSTANT)})
+
+
+def _aim(change: Change, value: Quantity) -> Quantity:
+    return value * (change.factor or 0) if change.value is None else change.value

@@ -1,11 +1,13 @@
 """What a result rests on: its scenarios, and its parameters with their sources."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
-from tbabm.report.blocks import Section, Table
+from tbabm.report.blocks import Section, Table, number
 from tbabm.report.contents import Contents
 from tbabm.settings.interventions import Intervention
 from tbabm.settings.parameters import HEADER
+from tbabm.settings.schedule import schedule
 
 _UNREMARKABLE: list[tuple[str, object]] = [
     ("cost_per_year", 0),
@@ -14,24 +16,46 @@ _UNREMARKABLE: list[tuple[str, object]] = [
 ]
 
 
-def _in_words(intervention: Intervention) -> str:
+def _word(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value)) or "none"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _swept(values: list[Any]) -> str:
+    return "swept: " + " | ".join(map(_word, values))
+
+
+def _in_words(intervention: Intervention, sweep: Mapping[str, list[Any]]) -> str:
     values = intervention.model_dump(mode="json", exclude_none=True, exclude={"kind"})
-    values = {k: v for k, v in values.items() if (k, v) not in _UNREMARKABLE}
-    values = {k: f"{v:.6g}" if isinstance(v, float) else v for k, v in values.items()}
-    terms = (
-        f"{key} {', '.join(map(str, value)) or 'none' if isinstance(value, list) else value}"
-        for key, value in values.items()
-    )
-    return f"{intervention.kind}: {'; '.join(terms)}."
+    words = {k: _word(v) for k, v in values.items() if (k, v) not in _UNREMARKABLE}
+    words |= {
+        key: _swept(sweep[name]) for name, key in intervention.names().items() if name in sweep
+    }
+    return f"{intervention.kind}: {'; '.join(f'{key} {word}' for key, word in words.items())}."
+
+
+def _as_run(contents: Contents) -> Iterator[Sequence[str]]:
+    """Each parameter's row, with the values that ran where those were not the setting's own."""
+    options = contents.manifest.options
+    ran, draws = {}, options.get("posterior")
+    for key, *values in zip(draws["keys"], *draws["rows"], strict=True) if draws else ():
+        ran[key] = f"drawn: {number(min(values))} to {number(max(values))}"
+    if options.get("refit"):
+        ran |= dict.fromkeys(contents.setting.ANCHORS, "refitted at each point")
+    ran |= {key: _swept(values) for key, values in options.get("sweep", {}).items()}
+    for key, value, *rest in (p.cells() for p in contents.parameters):
+        yield key, ran.get(key, value), *rest
 
 
 def sections(contents: Contents) -> Iterator[Section]:
     if contents.scenarios[1:]:
+        sweep = contents.manifest.options.get("sweep", {})
         rows = [
-            [s.name, s.description, " ".join(map(_in_words, s.intervention))]
+            [s.name, s.description, " ".join(_in_words(i, sweep) for i in schedule(s.intervention))]
             for s in contents.scenarios
         ]
         yield Section("Scenarios", [Table(["Name", "Description", "Interventions"], rows, words=3)])
     if contents.manifest.setting is not None:
-        table = Table(HEADER, [p.cells() for p in contents.parameters], words=5)
+        table = Table(HEADER, list(_as_run(contents)), words=5)
         yield Section("Assumptions and sources", [contents.setting.description, table], folded=True)

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from tbabm.report.blocks import Chart, Section, Table, number, percent, with_range
+from tbabm.report.blocks import Chart, Section, Table, percent, with_range
 from tbabm.report.contents import Contents
-from tbabm.results.economics import RATIOS, acceptability
+from tbabm.results.economics import RATIOS, acceptability, dominated
 from tbabm.results.summary import by_replicate
+
+COST_HEADER = ["Extra cost", "Cost per DALY averted"]
 
 
 def _caveat(contents: Contents) -> str:
@@ -30,11 +32,38 @@ def _caveat(contents: Contents) -> str:
     )
 
 
+def value_for_money(rows: pd.DataFrame) -> dict[str, list[str]]:
+    """Each scenario's extra cost and cost per DALY, in words. `rows` are one point's summary."""
+    found = rows.set_index(["measure", "scenario"])[["value", "low", "high"]]
+    cost, gain = (
+        pd.concat([pd.Series({"baseline": 0.0}), found.loc[m, "value"]])
+        for m in ("extra_cost", "dalys_averted")
+    )
+    beaten, cells = dominated(cost, gain), {}
+    for name in cost.index[1:]:
+        ratio = with_range(*found.loc["cost_per_daly_averted", name])
+        if name in beaten:
+            ratio += f", dominated by '{beaten[name]}'"
+        elif cost[name] < 0 < gain[name]:
+            ratio += ", a saving"
+        cells[name] = [with_range(*found.loc["extra_cost", name]), ratio]
+    return cells
+
+
+def cost_caption(contents: Contents) -> str:
+    start, end = (contents.manifest.options[key] for key in ("start", "end"))
+    return (
+        f" Costs and DALYs are those of {start}–{end}, against the baseline. A scenario is "
+        f"dominated if another averts as much for no more.{_caveat(contents)}"
+    )
+
+
 def programme_table(contents: Contents) -> Table:
-    medians = contents.table("summary").pivot(index="scenario", columns="measure", values="value")
+    summary = contents.table("summary")
+    medians = summary.pivot(index="scenario", columns="measure", values="value")
     header, caption = (
         ["Scenario", "Providers recruited", "Private visits covered"],
-        "Visits are those of the last year.",
+        "Providers are the most at any time, and visits those of the last year.",
     )
     rows = [
         [
@@ -45,12 +74,12 @@ def programme_table(contents: Contents) -> Table:
         for s in contents.scenarios[1:]
     ]
     if "cost" in medians:
-        header += ["Extra cost", "Cost per DALY averted"]
-        caption += _caveat(contents)
-        for row in rows:
-            row += [
-                number(medians.at[row[0], name]) for name in ("extra_cost", "cost_per_daly_averted")
-            ]
+        header += COST_HEADER
+        caption += cost_caption(contents)
+        cells = value_for_money(summary)
+        rows = [[*row, *cells[row[0]]] for row in rows]
+        if all(summary["low"] == summary["high"]):
+            caption += " For an interval, add --posterior."
     return Table(header, rows, caption)
 
 
@@ -84,7 +113,10 @@ def _charts(tables: dict[str, pd.DataFrame], currency: str) -> Iterator[Chart]:
             x=shares.index.tolist(), y=(100 * column).tolist(), mode="lines", name=style.plain(name),
             line={"color": colours[name], "dash": "dash" if name == "baseline" else "solid"},
         )  # fmt: skip
-    caption = "The share of replicates in which each choice, doing nothing included, has the highest net benefit."
+    caption = (
+        "The share of replicates in which each choice, doing nothing included, has the highest net "
+        "benefit. Equal choices share it."
+    )
     yield Chart("acceptability", "Acceptability", curve, caption)
 
 

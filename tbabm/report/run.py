@@ -8,7 +8,7 @@ import pandas as pd
 from tbabm.report import costs
 from tbabm.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
 from tbabm.report.contents import Contents
-from tbabm.report.sweep import MDR_CUT, response_charts, sweep_table
+from tbabm.report.sweep import MDR_CUT, response_charts, sweep_tables
 from tbabm.results.measures import MEANINGS
 from tbabm.results.summary import BURDENS
 from tbabm.settings.coupling import contact_factor
@@ -99,8 +99,11 @@ def _sources_table(contents: Contents) -> Table:
     return Table(["Scenario", "Averted", "From parameters", "From noise"], rows, caption, words=2)
 
 
-def _sentences(summary: pd.DataFrame, scenarios: list[str], period: str) -> Iterator[str]:
-    for scenario in scenarios:
+def _sentences(contents: Contents, summary: pd.DataFrame, period: str) -> Iterator[str]:
+    for listed in contents.scenarios[1:]:
+        scenario, start = listed.name, contents.manifest.options["start"]
+        begins = min((item.start for item in listed.intervention), default=start)
+        begun = f", {'begun' if begins < start else 'starting'} in {begins:g}," * (begins != start)
         if (cut := (scenario, MDR_CUT)) in summary.index:
             row = summary.loc[cut]
             found = with_range(row.value, row.low, row.high, percent)
@@ -112,7 +115,7 @@ def _sentences(summary: pd.DataFrame, scenarios: list[str], period: str) -> Iter
         first, second = ("averts" if share >= 0 else "adds" for share in (cases, deaths))
         also = f" and {second + ' ' if second != first else ''}{percent(abs(deaths))} of TB deaths"
         yield (
-            f"Over {period}, '{scenario}' {first} {percent(abs(cases))} of cases"
+            f"Over {period}, '{scenario}'{begun} {first} {percent(abs(cases))} of cases"
             f"{'' if math.isnan(deaths) else also}."
         )
 
@@ -148,7 +151,10 @@ def answer(contents: Contents) -> Answer:
     if "sweep" in options:
         sentence = f"Over {period}, at each value of {' and '.join(options['sweep'])}:"
         return Answer(
-            title, [sentence], [sweep_table(contents, _method(contents))], list(_cautions(contents))
+            title,
+            [sentence],
+            list(sweep_tables(contents, _method(contents))),
+            list(_cautions(contents)),
         )
     if not scenarios:
         levels = _levels_table(contents, summary, period)
@@ -166,7 +172,7 @@ def answer(contents: Contents) -> Answer:
     if "uncertainty" in contents.tables and options["replicates"] > 1:
         tables.append(_sources_table(contents))
     return Answer(
-        title, list(_sentences(summary, scenarios, period)), tables, list(_cautions(contents))
+        title, list(_sentences(contents, summary, period)), tables, list(_cautions(contents))
     )
 
 

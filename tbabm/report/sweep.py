@@ -1,9 +1,10 @@
 """A sweep's table and its response curves."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
+from tbabm.report import costs
 from tbabm.report.blocks import Chart, Table, number, percent, with_range
 from tbabm.report.contents import Contents
 from tbabm.results.measures import MEANINGS
@@ -27,31 +28,56 @@ def _responses(contents: Contents) -> dict[str, str]:
     return {m: f"{MEANINGS[m].label}, {MEANINGS[m].unit}" for m in ("incidence", "tb_mortality")}
 
 
-def sweep_table(contents: Contents, caption: str) -> Table:
+def _per_point(
+    contents: Contents, cells: Callable[[pd.DataFrame], dict[str, list[str]]]
+) -> list[list[str]]:
+    """A row for each scenario and point. `cells` is given one point's summary."""
+    keys, names = contents.manifest.options["sweep"], [s.name for s in contents.scenarios]
+    rows = [
+        [name, *(_word(point[key].iloc[0]) for key in keys), *found]
+        for _, point in contents.table("summary").groupby("point")
+        for name, found in cells(point).items()
+    ]
+    return sorted(rows, key=lambda row: names.index(row[0]))
+
+
+def sweep_tables(contents: Contents, caption: str) -> Iterator[Table]:
     keys, responses = list(contents.manifest.options["sweep"]), _responses(contents)
-    summary = contents.table("summary")
-    recruits = summary[summary["measure"] == "providers_recruited"]["value"].any()
-    extras = (
-        {"providers_recruited": "Recruited", "visits_covered": "Visits covered"} if recruits else {}
-    )
-    medians = summary.set_index(["scenario", "point", "measure"])["value"].to_dict()
-    rows = []
-    for place, group in summary[summary["measure"].isin(responses)].groupby(
-        ["scenario", "point"], sort=False
-    ):
-        first, found = group.iloc[0], group.set_index("measure").loc[list(responses)]
-        show = percent if contents.scenarios[1:] else number
-        cells = [with_range(r.value, r.low, r.high, show) for r in found.itertuples()]
-        if extras:
-            recruited, covered = (medians[(*place, name)] for name in extras)
-            cells += [f"{recruited:,.0f}", percent(100 * covered)]
-        rows.append([first["scenario"], *(_word(first[key]) for key in keys), *cells])
-    return Table(
-        ["Scenario", *keys, *responses.values(), *extras.values()],
-        rows,
-        caption,
-        words=1 + len(keys),
-    )
+    summary, names = contents.table("summary"), [s.name for s in contents.scenarios]
+    show, names = (percent, names[1:]) if names[1:] else (number, names)
+    counts = {m.removesuffix("_pct"): "Number" for m in responses if m.endswith("_averted_pct")}
+
+    def impact(point: pd.DataFrame) -> dict[str, list[str]]:
+        found = point.set_index(["scenario", "measure"])[["value", "low", "high"]]
+        return {name: [cell(found, name, measure) for measure in columns] for name in names}
+
+    def cell(found: pd.DataFrame, name: str, measure: str) -> str:
+        if measure in counts:
+            return number(found.at[(name, measure), "value"])
+        return with_range(*found.loc[name, measure], show)  # type: ignore[call-arg]
+
+    columns = [c for m in responses for c in (m, *counts.keys() & {m.removesuffix("_pct")})]
+    header = [(responses | counts)[measure] for measure in columns]
+    yield Table(["Scenario", *keys, *header], _per_point(contents, impact), caption, 1 + len(keys))
+    if "programme" not in contents.tables or not contents.scenarios[1:]:
+        return
+    priced = "extra_cost" in set(summary["measure"])
+
+    def programme(point: pd.DataFrame) -> dict[str, list[str]]:
+        medians = point.set_index(["scenario", "measure"])["value"]
+        money = costs.value_for_money(point) if priced else {}
+        return {
+            name: [
+                f"{medians[name, 'providers_recruited']:,.0f}",
+                percent(100 * medians[name, "visits_covered"]),
+                *money.get(name, ()),
+            ]
+            for name in names
+        }
+
+    header = ["Scenario", *keys, "Recruited", "Visits covered", *costs.COST_HEADER * priced]
+    caption = costs.cost_caption(contents).strip() if priced else ""
+    yield Table(header, _per_point(contents, programme), caption, 1 + len(keys))
 
 
 def _lines(rows: pd.DataFrame, others: list[str]) -> dict[str, pd.DataFrame]:

@@ -28,11 +28,25 @@ def add_ratios(table: pd.DataFrame, baseline: pd.DataFrame) -> None:
 
 
 def acceptability(tables: dict[str, pd.DataFrame], thresholds: Floats) -> pd.DataFrame:
-    """At each value of a DALY, the share of replicates in which each scenario is the best buy."""
+    """At each value of a DALY, the share of replicates in which each scenario is the best buy.
+
+    Those that are equally good share a replicate.
+    """
     cost, dalys = (
         np.array([table[name] for table in tables.values()]) for name in ("cost", "dalys")
     )
-    best = (cost + thresholds[:, None, None] * dalys).argmin(axis=1)
-    return pd.DataFrame(
-        {name: (best == i).mean(axis=1) for i, name in enumerate(tables)}, thresholds
-    )
+    loss = cost + thresholds[:, None, None] * dalys
+    best = np.isclose(loss, loss.min(axis=1, keepdims=True), rtol=1e-9, atol=0)
+    shares = (best / best.sum(axis=1, keepdims=True)).mean(axis=2)
+    return pd.DataFrame(shares, thresholds, list(tables))
+
+
+def dominated(cost: pd.Series, gain: pd.Series) -> dict[str, str]:
+    """Each scenario that another beats on cost or gain and matches on both, and the best such."""
+    found = {}
+    for name in cost.index:
+        same = np.isclose(cost, cost[name]), np.isclose(gain, gain[name])
+        no_worse = ((cost < cost[name]) | same[0]) & ((gain > gain[name]) | same[1])
+        if (better := no_worse & ~(same[0] & same[1])).any():
+            found[name] = gain[better].idxmax()
+    return found

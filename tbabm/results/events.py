@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 _NUMBERS = [("time", "<f8"), ("person", "<i8"), ("source", "<i8"), ("provider", "<i4")]
 _WORDS = ("event", "strain", "detail", "provider_type", "layer")
-_RECORD = np.dtype([*_NUMBERS, ("episode", "<u2"), *((w, "u1") for w in _WORDS), ("engaged", "?")])
-_pack = struct.Struct("<dqqiH5B?").pack
+#: `engaged` is an index into the practices of the provider's type, and 0 for the usual one.
+_RECORD = np.dtype([*_NUMBERS, ("episode", "<u2"), *((w, "u1") for w in (*_WORDS, "engaged"))])
+_pack = struct.Struct("<dqqiH6B").pack
 
 _WORD = pa.dictionary(pa.int32(), pa.string())
 SCHEMA = pa.schema(
@@ -96,7 +97,7 @@ class EventLog:
         detail: str = "",
         provider_type: str = "",
         provider: int = -1,
-        engaged: bool = False,
+        engaged: int = 0,
         source: int = -1,
         layer: str = "",
     ) -> None:
@@ -151,7 +152,7 @@ class EventLog:
             "point": zeros,
             "time": np.ascontiguousarray(records["time"]),
             "person": np.ascontiguousarray(records["person"]),
-            "engaged": np.ascontiguousarray(records["engaged"]),
+            "engaged": records["engaged"] > 0,
             "age": pa.nulls(len(records), pa.float32()),
             "sex": pa.nulls(len(records), _WORD),
         }

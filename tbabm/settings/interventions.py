@@ -1,5 +1,6 @@
 """What a scenario can do."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -44,6 +45,28 @@ class Intervention(Section):
             )
         return self
 
+    @property
+    def label(self) -> str:
+        return self.kind.replace("_", " ")
+
+    def names(self) -> dict[str, str]:
+        """The ways to name each of its keys in a sweep: `coverage`, or `engagement.coverage`."""
+        keys = [key for key in type(self).model_fields if key != "kind"]
+        return {p + key: key for p in ("", f"{self.kind}.", "intervention.") for key in keys}
+
+    def covers(self, date: float) -> bool:
+        """Whether it has started before `date`, and goes on after it."""
+        return self.start < date and (self.end is None or date < self.end)
+
+    def unused(self) -> Iterator[str]:
+        """What it says that has no effect."""
+        for key in ("coverage", "providers", "provider_share", "delay_cut", "reach", "sensitivity"):
+            if getattr(self, key, None) == 0:
+                yield f"does nothing, as its {key} is 0"
+        for key in ("types", "provider_list", "layers"):
+            if getattr(self, key, None) == ():
+                yield f"does nothing, as its {key} is empty"
+
     def _one_of(self, *keys: str) -> None:
         if sum(getattr(self, key) is not None for key in keys) != 1:
             raise ValueError(f"give exactly one of {', '.join(keys)}.")
@@ -72,6 +95,14 @@ class Engagement(Intervention):
         if self.order == "busiest" and self.providers is None and self.provider_share is None:
             raise ValueError("order chooses among providers. Give providers or provider_share.")
         return self
+
+    def unused(self) -> Iterator[str]:
+        yield from super().unused()
+        if not self.improves and self.days_to_diagnosis is None and self.accuracy is None:
+            yield "improves nothing, and only recruits"
+        for part in self.leave_out:
+            if self.types is not None and part.rpartition(".")[0] not in self.types:
+                yield f"leaves out {part}, though that type is not among its types"
 
 
 class Demand(Intervention):
@@ -111,6 +142,13 @@ class ContactTracing(Intervention):
     preventive_treatment: Share = 0
     preventive_efficacy: Share = 0.6
 
+    def unused(self) -> Iterator[str]:
+        for words in super().unused():
+            if "sensitivity" not in words or not self.preventive_treatment:
+                yield words
+        if self.preventive_efficacy != 0.6 and not self.preventive_treatment:
+            yield "has a preventive_efficacy, but its preventive_treatment is 0"
+
 
 class Change(Intervention):
     """A parameter takes another value, or is multiplied by a factor."""
@@ -125,6 +163,14 @@ class Change(Intervention):
     def _one_way(self) -> Self:
         self._one_of("value", "factor")
         return self
+
+    @property
+    def label(self) -> str:
+        return f"change of {self.key}"
+
+    def unused(self) -> Iterator[str]:
+        if self.factor == 1:
+            yield "does nothing, as its factor is 1"
 
 
 AnyIntervention = Engagement | Demand | Screening | ContactTracing | Change

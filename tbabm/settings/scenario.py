@@ -12,7 +12,7 @@ from tbabm.settings.base import Named, Section
 from tbabm.settings.bundled import locate
 from tbabm.settings.explain import validate
 from tbabm.settings.files import digest, read_toml
-from tbabm.settings.interventions import KINDS, AnyIntervention, Intervention
+from tbabm.settings.interventions import KINDS, AnyIntervention, Change, Intervention
 from tbabm.settings.load import label, parents
 from tbabm.settings.workforce import read_provider_list
 
@@ -53,6 +53,11 @@ def build_scenario(content: Mapping[str, Any], origin: str, folder: Path = Path(
     return validate(Scenario, {"inputs": inputs, **content, "intervention": built}, origin)
 
 
+def _sets(item: Intervention) -> tuple[str, float, float | None] | None:
+    has_value = isinstance(item, Change) and item.value is not None
+    return (item.key, item.start, item.end) if isinstance(item, Change) and has_value else None
+
+
 def _read(path: Path, chain: tuple[Path, ...] = ()) -> Scenario:
     content = read_toml(path)
     bases = [
@@ -66,10 +71,13 @@ def _read(path: Path, chain: tuple[Path, ...] = ()) -> Scenario:
             raise InputError(f"{path}: remove '{key}'. A scenario takes its name from its file.")
     own = build_scenario({**content, "name": path.stem}, str(path), path.parent)
     inputs = {name: sha for base in (*bases, own) for name, sha in base.inputs.items()}
+    # A file's own value for a key and its dates takes the place of one that it inherits.
+    restated = set(map(_sets, own.intervention)) - {None}
+    inherited = [i for base in bases for i in base.intervention if _sets(i) not in restated]
     return Scenario(
         name=own.name,
         description=own.description,
-        intervention=tuple(item for part in (*bases, own) for item in part.intervention),
+        intervention=(*inherited, *own.intervention),
         inputs=inputs | {label(path): digest(path)},
     )
 

@@ -10,7 +10,7 @@ from tbabm.agents.ageing import fast_risk, lifetimes, relative
 from tbabm.agents.case import Case, Episode
 from tbabm.agents.contacts import ContactLayers
 from tbabm.agents.infection import INFECTED
-from tbabm.agents.outreach import Tracer, screen
+from tbabm.agents.outreach import Screener, Tracer
 from tbabm.agents.patient import Patient
 from tbabm.agents.population import Population
 from tbabm.agents.rates import Rates
@@ -20,11 +20,10 @@ from tbabm.curve import Curve, Floats, steps
 from tbabm.ode.pathway import ACTIVE as ACTIVE_STAGES
 from tbabm.ode.pathway import FATES, State
 from tbabm.providers.provider import HealthSystem
-from tbabm.providers.screening import finding_rate
 from tbabm.providers.timeline import Timeline
 from tbabm.providers.waits import EXPONENTIAL, Shape, times_spent
 from tbabm.results.measures import by_year
-from tbabm.settings.interventions import ContactTracing
+from tbabm.settings.interventions import ContactTracing, Screening
 from tbabm.settings.pathway import PathwaySetting
 from tbabm.simulation.epidemic import EpidemicModel
 from tbabm.streams import RELAPSE, WAIT, derive_all, generator, luck, root_key
@@ -46,7 +45,6 @@ class CityModel(EpidemicModel):
         curve, setting = self.curve, p.setting
         self.rates = Rates(p, curve)
         self.health_system = HealthSystem(self, p, curve, seed)
-        self.health_system.limit_testing(self.env, size)
         self._setting = setting
         self._relapse_low = curve(p("disease.relapse_rate_low"))
         self._relapse_high = curve(p("disease.relapse_rate_high"))
@@ -64,6 +62,7 @@ class CityModel(EpidemicModel):
             seed=seed,
             ageless=table is None,
         )
+        self.health_system.limit_testing(self.env, population.alive, self.end)
         layers, self._rules = ContactLayers(population, setting.contacts, seed), self._rules_of(p)
         self._fast_years = (
             setting.disease.progression.fast_years if setting.disease.progression else 0.0
@@ -72,7 +71,10 @@ class CityModel(EpidemicModel):
             population, layers, self._rules, self.rates.infectiousness, self._fast_years
         )
         self.populate(population, layers, transmission)
-        self._finding = curve(finding_rate(p))
+        self._screeners = [
+            Screener(screening, (self.start, self.end), root_key(*seed, f"screening {n}"))
+            for n, screening in enumerate(p.interventions(Screening))
+        ]
         self._tracings = [(plan, curve(p.scale(plan))) for plan in p.interventions(ContactTracing)]
         self._tracer = Tracer(population, layers, transmission, self.cases, self.log)
         self._fate = sum(curve(p(key)).first for key in FATES)
@@ -98,8 +100,8 @@ class CityModel(EpidemicModel):
 
     def _patient(self, episode: Episode, strain: str) -> Patient:
         patient = self.cases[episode.row] = Patient(self, episode, strain)
-        if self._finding.highest:
-            self.env.process(screen(patient, self._finding, self.end))
+        for screener in self._screeners:
+            self.env.process(screener.screen(patient))
         return patient
 
     def first_diagnosed(self, patient: Patient) -> None:
@@ -109,7 +111,8 @@ class CityModel(EpidemicModel):
     def tally(self, bounds: Floats) -> dict[str, Floats]:
         setting = self._setting
         private = [name for name, kind in setting.providers.items() if kind.sector == "private"]
-        counts = super().tally(bounds) | usage(self.log, bounds, private)
+        practices = {name: kind.practices for name, kind in self.health_system.types.items()}
+        counts = super().tally(bounds) | usage(self.log, bounds, private, practices)
         if setting.costs:
             deaths = self.log.records[self.log.where(event="tb_death")]
             ages = deaths["time"] - self.population.births_and_sexes(deaths["person"])[0]

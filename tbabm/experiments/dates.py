@@ -1,0 +1,74 @@
+"""Warnings about a scenario as it is written: parts that do nothing, or less than they seem to."""
+
+from collections.abc import Iterator
+from itertools import permutations
+
+from tbabm.providers.screening import Rounds
+from tbabm.providers.timeline import Timeline
+from tbabm.settings.base import Setting
+from tbabm.settings.interventions import Change, Intervention, Screening
+from tbabm.settings.schedule import seams
+
+
+def _reached(item: Intervention, stop: float) -> float:
+    """The most of its full scale that it gets to before `stop`."""
+    if isinstance(item, Screening):
+        rounds = Rounds.of(item)
+        return float(rounds.scales[rounds.starts < stop].max(initial=0))
+    return min((stop - item.start) / item.ramp_years, 1.0) if item.ramp_years else 1.0
+
+
+def within_run(timeline: Timeline[Setting], start: int, end: int) -> Iterator[str]:
+    name = timeline.scenario.name
+    for item in timeline.interventions(Intervention):
+        part, stop = f"The {item.label} in '{name}'", min(item.end or end + 1, end + 1)
+        if item.start >= end + 1:
+            yield f"{part} starts after {end}, and so has no effect."
+            continue
+        if (reached := _reached(item, stop)) < 0.995:
+            ending = f"it ends in {stop:g}" if stop == item.end else "the run ends"
+            yield (
+                f"{part} reaches only {100 * reached:.2g}% of its full scale before {ending}, as "
+                f"it ramps up over {item.ramp_years:g} years. For all of it, lower ramp_years."
+            )
+        if item.start < start and item.kind == "contact_tracing":
+            yield f"{part} has no effect before the run starts."
+        elif item.start < start:
+            yield (
+                f"{part} begins in {item.start:g}, before the run does in {start}. Its head start "
+                "counts towards what it averts, and what it cost until then, recruitment "
+                f"included, is not charged. To begin it with the run, give it start = {start}, "
+                f"or add --sweep start={start}."
+            )
+
+
+def overlaps(timeline: Timeline[Setting]) -> Iterator[str]:
+    """Where one intervention changes what another means."""
+    name, changes = timeline.scenario.name, timeline.interventions(Change)
+    for a, b in permutations(changes, 2):
+        if a.key == b.key and a.value is None and b.value is not None and a.covers(b.start):
+            yield (
+                f"In '{name}', the value of {a.key} from {b.start:g} replaces the factor from "
+                f"{a.start:g}. Changes apply by date."
+            )
+    for first, second in seams(timeline.scenario.intervention):
+        joined = (
+            f"In '{name}', the {first.label} from {second.start:g} only carries on the one before"
+        )
+        if isinstance(first, Screening):
+            rounds = (second.start - first.start) / first.every_years
+            if abs(rounds - round(rounds)) > 1e-6:
+                yield f"{joined}, so its rounds keep their dates, and none begins then."
+        elif isinstance(first, Change) and any(
+            other.start > first.start
+            and other.covers(second.start)
+            and (first.value is not None or other.value is not None)
+            for other in timeline.changes(first.key)
+        ):
+            yield f"{joined}, so the change that began between them stays on top. To stop that, give it an end."
+
+
+def idle_parts(timeline: Timeline[Setting]) -> Iterator[str]:
+    name = timeline.scenario.name
+    for item in timeline.interventions(Intervention):
+        yield from (f"In '{name}', the {item.label} {words}." for words in item.unused())
