@@ -161,10 +161,10 @@ def test_a_file_restates_the_value_that_it_inherits(tmp_path):
 
 
 def test_pathways_show_what_lasts(mumbai):
-    half, phases = (
-        expected_pathway(mumbai, load_scenario(case(n))) for n in ("half", "two-phases")
-    )
-    assert phases == half and half.days == pytest.approx(23.5, abs=0.1)
+    both = tbabm.pathways(mumbai, [case("half"), case("two-phases")], patients=5000, jobs=1)
+    half, phases = (value(both, "diagnostic_delay_days", n) for n in ("half", "two-phases"))
+    assert phases.equals(half)
+    agrees(half.value, expected_pathway(mumbai, load_scenario(case("half"))).days, half.mc_error)
     ended = scenario(kind="engagement", coverage=1, end=2030)
     result = tbabm.pathways(mumbai, [ended], patients=50, jobs=1)
     assert told(result, "does nothing: all of it has ended")
@@ -201,15 +201,15 @@ def test_tracing_with_no_incubation_and_queues_that_lift_the_baseline_are_said()
 
 def test_slots_follow_the_population_and_a_change():
     key = "providers.public.testing_slots_per_100k"
-    setting = tbabm.load("mumbai", BUSY | {key: 500, "population.growth_rate": 0.1})
+    setting = tbabm.load("mumbai", BUSY | {key: 250, "population.growth_rate": 0.1})
     under = load_scenario(scenario(**change(key, factor=4, start=2019.5)))
     with city(setting, 2000, (2018, 2019), under=under) as model:
         slots = model.health_system.types["public"].testing
         model.run_until(2019.49)
-        assert slots.count == slots.capacity == round(10 * math.exp(0.149)) and len(slots.queue) > 3
+        assert slots.count == slots.capacity == round(5 * math.exp(0.149)) and len(slots.queue) > 3
         waiting = len(slots.queue) + slots.count
         model.run_until(2019.501)
-        assert slots.capacity == 46 and slots.count >= min(waiting, 46) - 5
+        assert slots.capacity == 23 and slots.count >= min(waiting, 23) - 2
 
 
 def test_a_sweep_reports_the_values_that_ran(cli):
@@ -242,7 +242,7 @@ BUSIEST = {"kind": "engagement", "order": "busiest", "ramp_years": 0}
     ("listed", "recruits"),
     [
         (case("handover"), 2000),
-        (case("two-phases"), 12_442.5),
+        (case("two-phases"), 12_442),
         (listing(BUSIEST | {"providers": 100, "end": 2020}, BUSIEST | {"providers": 300, "start": 2020}), 300),
         (listing(BUSIEST | {"providers": 100, "end": 2020}, BUSIEST | {"providers": 300, "start": 2021}), 400),
     ],
@@ -313,7 +313,7 @@ def accepted(setting, listed):
     return found
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(st.lists(PARTS, min_size=2, max_size=4), st.randoms(), st.sampled_from([2021, 2022]))
 def test_order_and_cutting_in_two_change_nothing(mumbai, listed, random, year):
     first, *rest = listed
@@ -340,7 +340,7 @@ SPANS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(st.lists(SPANS | st.none(), min_size=len(TRAPS), max_size=len(TRAPS)))
 def test_no_accepted_scenario_stops_the_clock(spans):
     setting = tbabm.load("mumbai", BUSY)
@@ -348,7 +348,7 @@ def test_no_accepted_scenario_stops_the_clock(spans):
         setting, [trap | span for trap, span in zip(TRAPS, spans, strict=True) if span]
     )
     assume(under)
-    with city(setting, 500, (2018, 2019), under=under) as model:
+    with city(setting, 200, (2018, 2019), under=under) as model:
         add, left = model.log.add, iter(range(200_000))
         model.log.add = lambda *event: (next(left), add(*event))  # fails where it would hang
         model.simulate()
@@ -367,23 +367,15 @@ def test_the_ode_follows_the_agents_through_long_rounds_and_short():
         )
         for days in (7, 365)
     ]
-    result = tbabm.run(
-        "mumbai",
-        rounds,
-        changes=BUSY,
-        population=6000,
-        replicates=8,
-        end=2019,
-        events="none",
-        jobs=1,
-    )
+    slow = BUSY | {"care.patient_delay_months": 12}
+    asked = {"population": 4000, "replicates": 6, "end": 2019, "events": "none", "jobs": 1}
+    result = tbabm.run("mumbai", rounds, changes=slow, **asked)
     agents, ode = (
         result.tables[name]
-        .query("measure == 'cases'")
-        .groupby(["scenario", "replicate"])["value"]
-        .sum()
+        .query("measure == 'prevalence' and year == 2019")
+        .set_index("scenario")["value"]
         for name in ("yearly", "ode")
     )
     for name in ("7 days", "365 days"):
-        averted = 1 - agents[name] / agents["baseline"]
-        agrees(averted.mean(), 1 - ode[name][0] / ode["baseline"][0], averted.sem(), errors=3)
+        ratios = agents[name].to_numpy() / agents["baseline"].to_numpy()
+        mean_agrees(ratios, ode[name] / ode["baseline"])

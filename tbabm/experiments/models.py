@@ -178,7 +178,7 @@ class Pathway(Model):
         return [*keys, *self._LAYER_SHARES, *cast(PathwaySetting, setting).capacities]
 
     def changed(self, timeline: Timeline[PathwaySetting]) -> dict[str, float]:
-        setting, shares = timeline.setting, {}
+        setting, shares = timeline.setting, dict[str, float]()
         for after in (None, *setting.providers):
             keys = row_keys(setting, after)
             if timeline.changes(*keys.values()):
