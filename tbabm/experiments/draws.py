@@ -12,6 +12,7 @@ from pydantic import model_validator
 
 from tbabm.errors import InputError, suggest
 from tbabm.experiments.result import open as open_result
+from tbabm.prior import Prior
 from tbabm.results.tables import from_csv
 from tbabm.settings import coupling
 from tbabm.settings.base import Section, Setting
@@ -56,9 +57,11 @@ class Draws(Section):
     def with_ranges(self, ranged: Sequence[Parameter], seed: int) -> "Draws":
         """Each draw also takes a value of these, about which a calibration says nothing."""
         columns = [
-            generator(seed, 0, p.key).uniform(*p.range, len(self.rows)).tolist()
+            Prior(*p.range, p.centre, p.allowed)
+            .at(generator(seed, 0, p.key).normal(size=len(self.rows)))
+            .tolist()
             for p in ranged
-            if p.range
+            if p.range and p.allowed
         ]
         rows = tuple((*row, *more) for row, *more in zip(self.rows, *columns, strict=True))
         return Draws(name=self.name, keys=(*self.keys, *(p.key for p in ranged)), rows=rows)

@@ -1,0 +1,66 @@
+"""A parameter's prior, as a function of its normal score."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from tbabm.curve import Floats
+
+_Z95 = float(special.ndtri(0.975))
+#: A centred prior is taken to end this many standard deviations out, where it must end somewhere.
+_FAR = 5.0
+
+
+def _towards(bound: float, centre: float, end: float, scores: Floats) -> Floats:
+    """One half of a centred prior. It passes `end` at a score of 1.96, and never passes `bound`."""
+    if math.isinf(bound):
+        return centre + (end - centre) * scores / _Z95
+    if end == bound:  # nothing can lie beyond the range, so this half is flat
+        return centre + (end - centre) * (2 * special.ndtr(scores) - 1)
+    return np.asarray(
+        bound + (centre - bound) * ((end - bound) / (centre - bound)) ** (scores / _Z95)
+    )
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Uniform from `low` to `high`; or, given a `centre`, with that median and that central 95%."""
+
+    low: float
+    high: float
+    centre: float | None = None
+    allowed: tuple[float, float] = (-math.inf, math.inf)
+
+    def at(self, scores: Floats | float) -> Floats:
+        """The values that have these normal scores."""
+        if self.centre is None:
+            return np.asarray(self.low + (self.high - self.low) * special.ndtr(scores))
+        below = _towards(self.allowed[0], self.centre, self.low, np.abs(scores))
+        above = _towards(self.allowed[1], self.centre, self.high, np.abs(scores))
+        return np.where(np.less(scores, 0), below, above)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        if self.centre is None:
+            return self.low, self.high
+        return float(self.at(-_FAR)), float(self.at(_FAR))
+
+    @property
+    def has_density(self) -> bool:
+        """Not if the centre is an end of the range, as half the prior then lies on that point."""
+        return self.centre not in (self.low, self.high)
+
+    def slope(self, score: float) -> float:
+        """Of a centred prior's value, against its score."""
+        step = math.copysign(1e-5, score)
+        return float(self.at(score + step) - self.at(score)) / step
+
+    def log_density(self, value: float) -> float:
+        """Up to a constant, for a value within the `span`."""
+        if self.centre is None:
+            return 0.0
+        inside = np.clip(value, *self.span)
+        score = optimize.brentq(lambda z: float(self.at(z)) - inside, -_FAR, _FAR)
+        return float(-(score**2) / 2 - math.log(max(self.slope(score), 1e-300)))
