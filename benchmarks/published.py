@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from published_microsim import suen
 
 import tbabm
 from tbabm.experiments.draws import read_calibration
@@ -100,7 +99,7 @@ def retreatment() -> Iterator[Row]:
     yield "β for MDR", (2.8,), spread(draws["transmission.beta_dr"])
 
 
-STUDIES = {"published": cities, "hiv-xdr": countries, "retreatment": retreatment, "microsim": suen}
+STUDIES = {"published": cities, "hiv-xdr": countries, "retreatment": retreatment}
 
 
 def cell(figures: tuple[float, ...]) -> str:

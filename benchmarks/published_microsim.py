@@ -1,6 +1,11 @@
-"""Tables S2 and S3 of Suen et al. 2014, and its headline figures, beside this model's."""
+"""Write Suen et al. 2014's figures into the docs, beside the model's as printed and as fitted.
 
+Usage: python benchmarks/published_microsim.py
+"""
+
+import re
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,22 +15,36 @@ import tbabm
 from tbabm.analysis.episodes import episodes
 from tbabm.analysis.survival import KaplanMeier
 from tbabm.providers.timeline import Timeline
+from tbabm.report.blocks import number, with_range
 from tbabm.results.store import to_frame
+from tbabm.results.summary import median_error
 from tbabm.studies.microsim import MicrosimModel
 
-POPULATION, REPLICATES = 300_000, 6
-Row = tuple[str, tuple[float, ...], tuple[float, ...]]
+PAGE = Path(__file__).parent.parent / "docs" / "microsim.md"
+POPULATION, REPLICATES = 300_000, 8
+#: A quantity, the paper's simulated value with any interval, and ours with its standard error.
+Row = tuple[str, tuple[float, ...], tuple[float, float]]
+
+#: The rows that are targets of the fit: each target's name, and the factor to the row's unit.
+TARGETS = {
+    "Share latent, 1999": ("latent", 1),
+    "Share active, 1999": ("active", 1e-5),
+    "… with no prior treatment": ("new", 1 / 4),
+    "… with prior treatment": ("retreated", 1 / 4),
+    "All MDR cases, 2008": ("mdr", 11_910),
+}
+#: These follow from the targets, so they check nothing.
+IMPLIED = ("Registered in a quarter of 2010, per 100,000", "New to prior registrations")
 
 
-def mean(values: object) -> tuple[float, ...]:
-    """With its 95% confidence interval."""
+def mean(values: object) -> tuple[float, float]:
     values = pd.Series(values, dtype=float)
-    return values.mean(), values.mean() - 2 * values.sem(), values.mean() + 2 * values.sem()
+    return values.mean(), values.sem()
 
 
-def before_treatment() -> Iterator[Row]:
+def before_treatment(name: str) -> Iterator[Row]:
     """Whole lives and illnesses, from the burn-in, where the 1990 life table holds."""
-    setting, stretches = tbabm.load("india-microsim", {"private.most_visits": 0}), []
+    setting, stretches = tbabm.load(name, {"private.most_visits": 0}), []
     with MicrosimModel(Timeline(setting), 30_000, (1896, 1995), (1, 0)) as model:
         model.simulate(stretches.append, 1896)
         people = model.population
@@ -45,7 +64,7 @@ def before_treatment() -> Iterator[Row]:
     yield (
         "Years of life after activation, untreated",
         (3.11, 2.95, 3.28),
-        (years, years - 2 * error, years + 2 * error),
+        (years, error),
     )
     infected = events.query("event == 'infection' and time < 1916")["person"]
     yield (
@@ -55,9 +74,9 @@ def before_treatment() -> Iterator[Row]:
     )
 
 
-def suen() -> Iterator[Row]:
-    asked = {"population": POPULATION, "replicates": REPLICATES, "end": 2027}
-    result = tbabm.run("india-microsim", ["better-treatment", "rapid-testing"], **asked)
+def suen(setting: str) -> Iterator[Row]:
+    asked = {"population": POPULATION, "replicates": REPLICATES, "end": 2027, "jobs": 1}
+    result = tbabm.run(setting, ["better-treatment", "rapid-testing"], **asked)
     yearly = result.yearly.query("scenario == 'baseline'")
     wide = yearly.pivot(index=["year", "replicate"], columns="measure", values="value")
 
@@ -72,16 +91,23 @@ def suen() -> Iterator[Row]:
     yield "… with no prior treatment", (22.4,), mean(new)
     yield "… with prior treatment", (6.6,), mean(again)
     yield "New to prior registrations", (3.41,), mean(new / again)
-    yield from before_treatment()
+    yield from before_treatment(setting)
 
     events = result.events.query("scenario == 'baseline'")
     ill = episodes(events).query("2006 <= onset < 2016").dropna(subset="treatment_start")
     months = 12 * (ill["treatment_start"] - ill["onset"])
     yield "Mean months from onset to programme treatment", (6.1, 5.63, 6.57), mean(months)
-    yield "Median months from onset to programme treatment", (3.9, 3.72, 4.08), (months.median(),)
+    yield (
+        "Median months from onset to programme treatment",
+        (3.9, 3.72, 4.08),
+        (months.median(), median_error(months.to_numpy())),
+    )
     courses = events.query("2006 <= time < 2026")
-    for number, name, theirs in ((1, "I", (0.054, 0.047, 0.061)), (2, "II", (0.151, 0.119, 0.183))):
-        counts = courses[courses["detail"] == f"category_{number}"]["event"].value_counts()
+    for category, name, theirs in (
+        (1, "I", (0.054, 0.047, 0.061)),
+        (2, "II", (0.151, 0.119, 0.183)),
+    ):
+        counts = courses[courses["detail"] == f"category_{category}"]["event"].value_counts()
         yield (
             f"Share who default, Category {name}",
             theirs,
@@ -95,9 +121,14 @@ def suen() -> Iterator[Row]:
     acquired = result.analyses["resistance"].query(
         "scenario == 'baseline' and 2006 <= year <= 2010"
     )
-    share = acquired.query("origin == 'acquired'")["cases"].sum() / acquired["cases"].sum()
-    yield "MDR among new and relapse cases, 2008", (52_000, 47_000, 56_000), mean(mdr * (1 - share))
-    yield "Acquired MDR cases, 2008", (73_000, 52_000, 94_000), mean(mdr * share)
+    seen, (total, error) = acquired["cases"].sum(), mean(mdr)
+    share = acquired.query("origin == 'acquired'")["cases"].sum() / seen
+    split_error = total * np.sqrt(share * (1 - share) / seen)
+    for label, theirs, part in (
+        ("MDR among new and relapse cases, 2008", (52_000, 47_000, 56_000), 1 - share),
+        ("Acquired MDR cases, 2008", (73_000, 52_000, 94_000), share),
+    ):
+        yield label, theirs, (part * total, np.hypot(part * error, split_error))
     yield "All MDR cases, 2008", (124_000, 99_000, 150_000), mean(mdr)
 
     for year, theirs in ((2000, np.nan), (2015, 42), (2026, np.nan)):
@@ -114,5 +145,55 @@ def suen() -> Iterator[Row]:
         yield (
             f"Infectious MDR cut by {name} from 2017, %",
             (theirs,),
-            (value, value - 2 * error, value + 2 * error),
+            (value, error),
         )
+
+
+def published(figures: tuple[float, ...]) -> str:
+    return with_range(*(*figures, np.nan, np.nan)[:3])
+
+
+def inside(value: float, figures: tuple[float, ...]) -> bool:
+    return figures[1] <= value <= figures[2]
+
+
+def table(printed: list[Row], fitted: list[Row]) -> str:
+    targets = tbabm.load("india-microsim-fitted").targets
+    lines = ["| Quantity | Role | Target | Published | As printed | As fitted |", "|---" * 6 + "|"]
+    met: dict[str, list[list[bool]]] = {
+        "Targets' intervals met": [],
+        "Published intervals met": [],
+        "… by the checks alone": [],
+    }
+    on_targets, on_published, on_checks = met.values()
+    for (label, theirs, first), (_, _, second) in zip(printed, fitted, strict=True):
+        role, aim = "fitted" if label in (*TARGETS, *IMPLIED) else "check", ""
+        ours = first, second
+        cells = [f"{number(value)} ± {number(float(f'{error:.2g}'))}" for value, error in ours]
+        if label in TARGETS:
+            name, unit = TARGETS[label]
+            figures = tuple(unit * getattr(targets[name], k) for k in ("median", "low", "high"))
+            aim = published(figures)
+            on_targets.append([inside(value, figures) for value, _ in ours])
+            cells = [c + " †" * (not ok) for c, ok in zip(cells, on_targets[-1], strict=True)]
+        if len(theirs) == 3:
+            on_published.append(hits := [inside(value, theirs) for value, _ in ours])
+            on_checks += [hits] * (role == "check")
+            cells = [c if ok else f"**{c}**" for c, ok in zip(cells, hits, strict=True)]
+        lines.append(f"| {' | '.join([label, role, aim, published(theirs), *cells])} |")
+    for label, rows in met.items():
+        counts = " | ".join(f"{count} of {len(rows)}" for count in np.sum(rows, axis=0))
+        lines.append(f"| {label} | | | | {counts} |")
+    return "\n".join(lines)
+
+
+def write(text: str) -> None:
+    print(text)
+    before, _, after = re.split(r"<!-- /?reproduced -->", PAGE.read_text(encoding="utf-8"))
+    PAGE.write_text(
+        f"{before}<!-- reproduced -->\n{text}\n<!-- /reproduced -->{after}", encoding="utf-8"
+    )
+
+
+if __name__ == "__main__":
+    write(table(list(suen("india-microsim")), list(suen("india-microsim-fitted"))))

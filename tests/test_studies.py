@@ -11,6 +11,7 @@ import tbabm
 from tbabm.agents.ageing import lifetimes
 from tbabm.analysis.episodes import episodes
 from tbabm.experiments.engines import flows_of
+from tbabm.inference.priors import priors_of
 from tbabm.inference.resampling import resample
 from tbabm.ode.compiled import CompiledSolver
 from tbabm.ode.reference import ReferenceSolver
@@ -213,6 +214,49 @@ def test_the_microsimulation_can_be_traced_and_accounts_for_everyone(policies):
         ]
     alive = (people.born <= 2025) & (people.dies > 2025)
     assert 0 <= counted - (alive.sum() - alive[list(people.departed)].sum()) < 0.02 * len(killed)
+
+
+def test_the_emulator_recovers_known_levels_from_a_synthetic_response(monkeypatch):
+    """Noisy power laws stand in for the agents. No quadratic matches them exactly."""
+    truth = {
+        "transmission.per_contact": 0.0025,
+        "disease.activation_level": 0.95,
+        "care.uptake_level": 1.8,
+        "care.retreatment_uptake_level": 0.8,
+        "treatment.default_level": 0.7,
+    }
+    targets = tbabm.load("india-microsim-fitted").targets
+    powers = 0.7 * np.eye(5) + 0.2 * np.eye(5, k=1) - 0.1 * np.eye(5, k=-1)
+    powers[:2] *= 2
+
+    def respond(setting, scenario, years, draw, population, seed):
+        ratios = np.exp(powers @ np.log([setting[key] / x for key, x in truth.items()]))
+        ratios *= np.random.default_rng(seed).lognormal(0, 0.003, 5)
+        dates = np.arange(years[0], years[1] + 1)
+        return {
+            t.measure: t.median * ratio * 1.1 ** (dates - t.year)
+            for t, ratio in zip(targets.values(), ratios, strict=True)
+        }
+
+    monkeypatch.setattr("tbabm.inference.emulator.run_agents", respond)
+    sharp = {
+        f"targets.{name}": t.model_dump() | {"low": 0.995 * t.median, "high": 1.005 * t.median}
+        for name, t in targets.items()
+    }
+    ranges = {key: {"value": 1.1 * x, "range": [0.8 * x, 1.5 * x]} for key, x in truth.items()}
+    result = tbabm.calibrate("india-microsim-fitted", changes=sharp | ranges, jobs=1)
+    for key, x in truth.items():
+        agrees(result.posterior[key].mean(), x, result.posterior[key].std(), errors=3)
+
+
+def test_the_fitted_microsimulation_differs_only_in_its_five_levels():
+    printed, fitted = (
+        {p.key: p.value for p in tbabm.show(name) if not p.key.startswith("targets.")}
+        for name in ("india-microsim", "india-microsim-fitted")
+    )
+    changed = {key for key in printed | fitted if printed.get(key) != fitted.get(key)}
+    assert changed == set(priors_of(tbabm.load("india-microsim-fitted"))[0])
+    assert len(changed) == 5 and "treatment.default_level" in changed
 
 
 def test_the_microsimulation_is_calibrated_through_its_emulator():
