@@ -169,7 +169,7 @@ def table(printed: list[Row], fitted: list[Row]) -> str:
     for (label, theirs, first), (_, _, second) in zip(printed, fitted, strict=True):
         role, aim = "fitted" if label in (*TARGETS, *IMPLIED) else "check", ""
         ours = first, second
-        cells = [f"{number(value)} ± {number(float(f'{error:.2g}'))}" for value, error in ours]
+        cells = [f"{number(value)} ± {number(error, 2)}" for value, error in ours]
         if label in TARGETS:
             name, unit = TARGETS[label]
             figures = tuple(unit * getattr(targets[name], k) for k in ("median", "low", "high"))
