@@ -1,1 +1,0 @@
-"""From data to parameters, and checks of the engine against both."""

@@ -1,1 +1,0 @@
-"""The Mesa models that own a SimPy clock: a whole city, or a cohort of patients."""
