@@ -3,9 +3,9 @@
 import sys
 
 import tbabm
-from tbabm.providers.chain import expected_pathway
+from tbabm.inputs.scenarios.scenario import load_scenarios
+from tbabm.models.city.providers.chain import expected_pathway
 from tbabm.results.summary import by_replicate
-from tbabm.settings.scenario import load_scenarios
 
 
 def line(label: str, found: float, error: float, truth: float) -> None:

@@ -8,7 +8,7 @@ import math
 from measure import command
 
 import tbabm
-from tbabm.experiments.memory import agent_bytes
+from tbabm.engines.workers.memory import agent_bytes
 
 DEFAULT = {"population": 200_000, "end": 2025, "replicates": 10}
 CASES = {

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import tbabm
-from tbabm.experiments.draws import read_calibration
-from tbabm.experiments.engines import flows_of
-from tbabm.inference.posterior import Posterior
-from tbabm.ode import rosenbrock, tape
-from tbabm.ode.probe import Probe
-from tbabm.ode.reference import ReferenceSolver
-from tbabm.settings.scenario import BASELINE
+from tbabm.engines.ode import rosenbrock, tape
+from tbabm.engines.ode.probe import Probe
+from tbabm.engines.ode.reference import ReferenceSolver
+from tbabm.engines.runs import flows_of
+from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.jobs.calibrate.posterior import Posterior
+from tbabm.jobs.run.draws import read_calibration
 
 ADVANCE = rosenbrock.advance
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import tbabm
-from tbabm.experiments.draws import read_calibration
-from tbabm.report.blocks import with_range
+from tbabm.jobs.run.draws import read_calibration
+from tbabm.results.report.blocks import with_range
 
 DOCS = Path(__file__).parent.parent / "docs"
 Row = tuple[str, tuple[float, ...], tuple[float, ...]]

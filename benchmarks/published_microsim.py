@@ -12,13 +12,13 @@ import pandas as pd
 import pyarrow as pa
 
 import tbabm
-from tbabm.analysis.episodes import episodes
-from tbabm.analysis.survival import KaplanMeier
-from tbabm.providers.timeline import Timeline
-from tbabm.report.blocks import number, with_range
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.microsim.simulation import MicrosimModel
+from tbabm.numerics.survival import KaplanMeier
+from tbabm.results.report.blocks import number, with_range
 from tbabm.results.store import to_frame
 from tbabm.results.summary import median_error
-from tbabm.studies.microsim import MicrosimModel
+from tbabm.results.traces.episodes import episodes
 
 PAGE = Path(__file__).parent.parent / "docs" / "microsim.md"
 POPULATION, REPLICATES = 300_000, 8

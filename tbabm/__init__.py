@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 from tbabm.errors import InputError, TbabmWarning
 
 if TYPE_CHECKING:
-    from tbabm.experiments.pathways import pathways
-    from tbabm.experiments.result import Result, open
-    from tbabm.experiments.run import run
-    from tbabm.inference.calibrate import calibrate
-    from tbabm.inference.districts import districts
-    from tbabm.inference.fit import fit
-    from tbabm.inference.sensitivity import sensitivity
-    from tbabm.inference.validate import validate
-    from tbabm.settings.bundled import init
-    from tbabm.settings.load import load
-    from tbabm.settings.parameters import show
+    from tbabm.inputs.files.bundled import init
+    from tbabm.inputs.settings.load import load
+    from tbabm.inputs.settings.parameters import show
+    from tbabm.jobs.calibrate.job import calibrate
+    from tbabm.jobs.districts.job import districts
+    from tbabm.jobs.fit.job import fit
+    from tbabm.jobs.pathways.job import pathways
+    from tbabm.jobs.result import Result, open
+    from tbabm.jobs.run.job import run
+    from tbabm.jobs.sensitivity.job import sensitivity
+    from tbabm.jobs.validate.job import validate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -41,18 +41,18 @@ __all__ = [
 
 # Imported on first use, so that `tbabm --help` does not wait for Mesa and Numba.
 _HOMES = {
-    "Result": "experiments.result",
-    "calibrate": "inference.calibrate",
-    "sensitivity": "inference.sensitivity",
-    "districts": "inference.districts",
-    "fit": "inference.fit",
-    "validate": "inference.validate",
-    "init": "settings.bundled",
-    "load": "settings.load",
-    "open": "experiments.result",
-    "pathways": "experiments.pathways",
-    "run": "experiments.run",
-    "show": "settings.parameters",
+    "Result": "jobs.result",
+    "calibrate": "jobs.calibrate.job",
+    "sensitivity": "jobs.sensitivity.job",
+    "districts": "jobs.districts.job",
+    "fit": "jobs.fit.job",
+    "validate": "jobs.validate.job",
+    "init": "inputs.files.bundled",
+    "load": "inputs.settings.load",
+    "open": "jobs.result",
+    "pathways": "jobs.pathways.job",
+    "run": "jobs.run.job",
+    "show": "inputs.settings.parameters",
 }
 
 

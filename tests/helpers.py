@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from tbabm.agents.population import ID_STRIDE
-from tbabm.analysis.episodes import by_episode
-from tbabm.experiments.engines import solve_ode
-from tbabm.providers.timeline import Timeline
+from tbabm.engines.agents.population import ID_STRIDE
+from tbabm.engines.runs import solve_ode
+from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.city.simulation import CityModel
 from tbabm.results.store import to_frame
-from tbabm.settings.scenario import BASELINE
-from tbabm.simulation.city import CityModel
+from tbabm.results.traces.episodes import by_episode
 
 EXITS = ["completion", "default", "self_cure", "tb_death", "death", "censored"]
 

@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from tbabm.inference.em import Layout
-from tbabm.inference.survey import HIDDEN, from_simulation
+from tbabm.jobs.fit.em import Layout
+from tbabm.jobs.fit.surveys.survey import HIDDEN, from_simulation
 
 OUTCOMES = np.array(["tb_diagnosis", "wrong_diagnosis", "left_undiagnosed", "censored"])
 

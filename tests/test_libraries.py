@@ -12,20 +12,20 @@ import simpy
 from conftest import ROOT
 
 import tbabm
-from tbabm import jit
-from tbabm.agents import environment
-from tbabm.analysis.survival import KaplanMeier
-from tbabm.settings.base import Note
-from tbabm.settings.write import scenario_toml, to_toml
+from tbabm.engines.agents import environment
+from tbabm.inputs.settings.setting import Note
+from tbabm.inputs.settings.write import scenario_toml, to_toml
+from tbabm.numerics import jit
+from tbabm.numerics.survival import KaplanMeier
 
 HOMELESS = """
 import os
 import numpy as np
-from tbabm.experiments.workers import Workers
-from tbabm.inference.chains import diagnose
+from tbabm.engines.workers.pool import Workers
+from tbabm.jobs.calibrate.chains import diagnose
 
 def compile_something(_):
-    from tbabm.agents.infection import push
+    from tbabm.engines.agents.infection import push
 
     dates = np.zeros(1)
     push(dates, np.zeros(1, int), np.zeros(3, int), 2.5, 7)

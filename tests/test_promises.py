@@ -24,10 +24,10 @@ from helpers import (
 from test_agreement import BUSY
 
 import tbabm
-from tbabm.agents.population import ID_STRIDE
-from tbabm.analysis.episodes import spells
+from tbabm.engines.agents.population import ID_STRIDE
+from tbabm.models.city.simulation import CityModel
 from tbabm.results.summary import by_replicate
-from tbabm.simulation.city import CityModel
+from tbabm.results.traces.episodes import spells
 
 SMALL = {"population": 10_000, "replicates": 2, "end": 2021, "events": "all"}
 

@@ -66,7 +66,7 @@ def trace(
     if as_json:
         sys.stdout.write(found.head(limit).to_json(orient="records", indent=1) + "\n")
     else:
-        from tbabm.report.trace import matches_table
+        from tbabm.results.report.trace import matches_table
 
         print_table(matches_table(found, limit))
 

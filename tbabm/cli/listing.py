@@ -1,7 +1,7 @@
 """A setting's parameters, laid out for a terminal."""
 
 from tbabm.cli.terminal import say
-from tbabm.settings.parameters import HEADER, Parameter
+from tbabm.inputs.settings.parameters import HEADER, Parameter
 
 _WIDEST_VALUE = 12
 

@@ -47,7 +47,7 @@ Encoding = Annotated[str | None, Option(metavar="NAME", help="A code page, such 
 
 def sized(path: Path | None) -> Path | None:
     """Refuse a file that is too large before anything is imported to read it."""
-    from tbabm.settings.files import check_size
+    from tbabm.inputs.files.text import check_size
 
     with contextlib.suppress(OSError):  # its reader explains that
         if path:
@@ -69,13 +69,13 @@ def pairs(assignments: list[str] | None, flag: str) -> dict[str, str]:
 
 
 def changes(assignments: list[str] | None, flag: str = "--set") -> dict[str, Any]:
-    from tbabm.settings.load import parse_value
+    from tbabm.inputs.settings.load import parse_value
 
     return {key: parse_value(text) for key, text in pairs(assignments, flag).items()}
 
 
 def sweep(assignments: list[str] | None) -> dict[str, list[Any]]:
-    from tbabm.settings.load import parse_value
+    from tbabm.inputs.settings.load import parse_value
 
     grid = {}
     for key, text in pairs(assignments, "--sweep").items():

@@ -8,10 +8,10 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from tbabm.report.blocks import Answer, Table, inert
+from tbabm.results.report.blocks import Answer, Table, inert
 
 if TYPE_CHECKING:
-    from tbabm.experiments.result import Result
+    from tbabm.jobs.result import Result
 
 #: A pipe has no width, and a file is easier to search if its lines are whole.
 _PIPE_WIDTH = 250
@@ -60,7 +60,7 @@ def print_answer(found: Answer) -> None:
 
 
 def print_result(result: "Result") -> None:
-    from tbabm.report.page import answer
+    from tbabm.results.report.page import answer
 
     print_answer(answer(result._contents))
     if result.path:

@@ -5,30 +5,29 @@ from typing import Any, cast
 
 import numpy as np
 
-from tbabm.curve import Floats
+from tbabm.engines.ode import demography
+from tbabm.engines.ode.flows import FlowModel
 from tbabm.errors import InputError
-from tbabm.experiments.programme import programme
-from tbabm.formula import total
-from tbabm.ode.flows import FlowModel
-from tbabm.ode.pathway import pathway_flows
-from tbabm.providers import assumptions
-from tbabm.providers.capacity import slots_for
-from tbabm.providers.chain import NEVER_DIAGNOSED, Chain
-from tbabm.providers.recruitment import check_overlap, practice_shares
-from tbabm.providers.seeking import row_as_written, row_keys
-from tbabm.providers.timeline import Timeline
-from tbabm.settings import coupling
-from tbabm.settings.base import Setting
-from tbabm.settings.interventions import KINDS, Change, ContactTracing, Screening
-from tbabm.settings.microsim import VARYING
-from tbabm.settings.parameters import parameters
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.providers import public_standard
-from tbabm.settings.scenario import Scenario
-from tbabm.studies import demography
-from tbabm.studies.declared import declared_flows
-from tbabm.studies.hiv_xdr import hiv_xdr_flows
-from tbabm.studies.retreatment import retreatment_flows
+from tbabm.inputs.scenarios.intervention import KINDS, Change, ContactTracing, Screening
+from tbabm.inputs.scenarios.scenario import Scenario
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.settings.parameters import parameters
+from tbabm.inputs.settings.setting import Setting
+from tbabm.models.city import warnings as assumptions
+from tbabm.models.city.costs.programme import programme
+from tbabm.models.city.flows import pathway_flows
+from tbabm.models.city.interventions.engagement import check_overlap, practice_shares
+from tbabm.models.city.providers.capacity import slots_for
+from tbabm.models.city.providers.chain import NEVER_DIAGNOSED, Chain
+from tbabm.models.city.providers.choice import row_as_written, row_keys
+from tbabm.models.city.setting import PathwaySetting, coupling
+from tbabm.models.city.setting.table import public_standard
+from tbabm.models.declared.model import declared_flows
+from tbabm.models.hiv_xdr.model import hiv_xdr_flows
+from tbabm.models.microsim.setting import VARYING
+from tbabm.models.retreatment.model import retreatment_flows
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.formula import total
 
 Yearly = dict[str, Floats]
 #: How far from 1 a row of shares that were rounded may sum.
@@ -160,7 +159,7 @@ class Pathway(Model):
         seed: tuple[int, int],
         state: Mapping[str, float],
     ) -> Any:
-        from tbabm.simulation.city import CityModel
+        from tbabm.models.city.simulation import CityModel
 
         return CityModel(timeline, size, years, seed, state)
 
@@ -278,7 +277,7 @@ class Microsim(Model):
         seed: tuple[int, int],
         state: Mapping[str, float],
     ) -> Any:
-        from tbabm.studies.microsim import MicrosimModel
+        from tbabm.models.microsim.simulation import MicrosimModel
 
         return MicrosimModel(timeline, size, years, seed)
 

@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from tbabm.engines.ode.probe import Probe, find_root
+from tbabm.engines.runs import Draw, flows_of, solving
 from tbabm.errors import InputError
-from tbabm.experiments.engines import Draw, flows_of, solving
-from tbabm.ode.probe import Probe, find_root
-from tbabm.settings.base import Setting, Target
-from tbabm.settings.scenario import BASELINE
+from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.inputs.settings.setting import Setting, Target
 
 _LOG_BOUNDS = np.log([1e-3, 200.0])
 

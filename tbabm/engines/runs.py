@@ -8,16 +8,16 @@ from functools import lru_cache
 
 import pyarrow as pa
 
-from tbabm.curve import Floats
+from tbabm.engines.model import model_of
+from tbabm.engines.ode.flows import FlowModel, SolveError
+from tbabm.engines.ode.solve import Projection, Solution
 from tbabm.errors import InputError
-from tbabm.experiments.models import model_of
-from tbabm.ode.flows import FlowModel, SolveError
-from tbabm.ode.solve import Projection, Solution
-from tbabm.providers.timeline import Timeline
+from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.settings.setting import Setting
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.numerics.curve import Floats
 from tbabm.results.measures import MEANINGS, USAGE
-from tbabm.settings.base import Setting
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.scenario import BASELINE, Scenario
 
 Yearly = dict[str, Floats]
 #: Values that replace a setting's own, such as one draw from a posterior.

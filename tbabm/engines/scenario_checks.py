@@ -3,12 +3,12 @@
 import math
 from itertools import combinations
 
+from tbabm.engines.model import model_of
 from tbabm.errors import InputError, suggest
-from tbabm.experiments.models import model_of
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.base import Setting
-from tbabm.settings.interventions import Change
-from tbabm.settings.scenario import Scenario
+from tbabm.inputs.scenarios.intervention import Change
+from tbabm.inputs.scenarios.scenario import Scenario
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.settings.setting import Setting
 
 
 def _check_keys(timeline: Timeline[Setting], place: str) -> None:

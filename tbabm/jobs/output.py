@@ -6,12 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from tbabm.errors import InputError, warnings_so_far
-from tbabm.experiments.result import Result, open
-from tbabm.report.contents import Contents
+from tbabm.jobs.result import Result, open
+from tbabm.results.contents import Contents
 from tbabm.results.folder import UNFINISHED, Writer, write
 from tbabm.results.manifest import MANIFEST, Manifest, read_manifest
+from tbabm.results.resume import TaskStore, differences
 from tbabm.results.store import EventStore
-from tbabm.results.tasks import TaskStore, differences
 
 
 def _earlier(folder: Path, manifest: Manifest) -> Manifest | None:

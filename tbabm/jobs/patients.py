@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from tbabm.analysis import calendar, spread
-from tbabm.analysis.episodes import episodes, spells
-from tbabm.analysis.overview import Overview
-from tbabm.analysis.search import search
-from tbabm.analysis.story import stories
 from tbabm.errors import InputError
-from tbabm.report.contents import Contents
-from tbabm.report.trace import Trace
+from tbabm.results.contents import Contents
+from tbabm.results.report.trace import Trace
+from tbabm.results.traces import calendar, spread
+from tbabm.results.traces.episodes import episodes, spells
+from tbabm.results.traces.overview import Overview
+from tbabm.results.traces.search import search
+from tbabm.results.traces.story import stories
 
 
 class Patients:
@@ -112,7 +112,7 @@ class Patients:
         point: int = 0,
     ) -> Any:
         """A person's household and neighbours, as a `networkx.Graph`: by default, as they fell ill."""
-        from tbabm.experiments.contacts import contact_graph
+        from tbabm.jobs.run.contacts import contact_graph
 
         return contact_graph(self._contents, int(person), year, (scenario, replicate, point))
 

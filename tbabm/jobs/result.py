@@ -10,16 +10,16 @@ from typing import Any
 import pandas as pd
 
 from tbabm.errors import InputError
-from tbabm.experiments.patients import Patients
-from tbabm.home import import_arviz
-from tbabm.report import page
-from tbabm.report.blocks import Chart
-from tbabm.report.contents import Contents
+from tbabm.inputs.settings.setting import Setting
+from tbabm.jobs.arviz import import_arviz
+from tbabm.jobs.patients import Patients
+from tbabm.results.contents import Contents
 from tbabm.results.folder import REPORT, Writer, atomically, check_holds, read_folder, write
 from tbabm.results.manifest import MANIFEST
+from tbabm.results.report import page
+from tbabm.results.report.blocks import Chart
 from tbabm.results.store import EventStore
 from tbabm.results.tables import from_csv, to_csv
-from tbabm.settings.base import Setting
 
 
 class Result(Patients):
@@ -163,7 +163,7 @@ class Result(Patients):
             )
         with atomically(target) as temporary:
             if ending == ".xlsx":
-                from tbabm.experiments.workbook import write_workbook
+                from tbabm.results.workbook import write_workbook
 
                 write_workbook(
                     temporary,

@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.formula import AT_ONCE, INSTANT, Formula, Quantity, turning_points, value_at
+from tbabm.numerics.formula import AT_ONCE, INSTANT, Formula, Quantity, turning_points, value_at
 
 Floats = NDArray[np.float64]
 
@@ -56,7 +56,9 @@ class Polyline(Curve):
     varies = True
 
     def __init__(self, times: list[float], values: list[float]) -> None:
-        from tbabm import polyline  # Numba is slow to import, and most commands have no use for it
+        from tbabm.numerics import (
+            polyline,  # Numba is slow to import, and most commands have no use for it
+        )
 
         super().__init__(values[0])
         self.highest, self._read = max(values), polyline

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.formula import AT_ONCE
-from tbabm.jit import njit
+from tbabm.numerics.formula import AT_ONCE
+from tbabm.numerics.jit import njit
 
 Table = NDArray[np.float64]
 TIME, VALUE, SLOPE, AREA = range(4)

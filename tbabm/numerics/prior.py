@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from tbabm.curve import Floats
+from tbabm.numerics.curve import Floats
 
 _Z95 = float(special.ndtri(0.975))
 #: A centred prior is taken to end this many standard deviations out, where it must end somewhere.

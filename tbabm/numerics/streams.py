@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.jit import njit
+from tbabm.numerics.jit import njit
 
 # Purposes. Each has a stream of its own under every key.
 CONTACT, TARGET, OFFSPRING, RELAPSE, FATE, WAIT, VISIT, ENGAGEMENT, DIAGNOSIS, COURSE = range(10)

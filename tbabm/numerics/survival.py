@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.curve import Floats
+from tbabm.numerics.curve import Floats
 
 
 @dataclass(frozen=True)

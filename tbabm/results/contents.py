@@ -7,13 +7,13 @@ from typing import cast
 import pandas as pd
 
 from tbabm.errors import InputError
+from tbabm.inputs.scenarios.scenario import Scenario, build_scenario
+from tbabm.inputs.settings.load import restore
+from tbabm.inputs.settings.parameters import Parameter, parameters
+from tbabm.inputs.settings.setting import Setting
+from tbabm.models.city.setting import PathwaySetting
 from tbabm.results.manifest import MANIFEST, Manifest
 from tbabm.results.store import EventStore
-from tbabm.settings.base import Setting
-from tbabm.settings.load import restore
-from tbabm.settings.parameters import Parameter, parameters
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.scenario import Scenario, build_scenario
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Contents:
         """By number, if the setting has a roster."""
         if not (self.manifest.setting or {}).get("workforce", {}).get("roster"):
             return None
-        from tbabm.providers.workforce import provider_names
+        from tbabm.models.city.providers.workforce import provider_names
 
         return provider_names(cast(PathwaySetting, self.setting))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tbabm.curve import Floats
+from tbabm.numerics.curve import Floats
 
 #: What a cost is set against, and the name of the ratio.
 RATIOS = {

@@ -14,8 +14,8 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from tbabm.errors import InputError
+from tbabm.inputs.files.text import read_bytes
 from tbabm.results.manifest import MANIFEST, Manifest, read_manifest
-from tbabm.settings.files import read_bytes
 
 EVENTS = "events.parquet"
 REPORT = "report.html"

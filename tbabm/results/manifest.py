@@ -12,10 +12,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from tbabm import __version__
 from tbabm.errors import InputError, warn
-from tbabm.settings.base import Setting
-from tbabm.settings.explain import validate
-from tbabm.settings.files import read_text
-from tbabm.settings.scenario import Scenario
+from tbabm.inputs.explain import validate
+from tbabm.inputs.files.text import read_text
+from tbabm.inputs.scenarios.scenario import Scenario
+from tbabm.inputs.settings.setting import Setting
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"

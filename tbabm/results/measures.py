@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbabm.curve import Floats
+from tbabm.numerics.curve import Floats
 from tbabm.results.events import EventLog
 
 PER_100K = 100_000

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tbabm.curve import Floats
+from tbabm.numerics.curve import Floats
 from tbabm.results.folder import write
 from tbabm.results.manifest import Manifest
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from tbabm.curve import Floats
+from tbabm.numerics.curve import Floats
 from tbabm.results.economics import add_ratios
 from tbabm.results.measures import MEANINGS, quotient
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from tbabm.report.blocks import inert
+from tbabm.results.report.blocks import inert
 
 _SHEET_ROWS = 1_048_575
 

@@ -5,10 +5,10 @@ import pytest
 from helpers import city
 
 import tbabm
-from tbabm.experiments import memory
-from tbabm.experiments.workers import Workers
-from tbabm.providers.timeline import Timeline
-from tbabm.studies.microsim import MicrosimModel
+from tbabm.engines.workers import memory
+from tbabm.engines.workers.pool import Workers
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.microsim.simulation import MicrosimModel
 
 GB = 2**30
 CAPPED = """

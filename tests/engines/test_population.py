@@ -6,9 +6,9 @@ from helpers import agrees, city, mean_agrees, rate_agrees
 from scipy import stats
 
 import tbabm
-from tbabm.agents.contacts import CASUAL, HOUSEHOLD, NEIGHBOURHOOD, meet
-from tbabm.agents.households import FIRST, OCCUPANT, size_shares
-from tbabm.streams import derive
+from tbabm.engines.agents.contacts import CASUAL, HOUSEHOLD, NEIGHBOURHOOD, meet
+from tbabm.engines.agents.households import FIRST, OCCUPANT, size_shares
+from tbabm.numerics.streams import derive
 
 
 def households(model, date):

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import tbabm
-from tbabm.experiments.workers import Workers
+from tbabm.engines.workers.pool import Workers
 
 ASKED = {
     "population": 8000,
@@ -67,7 +67,7 @@ def test_a_sweep_is_its_points_run_one_by_one(expected):
 
 
 def test_two_spawned_processes_and_a_rerun_from_the_manifest(expected, tmp_path, monkeypatch):
-    monkeypatch.setattr("tbabm.experiments.workers.START_METHOD", "spawn")
+    monkeypatch.setattr("tbabm.engines.workers.pool.START_METHOD", "spawn")
     assert same(tbabm.run("mumbai", ["timely"], jobs=2, out=tmp_path, **ASKED), expected)
     assert same(tbabm.run(tmp_path / "manifest.json", jobs=1), expected)
 
@@ -114,9 +114,9 @@ def test_a_dask_cluster_that_loses_every_worker(tmp_path, monkeypatch):
         def lose_them(_):
             cluster.scale(0)
             cluster.sync(cluster._correct_state)
-            patch.setattr("tbabm.experiments.cluster._WORKER_SECONDS", 0.3)
+            patch.setattr("tbabm.engines.workers.cluster._WORKER_SECONDS", 0.3)
 
-        patch.setattr("tbabm.experiments.cluster._POLL_SECONDS", 0.1)
+        patch.setattr("tbabm.engines.workers.cluster._POLL_SECONDS", 0.1)
         patch.setattr(Workers, "bar", lambda *_: contextlib.nullcontext(lose_them))
         with pytest.raises(tbabm.InputError, match=r"no workers for 0.3 seconds.*--resume"):
             tbabm.run(
@@ -127,7 +127,7 @@ def test_a_dask_cluster_that_loses_every_worker(tmp_path, monkeypatch):
 
 
 def test_an_unreachable_scheduler_is_named(cli, monkeypatch):
-    monkeypatch.setattr("tbabm.experiments.cluster._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("tbabm.engines.workers.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"

@@ -13,12 +13,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tbabm
-from tbabm.experiments.plan import Plan
-from tbabm.experiments.request import from_manifest, from_source
-from tbabm.inference.reading import read_survey
+from tbabm.inputs.scenarios.scenario import load_scenarios
+from tbabm.jobs.districts.clusters import read_districts
+from tbabm.jobs.fit.surveys.reading import read_survey
+from tbabm.jobs.run.request import from_manifest, from_source
+from tbabm.jobs.run.task_list import Plan
 from tbabm.results.manifest import read_manifest
-from tbabm.settings.scenario import load_scenarios
-from tbabm.studies.districts import read_districts
 
 #: Set TBABM_FUZZ for a longer search.
 EXAMPLES = int(os.environ.get("TBABM_FUZZ", 20))

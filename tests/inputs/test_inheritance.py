@@ -6,9 +6,9 @@ import warnings
 import pytest
 
 import tbabm
-from tbabm.settings.bundled import names
-from tbabm.settings.load import restore
-from tbabm.settings.write import setting_toml
+from tbabm.inputs.files.bundled import names
+from tbabm.inputs.settings.load import restore
+from tbabm.inputs.settings.write import setting_toml
 
 FIRST = "providers.{}.first_visit".format
 RUPEES = {"costs.currency": "₹", "costs.per_us_dollar": 80}

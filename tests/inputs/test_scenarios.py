@@ -12,13 +12,13 @@ from test_agreement import BUSY
 from test_properties import SHARE, between
 
 import tbabm
-from tbabm.experiments.engines import run_ode
-from tbabm.experiments.fitness import check_scenario
-from tbabm.formula import value_at
-from tbabm.providers.chain import expected_pathway
-from tbabm.providers.seeking import choice_shares
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.scenario import load_scenario
+from tbabm.engines.runs import run_ode
+from tbabm.engines.scenario_checks import check_scenario
+from tbabm.inputs.scenarios.scenario import load_scenario
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.city.providers.chain import expected_pathway
+from tbabm.models.city.providers.choice import choice_shares
+from tbabm.numerics.formula import value_at
 
 
 def case(name):

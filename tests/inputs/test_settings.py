@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 
 import tbabm
-from tbabm.settings.scenario import load_scenario, load_scenarios
+from tbabm.inputs.scenarios.scenario import load_scenario, load_scenarios
 
 
 def test_a_file_lists_only_what_differs_and_its_paths_are_its_own(tmp_path):

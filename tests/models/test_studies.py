@@ -8,18 +8,18 @@ from test_agreement import BUSY
 from test_promises import of
 
 import tbabm
-from tbabm.agents.ageing import lifetimes
-from tbabm.analysis.episodes import episodes
-from tbabm.experiments.engines import flows_of
-from tbabm.inference.priors import priors_of
-from tbabm.inference.resampling import resample
-from tbabm.ode.compiled import CompiledSolver
-from tbabm.ode.reference import ReferenceSolver
-from tbabm.ode.solve import Projection
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.ages import hazard
-from tbabm.studies import demography
-from tbabm.studies.microsim import MicrosimModel
+from tbabm.engines.agents.ageing import lifetimes
+from tbabm.engines.ode import demography
+from tbabm.engines.ode.compiled import CompiledSolver
+from tbabm.engines.ode.reference import ReferenceSolver
+from tbabm.engines.ode.solve import Projection
+from tbabm.engines.runs import flows_of
+from tbabm.inputs.people.ages import hazard
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.jobs.calibrate.priors import priors_of
+from tbabm.jobs.calibrate.resampling import resample
+from tbabm.models.microsim.simulation import MicrosimModel
+from tbabm.results.traces.episodes import episodes
 
 FLOW_MODELS = [
     "india-retreatment",
@@ -84,7 +84,7 @@ def test_resampling_recovers_a_known_posterior():
 
 
 def test_likelihoods_are_the_named_densities():
-    from tbabm.inference.posterior import Posterior
+    from tbabm.jobs.calibrate.posterior import Posterior
 
     posterior = Posterior(tbabm.load("india-hiv-xdr"))
     weight = 0.032 * 0.968 / (0.054 / 3.92) ** 2 - 1
@@ -238,7 +238,7 @@ def test_the_emulator_recovers_known_levels_from_a_synthetic_response(monkeypatc
             for t, ratio in zip(targets.values(), ratios, strict=True)
         }
 
-    monkeypatch.setattr("tbabm.inference.emulator.run_agents", respond)
+    monkeypatch.setattr("tbabm.jobs.calibrate.emulator.run_agents", respond)
     sharp = {
         f"targets.{name}": t.model_dump() | {"low": 0.995 * t.median, "high": 1.005 * t.median}
         for name, t in targets.items()

@@ -6,9 +6,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from tbabm.curve import Choice, Curve, tabulate
-from tbabm.formula import Evaluator, maximum, parameter, people, ramp, rate_of, value_at, where
-from tbabm.streams import derive, luck
+from tbabm.numerics.curve import Choice, Curve, tabulate
+from tbabm.numerics.formula import (
+    Evaluator,
+    maximum,
+    parameter,
+    people,
+    ramp,
+    rate_of,
+    value_at,
+    where,
+)
+from tbabm.numerics.streams import derive, luck
 
 
 def test_constants_fold_and_equal_formulas_are_one_object():

@@ -10,7 +10,7 @@ from helpers import agrees
 from test_agreement import BUSY
 
 import tbabm
-from tbabm.analysis.calendar import timestamps
+from tbabm.results.traces.calendar import timestamps
 
 INFECTIOUS_AFTER = {"onset", "visit", "dropout", "wrong_diagnosis", "lost"}
 

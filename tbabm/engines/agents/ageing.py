@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tbabm.agents.population import Flags, Lifetimes
-from tbabm.curve import Curve, Floats, Polyline, steps
-from tbabm.settings.ages import LifeTable, Progression
-from tbabm.settings.people import AGE_BAND_YEARS
+from tbabm.engines.agents.population import Flags, Lifetimes
+from tbabm.inputs.people.ages import LifeTable, Progression
+from tbabm.inputs.people.population import AGE_BAND_YEARS
+from tbabm.numerics.curve import Curve, Floats, Polyline, steps
 
 
 def lifetimes(table: LifeTable) -> Lifetimes:

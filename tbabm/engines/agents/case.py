@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import mesa
 import simpy
 
-from tbabm.agents.environment import Environment
-from tbabm.curve import Curve
+from tbabm.engines.agents.environment import Environment
+from tbabm.numerics.curve import Curve
 from tbabm.results.events import EventLog
 
 #: A stage waits on the clock, and returns the stage that follows or None at the episode's end.

@@ -5,12 +5,12 @@ from typing import Self
 
 import mesa
 
-from tbabm.agents.case import Case
-from tbabm.agents.environment import Environment
-from tbabm.curve import Curve, tabulate
-from tbabm.formula import Quantity
+from tbabm.engines.agents.case import Case
+from tbabm.engines.agents.environment import Environment
+from tbabm.numerics.curve import Curve, tabulate
+from tbabm.numerics.formula import Quantity
+from tbabm.numerics.streams import root_key
 from tbabm.results.events import EventLog
-from tbabm.streams import root_key
 
 
 class ClockedModel(mesa.Model):

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.agents.households import FIRST, OCCUPANT, STOP, Ints, settle
-from tbabm.agents.neighbourhoods import neighbour_lists
-from tbabm.agents.population import Population
-from tbabm.curve import Floats
-from tbabm.jit import njit
-from tbabm.settings.people import AgeMatrix, Contacts
-from tbabm.streams import TARGET, derive, uniform
+from tbabm.engines.agents.households import FIRST, OCCUPANT, STOP, Ints, settle
+from tbabm.engines.agents.neighbourhoods import neighbour_lists
+from tbabm.engines.agents.population import Population
+from tbabm.inputs.people.population import AgeMatrix, Contacts
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.jit import njit
+from tbabm.numerics.streams import TARGET, derive, uniform
 
 LAYERS = ("household", "neighbourhood", "casual")
 HOUSEHOLD, NEIGHBOURHOOD, CASUAL = range(3)

@@ -6,15 +6,15 @@ from collections.abc import Callable
 import numpy as np
 import pyarrow as pa
 
-from tbabm.agents.case import Case, Episode
-from tbabm.agents.contacts import LAYERS, ContactLayers
-from tbabm.agents.infection import INFECTED, UNINFECTED
-from tbabm.agents.population import ID_STRIDE, Population
-from tbabm.agents.transmission import STRAINS, Transmission
-from tbabm.curve import Floats
+from tbabm.engines.agents.case import Case, Episode
+from tbabm.engines.agents.clock import ClockedModel
+from tbabm.engines.agents.contacts import LAYERS, ContactLayers
+from tbabm.engines.agents.infection import INFECTED, UNINFECTED
+from tbabm.engines.agents.population import ID_STRIDE, Population
+from tbabm.engines.agents.transmission import STRAINS, Transmission
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.streams import OFFSPRING, luck
 from tbabm.results.measures import counts_in, rates_from, years_after
-from tbabm.simulation.clock import ClockedModel
-from tbabm.streams import OFFSPRING, luck
 
 Yearly = dict[str, Floats]
 

@@ -8,10 +8,10 @@ person, households keep their sizes, and a random person is simply a random plac
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.curve import Floats
-from tbabm.jit import njit
-from tbabm.settings.people import ADULT_AGE, HOUSEHOLD_BANDS, People
-from tbabm.streams import derive, uniform
+from tbabm.inputs.people.population import ADULT_AGE, HOUSEHOLD_BANDS, People
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.jit import njit
+from tbabm.numerics.streams import derive, uniform
 
 Ints = NDArray[np.int32]
 

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm import polyline
-from tbabm.agents.contacts import Layers, age_band, meet
-from tbabm.agents.population import ID_STRIDE
-from tbabm.curve import Floats
-from tbabm.jit import njit
-from tbabm.streams import CONTACT, OFFSPRING, derive, uniform
+from tbabm.engines.agents.contacts import Layers, age_band, meet
+from tbabm.engines.agents.population import ID_STRIDE
+from tbabm.numerics import polyline
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.jit import njit
+from tbabm.numerics.streams import CONTACT, OFFSPRING, derive, uniform
 
 Whole = NDArray[np.int64]
 

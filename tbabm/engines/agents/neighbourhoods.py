@@ -3,9 +3,9 @@
 import networkx as nx
 import numpy as np
 
-from tbabm.agents.households import Ints
-from tbabm.settings.people import Contacts
-from tbabm.streams import generator
+from tbabm.engines.agents.households import Ints
+from tbabm.inputs.people.population import Contacts
+from tbabm.numerics.streams import generator
 
 #: People in one small world.
 NEIGHBOURHOOD = 1000

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.agents import households
-from tbabm.curve import Curve, Floats
+from tbabm.engines.agents import households
+from tbabm.inputs.people import population as people
+from tbabm.numerics.curve import Curve, Floats
+from tbabm.numerics.streams import generator, root_key, uniforms
 from tbabm.results.measures import years_after
-from tbabm.settings import people
-from tbabm.streams import generator, root_key, uniforms
 
 Flags = NDArray[np.bool_]
 #: Dates of death, from birth dates, the date each is known to be alive, sex and unit exponentials.

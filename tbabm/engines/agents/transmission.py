@@ -8,14 +8,14 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.agents import infection as core
-from tbabm.agents.case import Case
-from tbabm.agents.contacts import ContactLayers
-from tbabm.agents.infection import LEVEL, QUEUED, STAGE, STRAIN
-from tbabm.agents.population import Population
-from tbabm.curve import Curve, Floats
+from tbabm.engines.agents import infection as core
+from tbabm.engines.agents.case import Case
+from tbabm.engines.agents.contacts import ContactLayers
+from tbabm.engines.agents.infection import LEVEL, QUEUED, STAGE, STRAIN
+from tbabm.engines.agents.population import Population
+from tbabm.numerics.curve import Curve, Floats
+from tbabm.numerics.streams import derive_all
 from tbabm.results.events import Codes
-from tbabm.streams import derive_all
 
 STRAINS = ("DS", "DR")
 _COLUMNS = 8

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from tbabm.curve import Floats
-from tbabm.formula import Evaluator, nodes, turning_points
-from tbabm.ode import rosenbrock, tape
-from tbabm.ode.flows import YEARS_TO_REST, FlowModel, SolveError
+from tbabm.engines.ode import rosenbrock, tape
+from tbabm.engines.ode.flows import YEARS_TO_REST, FlowModel, SolveError
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.formula import Evaluator, nodes, turning_points
 
 RTOL = 1e-6
 

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 from scipy import optimize
 
-from tbabm.formula import TIME, Quantity, interpolate, ramp
-from tbabm.settings.national import Demography
+from tbabm.inputs.people.national import Demography
+from tbabm.numerics.formula import TIME, Quantity, interpolate, ramp
 
 #: India's MDR treatment: 0.278 exp(0.03109 × months since 2007 − 1.76), capped at 1 (Suen et al.).
 DOTS_PLUS_YEARS = np.linspace(2007, 2015.25, 34)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from tbabm.errors import InputError, suggest
-from tbabm.formula import Quantity, nodes, people, total
+from tbabm.numerics.formula import Quantity, nodes, people, total
 from tbabm.results.measures import PER_100K
 
 #: How long a model is run, with the date held, to find its equilibrium.

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from tbabm.curve import Floats
-from tbabm.ode.compiled import CompiledSolver
-from tbabm.ode.flows import FlowModel, SolveError
-from tbabm.ode.solve import Readout, Solver, Values
+from tbabm.engines.ode.compiled import CompiledSolver
+from tbabm.engines.ode.flows import FlowModel, SolveError
+from tbabm.engines.ode.solve import Readout, Solver, Values
+from tbabm.numerics.curve import Floats
 
 #: Loose, for speed. The measures still come out within about 0.01%.
 PROBE_RTOL = 1e-2

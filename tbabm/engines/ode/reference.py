@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from tbabm.curve import Floats
-from tbabm.formula import INSTANT, Evaluator, turning_points
-from tbabm.ode.flows import YEARS_TO_REST, FlowModel, SolveError
+from tbabm.engines.ode.flows import YEARS_TO_REST, FlowModel, SolveError
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.formula import INSTANT, Evaluator, turning_points
 
 
 class ReferenceSolver:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tbabm.curve import Floats
-from tbabm.formula import INSTANT
-from tbabm.jit import njit
-from tbabm.ode.tape import Tape, jacobian, slope
+from tbabm.engines.ode.tape import Tape, jacobian, slope
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.formula import INSTANT
+from tbabm.numerics.jit import njit
 
 # RODAS, of order 4 and L-stable: Hairer and Wanner, Solving Ordinary Differential Equations II.
 _GAMMA = 0.25

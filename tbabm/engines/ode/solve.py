@@ -7,10 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from tbabm.curve import Floats
-from tbabm.formula import Evaluator
-from tbabm.ode.compiled import CompiledSolver
-from tbabm.ode.flows import FlowModel
+from tbabm.engines.ode.compiled import CompiledSolver
+from tbabm.engines.ode.flows import FlowModel
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.formula import Evaluator
 from tbabm.results.measures import quotient
 
 Values = Mapping[str, float]

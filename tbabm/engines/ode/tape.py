@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.curve import Floats
-from tbabm.formula import TIME, Formula, Quantity, nodes
-from tbabm.jit import njit
-from tbabm.ode.flows import FlowModel
+from tbabm.engines.ode.flows import FlowModel
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.formula import TIME, Formula, Quantity, nodes
+from tbabm.numerics.jit import njit
 
 Indices = NDArray[np.uint32]
 

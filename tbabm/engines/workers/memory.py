@@ -8,7 +8,7 @@ import psutil
 
 from tbabm import limits
 from tbabm.errors import InputError, warn
-from tbabm.settings.base import Setting
+from tbabm.inputs.settings.setting import Setting
 
 # Measured by `benchmarks/growth.py`, and rounded up. They hold while few people are ill.
 _PROCESS_BYTES = 450 * 2**20

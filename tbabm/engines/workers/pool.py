@@ -14,9 +14,9 @@ import loky
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from tbabm.engines.workers.cluster import connect, wait_for_one
+from tbabm.engines.workers.memory import workers_that_fit
 from tbabm.errors import InputError
-from tbabm.experiments.cluster import connect, wait_for_one
-from tbabm.experiments.memory import workers_that_fit
 
 T = TypeVar("T")
 R = TypeVar("R")

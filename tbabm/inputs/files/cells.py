@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 
-from tbabm.settings.sheets import Sheet
+from tbabm.inputs.files.sheets import Sheet
 
 Columns = Mapping[str, list[str]]
 

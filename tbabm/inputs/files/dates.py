@@ -6,8 +6,8 @@ import re
 from typing import NamedTuple
 
 from tbabm.errors import InputError, warn
-from tbabm.settings.cells import Columns, fill, normal
-from tbabm.settings.sheets import Sheet
+from tbabm.inputs.files.cells import Columns, fill, normal
+from tbabm.inputs.files.sheets import Sheet
 
 DATE_ORDERS = ("day-first", "month-first")
 

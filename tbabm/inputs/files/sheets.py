@@ -15,8 +15,8 @@ from typing import Any
 
 from tbabm import limits
 from tbabm.errors import InputError, suggest, warn
-from tbabm.settings.files import decode, read_bytes
-from tbabm.settings.merged import Merge, Row, fill_across, fill_down, read_merges
+from tbabm.inputs.files.merged import Merge, Row, fill_across, fill_down, read_merges
+from tbabm.inputs.files.text import decode, read_bytes
 
 #: How far down a header is looked for, below titles and notes.
 _TITLE_ROWS = 50

@@ -9,10 +9,10 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from tbabm.errors import InputError
-from tbabm.settings.base import Section
-from tbabm.settings.cells import numbers
-from tbabm.settings.sheets import header_key, read_sheet
-from tbabm.settings.units import MONTHS_PER_YEAR, Date, Number, PerYear, Unit, Years
+from tbabm.inputs.files.cells import numbers
+from tbabm.inputs.files.sheets import header_key, read_sheet
+from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.units import MONTHS_PER_YEAR, Date, Number, PerYear, Unit, Years
 
 
 def hazard(monthly_probability: float) -> float:

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from tbabm.errors import InputError, suggest, warn
-from tbabm.settings.cells import numbers
-from tbabm.settings.people import AGE_BAND_YEARS
-from tbabm.settings.sheets import Sheet, header_key, read_sheet
+from tbabm.inputs.files.cells import numbers
+from tbabm.inputs.files.sheets import Sheet, header_key, read_sheet
+from tbabm.inputs.people.population import AGE_BAND_YEARS
 
 _LONG = {
     "age_contactor": "own", "age_from": "own", "participant_age": "own",

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from tbabm.settings.base import Section
-from tbabm.settings.units import Date, Number, Unit
+from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.units import Date, Number, Unit
 
 
 def _rising(years: tuple[float, ...]) -> tuple[float, ...]:

@@ -12,11 +12,11 @@ from pydantic import Field, model_validator
 
 from tbabm import limits
 from tbabm.errors import InputError, warn
-from tbabm.settings.base import Section
-from tbabm.settings.cells import MISSING
-from tbabm.settings.files import read_bytes
-from tbabm.settings.sheets import header_key, read_sheet
-from tbabm.settings.units import Whole
+from tbabm.inputs.files.cells import MISSING
+from tbabm.inputs.files.sheets import header_key, read_sheet
+from tbabm.inputs.files.text import read_bytes
+from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.units import Whole
 
 if TYPE_CHECKING:
     import numpy as np

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tbabm.settings.ages import Ages, LifeTable
-from tbabm.settings.base import Section
-from tbabm.settings.network import Network
-from tbabm.settings.units import Number, Percent, Share, Unit, Whole
+from tbabm.inputs.people.ages import Ages, LifeTable
+from tbabm.inputs.people.network import Network
+from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.units import Number, Percent, Share, Unit, Whole
 
 ADULT_AGE = 18
 AGE_BAND_YEARS = 5

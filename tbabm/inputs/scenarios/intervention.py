@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from tbabm.settings.base import Section
-from tbabm.settings.units import (
+from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.units import (
     DAYS_PER_YEAR,
     Date,
     Days,

@@ -8,13 +8,13 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from tbabm.errors import InputError, suggest
-from tbabm.settings.base import Named, Section
-from tbabm.settings.bundled import locate
-from tbabm.settings.explain import validate
-from tbabm.settings.files import digest, read_toml
-from tbabm.settings.interventions import KINDS, AnyIntervention, Change, Intervention
-from tbabm.settings.load import label, parents
-from tbabm.settings.workforce import read_provider_list
+from tbabm.inputs.explain import validate
+from tbabm.inputs.files.bundled import locate
+from tbabm.inputs.files.text import digest, read_toml
+from tbabm.inputs.scenarios.intervention import KINDS, AnyIntervention, Change, Intervention
+from tbabm.inputs.settings.load import label, parents
+from tbabm.inputs.settings.setting import Named, Section
+from tbabm.models.city.setting.roster import read_provider_list
 
 
 class Scenario(Section):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import permutations
 from typing import TypeVar
 
-from tbabm.settings.interventions import Intervention
+from tbabm.inputs.scenarios.intervention import Intervention
 
 K = TypeVar("K", bound=Intervention)
 _WHEN = {"start", "ramp_years", "end"}

@@ -6,7 +6,12 @@ from functools import lru_cache
 from itertools import groupby
 from typing import Generic, TypeVar
 
-from tbabm.formula import (
+from tbabm.inputs.scenarios.intervention import Change, Intervention
+from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
+from tbabm.inputs.scenarios.schedule import schedule
+from tbabm.inputs.settings.parameters import parameters
+from tbabm.inputs.settings.setting import Setting
+from tbabm.numerics.formula import (
     INSTANT,
     Quantity,
     maximum,
@@ -17,11 +22,6 @@ from tbabm.formula import (
     total,
     value_at,
 )
-from tbabm.settings.base import Setting
-from tbabm.settings.interventions import Change, Intervention
-from tbabm.settings.parameters import parameters
-from tbabm.settings.scenario import BASELINE, Scenario
-from tbabm.settings.schedule import schedule
 
 S = TypeVar("S", bound=Setting, covariant=True)
 K = TypeVar("K", bound=Intervention)

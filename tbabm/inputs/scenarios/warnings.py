@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import permutations
 
-from tbabm.providers.screening import Rounds
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.base import Setting
-from tbabm.settings.interventions import Change, Intervention, Screening
-from tbabm.settings.schedule import seams
+from tbabm.inputs.scenarios.intervention import Change, Intervention, Screening
+from tbabm.inputs.scenarios.schedule import seams
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.settings.setting import Setting
+from tbabm.models.city.interventions.screening import Rounds
 
 
 def _reached(item: Intervention, stop: float) -> float:

@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from tbabm.errors import warn
-from tbabm.settings.base import DEFAULT, Note
+from tbabm.inputs.settings.setting import DEFAULT, Note
 
 Values = dict[str, Any]
 Notes = dict[str, Note]

@@ -12,16 +12,18 @@ from typing import Any
 from pydantic import BaseModel
 
 from tbabm.errors import InputError, suggest, warn
-from tbabm.settings import currency, inheritance, network
-from tbabm.settings.ages import read_life_table, read_progression
-from tbabm.settings.base import DEFAULT, Note, Setting
-from tbabm.settings.bundled import ROOT, is_bundled, locate
-from tbabm.settings.explain import validate
-from tbabm.settings.files import digest, read_toml
-from tbabm.settings.inheritance import under
-from tbabm.settings.matrix import read_age_matrix
-from tbabm.settings.who import read_who
-from tbabm.settings.workforce import read_roster
+from tbabm.inputs.explain import validate
+from tbabm.inputs.files.bundled import ROOT, is_bundled, locate
+from tbabm.inputs.files.text import digest, read_toml
+from tbabm.inputs.people import network
+from tbabm.inputs.people.ages import read_life_table, read_progression
+from tbabm.inputs.people.matrix import read_age_matrix
+from tbabm.inputs.settings import inheritance
+from tbabm.inputs.settings.inheritance import under
+from tbabm.inputs.settings.setting import DEFAULT, Note, Setting
+from tbabm.inputs.settings.who import read_who
+from tbabm.models.city.setting import currency
+from tbabm.models.city.setting.roster import read_roster
 
 #: Each model's module and class of settings, imported only when it is asked for.
 MODELS = {

@@ -7,12 +7,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from tbabm.settings.base import DEFAULT, Note, Setting, Target
-from tbabm.settings.explain import marks as marks_of
-from tbabm.settings.load import Source, load
-from tbabm.settings.network import Network
-from tbabm.settings.units import Unit
-from tbabm.settings.workforce import Roster
+from tbabm.inputs.explain import marks as marks_of
+from tbabm.inputs.people.network import Network
+from tbabm.inputs.settings.load import Source, load
+from tbabm.inputs.settings.setting import DEFAULT, Note, Setting, Target
+from tbabm.inputs.units import Unit
+from tbabm.models.city.setting.roster import Roster
 
 _NOT_PARAMETERS = ("name", "description", "model", "notes", "inputs", "run")
 HEADER = ("Key", "Value", "Unit", "Range", "Source")

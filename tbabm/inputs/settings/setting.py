@@ -8,9 +8,9 @@ from typing import Annotated, Any, ClassVar, Literal, NoReturn, Self, TypeVar
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from tbabm.errors import suggest
-from tbabm.settings.bundled import entries
-from tbabm.settings.explain import validate
-from tbabm.settings.units import CalendarYear, Number, Unit, Whole
+from tbabm.inputs.explain import validate
+from tbabm.inputs.files.bundled import entries
+from tbabm.inputs.units import CalendarYear, Number, Unit, Whole
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from tbabm.settings.base import Note, Setting
-from tbabm.settings.load import leaves
+from tbabm.inputs.settings.load import leaves
+from tbabm.inputs.settings.setting import Note, Setting
 
 
 def _plain(value: Any) -> Any:

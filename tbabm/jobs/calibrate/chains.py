@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tbabm.curve import Floats
+from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError
-from tbabm.experiments.workers import Workers
-from tbabm.home import import_arviz
-from tbabm.inference.posterior import Chart, Posterior, posterior_of
-from tbabm.inference.sampler import Proposal, Stretch, walk
-from tbabm.settings.base import Setting
-from tbabm.streams import generator
+from tbabm.inputs.settings.setting import Setting
+from tbabm.jobs.arviz import import_arviz
+from tbabm.jobs.calibrate.metropolis import Proposal, Stretch, walk
+from tbabm.jobs.calibrate.posterior import Chart, Posterior, posterior_of
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.streams import generator
 
 MAX_R_HAT, MIN_ESS = 1.01, 400
 _THIN, _WARM_UP_ROUNDS, _ROUND = 2, 6, 200

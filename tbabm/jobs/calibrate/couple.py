@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tbabm.curve import Floats
-from tbabm.experiments.engines import run_agents, run_ode
-from tbabm.experiments.workers import Workers
-from tbabm.settings import coupling
-from tbabm.settings.base import Setting
-from tbabm.settings.load import assemble
-from tbabm.settings.scenario import BASELINE
+from tbabm.engines.runs import run_agents, run_ode
+from tbabm.engines.workers.pool import Workers
+from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.inputs.settings.load import assemble
+from tbabm.inputs.settings.setting import Setting
+from tbabm.models.city.setting import coupling
+from tbabm.numerics.curve import Floats
 
 YEARS = (2018, 2025)
 _MAX_TRIALS = 5

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from tbabm.curve import Floats
+from tbabm.engines.runs import run_agents
+from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError
-from tbabm.experiments.engines import run_agents
-from tbabm.experiments.workers import Workers
-from tbabm.inference.posterior import Posterior
-from tbabm.settings.base import Setting
-from tbabm.settings.scenario import BASELINE
-from tbabm.streams import generator
+from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.inputs.settings.setting import Setting
+from tbabm.jobs.calibrate.posterior import Posterior
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.streams import generator
 
 
 def _terms(shares: Floats) -> Floats:

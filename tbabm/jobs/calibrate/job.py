@@ -10,31 +10,31 @@ import pandas as pd
 from pydantic import Field
 
 from tbabm import limits
-from tbabm.curve import Floats
+from tbabm.engines.model import model_of
+from tbabm.engines.ode.flows import SolveError
+from tbabm.engines.refit import anchors, refit
+from tbabm.engines.scenario_checks import beyond_the_ode
+from tbabm.engines.workers.memory import agent_bytes
+from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, keeping_warnings, warn
-from tbabm.experiments.collector import Collector
-from tbabm.experiments.fitness import beyond_the_ode
-from tbabm.experiments.memory import agent_bytes
-from tbabm.experiments.models import model_of
-from tbabm.experiments.refit import anchors, refit
-from tbabm.experiments.request import Request, Seed, given
-from tbabm.experiments.result import Result
-from tbabm.experiments.unused import warn_of_unused
-from tbabm.experiments.workers import Workers
-from tbabm.inference import chains as mcmc
-from tbabm.inference import methods
-from tbabm.inference.couple import couple
-from tbabm.inference.posterior import Posterior
-from tbabm.inference.priors import surprises
-from tbabm.ode.flows import SolveError
+from tbabm.inputs.explain import validate
+from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.inputs.settings.load import Source, assemble, leaves
+from tbabm.inputs.settings.setting import DEFAULT, DRAWN, Note, Section, Setting
+from tbabm.inputs.settings.write import setting_toml
+from tbabm.inputs.units import Whole
+from tbabm.jobs.calibrate import chains as mcmc
+from tbabm.jobs.calibrate import sampling as methods
+from tbabm.jobs.calibrate.couple import couple
+from tbabm.jobs.calibrate.posterior import Posterior
+from tbabm.jobs.calibrate.priors import surprises
+from tbabm.jobs.job import warn_of_unused
+from tbabm.jobs.output import Collector
+from tbabm.jobs.result import Result
+from tbabm.jobs.run.request import Request, Seed, given
+from tbabm.models.city.setting import coupling
+from tbabm.numerics.curve import Floats
 from tbabm.results.manifest import describe
-from tbabm.settings import coupling
-from tbabm.settings.base import DEFAULT, DRAWN, Note, Section, Setting
-from tbabm.settings.explain import validate
-from tbabm.settings.load import Source, assemble, leaves
-from tbabm.settings.scenario import BASELINE
-from tbabm.settings.units import Whole
-from tbabm.settings.write import setting_toml
 
 
 class _Options(Section):

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tbabm.curve import Floats
+from tbabm.numerics.curve import Floats
 
 #: A point's log density, and whatever else should be kept with it.
 Density = Callable[[Floats], tuple[float, Floats]]

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from tbabm.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
-from tbabm.report.contents import Contents
+from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
+from tbabm.results.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
 
 
 def _prior(row: Any) -> str:
@@ -86,8 +86,8 @@ def answer(contents: Contents) -> Answer:
 
 
 def _charts(contents: Contents) -> Iterator[Chart]:
-    from tbabm.report import style
-    from tbabm.report.forest import forest
+    from tbabm.results.report import style
+    from tbabm.results.report.forest import forest
 
     targets = contents.table("targets")
     marks = [" (borrowed)" * bool(t.borrowed_from) for t in contents.setting.targets.values()]

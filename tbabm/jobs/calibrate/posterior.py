@@ -12,13 +12,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from tbabm.curve import Floats
-from tbabm.experiments.refit import anchors, probe_of
-from tbabm.inference.priors import priors_of
-from tbabm.inference.sampler import Proposal
-from tbabm.ode.flows import SolveError
-from tbabm.ode.probe import Probe, find_root, slopes
-from tbabm.settings.base import Setting
+from tbabm.engines.ode.flows import SolveError
+from tbabm.engines.ode.probe import Probe, find_root, slopes
+from tbabm.engines.refit import anchors, probe_of
+from tbabm.inputs.settings.setting import Setting
+from tbabm.jobs.calibrate.metropolis import Proposal
+from tbabm.jobs.calibrate.priors import priors_of
+from tbabm.numerics.curve import Floats
 
 #: A target that the best fit misses by more standard deviations than this pins nothing.
 _REACH = 3.0

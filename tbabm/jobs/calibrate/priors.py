@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from tbabm.engines.model import model_of
 from tbabm.errors import InputError
-from tbabm.experiments.models import model_of
-from tbabm.prior import Prior
-from tbabm.settings.base import Setting, some
-from tbabm.settings.parameters import parameters
+from tbabm.inputs.settings.parameters import parameters
+from tbabm.inputs.settings.setting import Setting, some
+from tbabm.numerics.prior import Prior
 
 #: A run draws the costs itself.
 _NOT_FITTED = ("targets.", "costs.")

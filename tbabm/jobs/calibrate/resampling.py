@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from tbabm.curve import Floats
 from tbabm.errors import InputError
+from tbabm.numerics.curve import Floats
 
 #: From rows of normal scores to each row's misses of the targets. NaN where the model fails.
 Evaluate = Callable[[Floats], Floats]

@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from tbabm.curve import Floats
-from tbabm.experiments.models import model_of
-from tbabm.experiments.workers import Workers
-from tbabm.inference import chains
-from tbabm.inference.emulator import Emulator
-from tbabm.inference.posterior import Posterior, posterior_of
-from tbabm.inference.resampling import Evaluate, resample
-from tbabm.ode.flows import SolveError
-from tbabm.settings.base import Setting
-from tbabm.streams import generator
+from tbabm.engines.model import model_of
+from tbabm.engines.ode.flows import SolveError
+from tbabm.engines.workers.pool import Workers
+from tbabm.inputs.settings.setting import Setting
+from tbabm.jobs.calibrate import chains
+from tbabm.jobs.calibrate.emulator import Emulator
+from tbabm.jobs.calibrate.posterior import Posterior, posterior_of
+from tbabm.jobs.calibrate.resampling import Evaluate, resample
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.streams import generator
 
 DRAWS = 500
 _CHUNK = 50

@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.cluster import vq
 
 from tbabm.errors import InputError, warn
-from tbabm.settings.cells import numbers
-from tbabm.settings.sheets import Sheet, header_key, read_sheet
+from tbabm.inputs.files.cells import numbers
+from tbabm.inputs.files.sheets import Sheet, header_key, read_sheet
 
 SUCCESSES = ("success_new", "success_previous")
 #: The paper's lines: success at 0% urban, and its change with each point.

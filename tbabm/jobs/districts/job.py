@@ -9,20 +9,20 @@ import pandas as pd
 from pydantic import Field
 
 from tbabm.errors import InputError, keeping_warnings, warn
-from tbabm.experiments.collector import Collector
-from tbabm.experiments.request import Seed, given
-from tbabm.experiments.result import Result
-from tbabm.experiments.run import run
-from tbabm.experiments.unused import warn_of_unused
+from tbabm.inputs.explain import validate
+from tbabm.inputs.files.text import digest
+from tbabm.inputs.settings.load import Source, load
+from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.settings.write import scenario_toml
+from tbabm.inputs.units import CalendarYear, Percent, Whole
+from tbabm.jobs.districts import clusters as study
+from tbabm.jobs.job import warn_of_unused
+from tbabm.jobs.output import Collector
+from tbabm.jobs.result import Result
+from tbabm.jobs.run.job import run
+from tbabm.jobs.run.request import Seed, given
+from tbabm.numerics.streams import generator
 from tbabm.results.manifest import describe
-from tbabm.settings.base import Section, Setting
-from tbabm.settings.explain import validate
-from tbabm.settings.files import digest
-from tbabm.settings.load import Source, load
-from tbabm.settings.units import CalendarYear, Percent, Whole
-from tbabm.settings.write import scenario_toml
-from tbabm.streams import generator
-from tbabm.studies import districts as study
 
 _HISTORIES = {
     "success_new": ("new", "recurrence"),

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from tbabm.report.blocks import Answer, Chart, Section, Table, percent
-from tbabm.report.contents import Contents
+from tbabm.results.contents import Contents
+from tbabm.results.report.blocks import Answer, Chart, Section, Table, percent
 
 _CASES = {"success_new": "new cases", "success_previous": "previously treated cases"}
 
@@ -45,8 +45,8 @@ def answer(contents: Contents) -> Answer:
 
 
 def sections(contents: Contents) -> Iterator[Section]:
-    from tbabm.report import style
-    from tbabm.report.curves import curve
+    from tbabm.results.report import style
+    from tbabm.results.report.curves import curve
 
     table, lines = contents.table("districts"), contents.table("regression").set_index("measure")
     charts = []

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.curve import Floats
-from tbabm.inference.survey import HIDDEN, LEFT, WRONG, Survey
-from tbabm.jit import njit
+from tbabm.jobs.fit.surveys.survey import HIDDEN, LEFT, WRONG, Survey
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.jit import njit
 
 Whole = NDArray[np.int64]
 #: A cell that is held at a value while the others are fitted.

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tbabm.analysis.survival import KaplanMeier
-from tbabm.curve import Floats
-from tbabm.experiments.workers import Workers
-from tbabm.inference.em import Layout, Likelihood, Maximum
-from tbabm.inference.intervals import Uncertainty, wilson
-from tbabm.inference.survey import CENSORED, LEFT, Survey
-from tbabm.streams import generator
+from tbabm.engines.workers.pool import Workers
+from tbabm.jobs.fit.em import Layout, Likelihood, Maximum
+from tbabm.jobs.fit.intervals import Uncertainty, wilson
+from tbabm.jobs.fit.surveys.survey import CENSORED, LEFT, Survey
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.streams import generator
+from tbabm.numerics.survival import KaplanMeier
 
 _RESAMPLES_PER_TASK = 100
 #: The share of visits that end in leaving. It follows from the hazards, so no setting holds it.

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize
 
-from tbabm.curve import Floats
-from tbabm.inference.survey import LEFT, WRONG, Survey
-from tbabm.providers.waits import survival
+from tbabm.jobs.fit.surveys.survey import LEFT, WRONG, Survey
+from tbabm.models.city.providers.waits import survival
+from tbabm.numerics.curve import Floats
 
 #: Each family, and the shapes that a setting allows it.
 _SHAPES = {"exponential": None, "weibull": (0.1, 20), "gamma": (0.1, 20), "lognormal": (0.1, 4)}

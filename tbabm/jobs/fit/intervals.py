@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from tbabm.curve import Floats
-from tbabm.inference.em import MAX_RATE_PER_DAY, Likelihood, Maximum
-from tbabm.inference.survey import CORRECT, HIDDEN, LEFT, WRONG
+from tbabm.jobs.fit.em import MAX_RATE_PER_DAY, Likelihood, Maximum
+from tbabm.jobs.fit.surveys.survey import CORRECT, HIDDEN, LEFT, WRONG
+from tbabm.numerics.curve import Floats
 
 #: An expected count below this is zero, approached slowly.
 _NOTHING = 1e-5

@@ -12,23 +12,23 @@ import pandas as pd
 from pydantic import Field
 
 from tbabm import limits
+from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, keeping_warnings, warn
-from tbabm.experiments.collector import Collector
-from tbabm.experiments.request import Seed, given
-from tbabm.experiments.result import Result
-from tbabm.experiments.workers import Workers
-from tbabm.inference import estimates
-from tbabm.inference.em import Likelihood, Maximum
-from tbabm.inference.export import LENDER, ProviderFile, lender
-from tbabm.inference.families import compare_families
-from tbabm.inference.outliers import outlier_warnings
-from tbabm.inference.reading import SurveySource, read_survey
-from tbabm.inference.survey import HIDDEN, Survey
+from tbabm.inputs.explain import validate
+from tbabm.inputs.files.text import digest
+from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.units import Whole
+from tbabm.jobs.fit import estimates
+from tbabm.jobs.fit.em import Likelihood, Maximum
+from tbabm.jobs.fit.families import compare_families
+from tbabm.jobs.fit.outliers import outlier_warnings
+from tbabm.jobs.fit.provider_file import LENDER, ProviderFile, lender
+from tbabm.jobs.fit.surveys.reading import SurveySource, read_survey
+from tbabm.jobs.fit.surveys.survey import HIDDEN, Survey
+from tbabm.jobs.output import Collector
+from tbabm.jobs.result import Result
+from tbabm.jobs.run.request import Seed, given
 from tbabm.results.manifest import describe
-from tbabm.settings.base import Section
-from tbabm.settings.explain import validate
-from tbabm.settings.files import digest
-from tbabm.settings.units import Whole
 
 
 class _Options(Section):

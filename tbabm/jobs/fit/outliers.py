@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from tbabm.curve import Floats
-from tbabm.inference.em import Likelihood
-from tbabm.inference.estimates import cells, positive_mean, waiting
-from tbabm.inference.survey import HIDDEN, Survey
+from tbabm.jobs.fit.em import Likelihood
+from tbabm.jobs.fit.estimates import cells, positive_mean, waiting
+from tbabm.jobs.fit.surveys.survey import HIDDEN, Survey
+from tbabm.numerics.curve import Floats
 
 #: Each of a survey's durations, and what a user calls it.
 _DURATIONS = {

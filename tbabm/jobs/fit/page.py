@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tbabm.report.blocks import Answer, Section, Table, number
-from tbabm.report.contents import Contents
+from tbabm.results.contents import Contents
+from tbabm.results.report.blocks import Answer, Section, Table, number
 
 _ROWS = {
     "first_visit": "First visit",
@@ -77,7 +77,7 @@ def _families(durations: pd.DataFrame) -> Iterator[Table]:
 
 
 def sections(contents: Contents) -> Iterator[Section]:
-    from tbabm.report.forest import table_charts
+    from tbabm.results.report.forest import table_charts
 
     table = contents.table("estimates").rename(columns={"estimate": "value"})
     table["label"] = (table["provider"] + " → " + table["next_provider"]).fillna(table["provider"])

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tbabm.inference.em import MAX_RATE_PER_DAY, Likelihood, Maximum
-from tbabm.inference.estimates import LEAVING
-from tbabm.inference.families import RIVALS, Spells, matching_means
-from tbabm.settings.base import Note
-from tbabm.settings.bundled import ROOT
-from tbabm.settings.load import Draft
-from tbabm.settings.write import to_toml
+from tbabm.inputs.files.bundled import ROOT
+from tbabm.inputs.settings.load import Draft
+from tbabm.inputs.settings.setting import Note
+from tbabm.inputs.settings.write import to_toml
+from tbabm.jobs.fit.em import MAX_RATE_PER_DAY, Likelihood, Maximum
+from tbabm.jobs.fit.estimates import LEAVING
+from tbabm.jobs.fit.families import RIVALS, Spells, matching_means
 
 #: The bundled setting whose table lends what a survey has no days for.
 LENDER = "mumbai"

@@ -10,29 +10,29 @@ import pyarrow as pa
 from pydantic import Field
 
 from tbabm import limits
-from tbabm.analysis.episodes import as_survey, episodes
+from tbabm.engines.runs import collector_paused, pathway_setting
+from tbabm.engines.scenario_checks import check_scenario
+from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, keeping_warnings, warn
-from tbabm.experiments import dates
-from tbabm.experiments.collector import Collector
-from tbabm.experiments.engines import collector_paused, pathway_setting
-from tbabm.experiments.fitness import check_scenario
-from tbabm.experiments.request import Scenarios, Seed, given
-from tbabm.experiments.result import Result
-from tbabm.experiments.workers import Workers
-from tbabm.providers.chain import expected_pathway
-from tbabm.providers.timeline import FULL_SCALE, Timeline
+from tbabm.inputs.explain import validate
+from tbabm.inputs.scenarios import warnings as dates
+from tbabm.inputs.scenarios.intervention import Change, Intervention
+from tbabm.inputs.scenarios.scenario import BASELINE, Scenario, load_scenarios
+from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
+from tbabm.inputs.settings.load import Source, load
+from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.units import DAYS_PER_YEAR, Whole
+from tbabm.jobs.output import Collector
+from tbabm.jobs.result import Result
+from tbabm.jobs.run.request import Scenarios, Seed, given
+from tbabm.models.city.cohort import FOLLOW_UP_YEARS, CohortModel
+from tbabm.models.city.providers.chain import expected_pathway
+from tbabm.models.city.setting import PathwaySetting
 from tbabm.results.events import encode, placed
 from tbabm.results.manifest import describe
 from tbabm.results.store import to_frame
 from tbabm.results.summary import COLUMNS, over_patients
-from tbabm.settings.base import Section
-from tbabm.settings.explain import validate
-from tbabm.settings.interventions import Change, Intervention
-from tbabm.settings.load import Source, load
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.scenario import BASELINE, Scenario, load_scenarios
-from tbabm.settings.units import DAYS_PER_YEAR, Whole
-from tbabm.simulation.cohort import FOLLOW_UP_YEARS, CohortModel
+from tbabm.results.traces.episodes import as_survey, episodes
 
 #: Patients in one task, and on one clock. SimPy slows down as its queue grows.
 _TASK, _BATCH = 20_000, 1000

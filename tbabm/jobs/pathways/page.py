@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from tbabm.report.blocks import Answer, Section, Table, number, percent, with_range
-from tbabm.report.contents import Contents
+from tbabm.results.contents import Contents
+from tbabm.results.report.blocks import Answer, Section, Table, number, percent, with_range
 
 _LABELS = {
     "diagnostic_delay_days": "Days to diagnosis",
@@ -38,6 +38,6 @@ def answer(contents: Contents) -> Answer:
 
 
 def sections(contents: Contents) -> Iterator[Section]:
-    from tbabm.report import patients
+    from tbabm.results.report import patients
 
     return patients.sections(contents)

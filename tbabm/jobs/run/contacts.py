@@ -5,14 +5,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from tbabm.agents.contacts import LAYERS
-from tbabm.agents.population import ID_STRIDE
+from tbabm.engines.agents.contacts import LAYERS
+from tbabm.engines.agents.population import ID_STRIDE
+from tbabm.engines.model import model_of
 from tbabm.errors import InputError
-from tbabm.experiments.models import model_of
-from tbabm.experiments.plan import Plan
-from tbabm.experiments.request import from_manifest
-from tbabm.providers.timeline import Timeline
-from tbabm.report.contents import Contents
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.jobs.run.request import from_manifest
+from tbabm.jobs.run.task_list import Plan
+from tbabm.results.contents import Contents
 from tbabm.results.manifest import MANIFEST
 
 

@@ -11,16 +11,16 @@ import pandas as pd
 from pydantic import model_validator
 
 from tbabm.errors import InputError, suggest
-from tbabm.experiments.result import open as open_result
-from tbabm.prior import Prior
+from tbabm.inputs.files.bundled import ROOT
+from tbabm.inputs.settings.load import load
+from tbabm.inputs.settings.parameters import Parameter, parameters
+from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.units import Number
+from tbabm.jobs.result import open as open_result
+from tbabm.models.city.setting import coupling
+from tbabm.numerics.prior import Prior
+from tbabm.numerics.streams import generator
 from tbabm.results.tables import from_csv
-from tbabm.settings import coupling
-from tbabm.settings.base import Section, Setting
-from tbabm.settings.bundled import ROOT
-from tbabm.settings.load import load
-from tbabm.settings.parameters import Parameter, parameters
-from tbabm.settings.units import Number
-from tbabm.streams import generator
 
 BUNDLED = ROOT / "config" / "posteriors"
 #: What the ODE does not see, and so cannot have been fitted under.

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from tbabm.engines.runs import Yearly
+from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, warn
-from tbabm.experiments import doubts
-from tbabm.experiments.collector import Collector
-from tbabm.experiments.engines import Yearly
-from tbabm.experiments.plan import Plan
-from tbabm.experiments.request import Request
-from tbabm.experiments.result import Result
-from tbabm.experiments.tasks import run_task
-from tbabm.experiments.workers import Workers
+from tbabm.jobs.output import Collector
+from tbabm.jobs.result import Result
+from tbabm.jobs.run import warnings as doubts
+from tbabm.jobs.run.request import Request
+from tbabm.jobs.run.task import run_task
+from tbabm.jobs.run.task_list import Plan
 from tbabm.results.events import encode, placed
 from tbabm.results.store import Log
 from tbabm.results.summary import by_point, split_uncertainty, summarise_cuts, summarise_run

@@ -8,17 +8,17 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tbabm.engines.workers import memory
+from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, keeping_warnings
-from tbabm.experiments import memory
-from tbabm.experiments.request import Request, Scenarios, amend, from_manifest, from_source, given
-from tbabm.experiments.rerun import rerun
-from tbabm.experiments.workers import Workers
+from tbabm.inputs.settings.load import Source
+from tbabm.jobs.run.request import Request, Scenarios, amend, from_manifest, from_source, given
+from tbabm.jobs.run.rerun import rerun
+from tbabm.models.city.setting.currency import check_currency
 from tbabm.results.manifest import read_manifest
-from tbabm.settings.currency import check_currency
-from tbabm.settings.load import Source
 
 if TYPE_CHECKING:
-    from tbabm.experiments.result import Result
+    from tbabm.jobs.result import Result
 
 #: What every model reports besides its `MEASURES`, such as counts and costs.
 _OTHER_MEASURES = 10
@@ -92,6 +92,6 @@ def run(
         check_currency(request.setting, str(setting))  # only now, as a change may give the rate
     _fit(workers := Workers(jobs, progress, scheduler), request)
 
-    from tbabm.experiments.execute import execute
+    from tbabm.jobs.run.execute import execute
 
     return execute(request, asked, workers, out, force, resume)

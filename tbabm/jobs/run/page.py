@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tbabm.report import costs
-from tbabm.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
-from tbabm.report.contents import Contents
-from tbabm.report.sweep import MDR_CUT, response_charts, sweep_tables
+from tbabm.jobs.run.sweep_page import MDR_CUT, response_charts, sweep_tables
+from tbabm.models.city.costs import page as costs
+from tbabm.models.city.setting.coupling import contact_factor
+from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
+from tbabm.results.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
 from tbabm.results.summary import BURDENS
-from tbabm.settings.coupling import contact_factor
 
 _CURVES = ("incidence", "tb_mortality", "prevalence", "dr_incidence")
 
@@ -177,8 +177,8 @@ def answer(contents: Contents) -> Answer:
 
 
 def sections(contents: Contents) -> Iterator[Section]:
-    from tbabm.report import patients
-    from tbabm.report.curves import curve
+    from tbabm.results.report import patients
+    from tbabm.results.report.curves import curve
 
     yearly, ode = contents.table("yearly"), contents.tables.get("ode")
     caption = ""

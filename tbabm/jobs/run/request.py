@@ -11,15 +11,15 @@ from pydantic import Field, model_validator
 
 from tbabm import limits
 from tbabm.errors import InputError
+from tbabm.inputs.explain import validate
+from tbabm.inputs.files.bundled import locate
+from tbabm.inputs.files.text import digest, read_toml
+from tbabm.inputs.scenarios.scenario import Scenario, ScenarioSource, build_scenario, load_scenarios
+from tbabm.inputs.settings.load import Draft, Source, label, leaves, load, restore
+from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.units import CalendarYear, Whole
+from tbabm.models.city.setting.currency import RATE
 from tbabm.results.manifest import Manifest
-from tbabm.settings.base import Section, Setting
-from tbabm.settings.bundled import locate
-from tbabm.settings.currency import RATE
-from tbabm.settings.explain import validate
-from tbabm.settings.files import digest, read_toml
-from tbabm.settings.load import Draft, Source, label, leaves, load, restore
-from tbabm.settings.scenario import Scenario, ScenarioSource, build_scenario, load_scenarios
-from tbabm.settings.units import CalendarYear, Whole
 
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Scenarios = Iterable[ScenarioSource] | ScenarioSource

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import tbabm
 from tbabm.errors import InputError
-from tbabm.experiments.request import from_manifest, given
-from tbabm.experiments.unused import repeating
+from tbabm.jobs.job import repeating
+from tbabm.jobs.run.request import from_manifest, given
 from tbabm.results.manifest import read_manifest
 
 if TYPE_CHECKING:
-    from tbabm.experiments.result import Result
+    from tbabm.jobs.result import Result
 
 _COMMANDS = ("pathways", "fit", "validate", "calibrate", "sensitivity", "districts")
 

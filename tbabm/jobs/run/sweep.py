@@ -6,11 +6,11 @@ from itertools import combinations, product
 from typing import Any
 
 from tbabm.errors import InputError, muted, suggest, warn
-from tbabm.settings.base import Setting
-from tbabm.settings.interventions import Intervention
-from tbabm.settings.load import load
-from tbabm.settings.parameters import parameters
-from tbabm.settings.scenario import Scenario, build_scenario
+from tbabm.inputs.scenarios.intervention import Intervention
+from tbabm.inputs.scenarios.scenario import Scenario, build_scenario
+from tbabm.inputs.settings.load import load
+from tbabm.inputs.settings.parameters import parameters
+from tbabm.inputs.settings.setting import Setting
 
 
 @dataclass(frozen=True)

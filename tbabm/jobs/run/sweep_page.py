@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from tbabm.report import costs
-from tbabm.report.blocks import Chart, Table, number, percent, with_range
-from tbabm.report.contents import Contents
+from tbabm.models.city.costs import page as costs
+from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
+from tbabm.results.report.blocks import Chart, Table, number, percent, with_range
 
 MDR_CUT = "infectious_dr_prevalence_cut_pct"
 
@@ -89,9 +89,9 @@ def _lines(rows: pd.DataFrame, others: list[str]) -> dict[str, pd.DataFrame]:
 
 
 def response_charts(contents: Contents, band: str) -> Iterator[Chart]:
-    from tbabm.report import style
-    from tbabm.report.curves import add_band
-    from tbabm.report.forest import forest
+    from tbabm.results.report import style
+    from tbabm.results.report.curves import add_band
+    from tbabm.results.report.forest import forest
 
     key, *others = contents.manifest.options["sweep"]
     summary = contents.table("summary")

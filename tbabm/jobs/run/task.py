@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from tbabm.experiments.engines import Draw, Yearly, run_agents, run_ode
-from tbabm.experiments.models import model_of
-from tbabm.experiments.refit import refit
-from tbabm.experiments.request import Options
+from tbabm.engines.model import model_of
+from tbabm.engines.refit import refit
+from tbabm.engines.runs import Draw, Yearly, run_agents, run_ode
+from tbabm.inputs.scenarios.scenario import Scenario
+from tbabm.inputs.settings.setting import Setting
+from tbabm.jobs.run.request import Options
 from tbabm.results.events import parquet, placed
 from tbabm.results.folder import atomically
 from tbabm.results.measures import USAGE
-from tbabm.settings.base import Setting
-from tbabm.settings.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tbabm.engines.refit import anchors
+from tbabm.engines.runs import Yearly
+from tbabm.engines.scenario_checks import beyond_the_ode, check_scenario
 from tbabm.errors import InputError
-from tbabm.experiments import sweep
-from tbabm.experiments.draws import Draws, read_calibration
-from tbabm.experiments.engines import Yearly
-from tbabm.experiments.fitness import beyond_the_ode, check_scenario
-from tbabm.experiments.refit import anchors
-from tbabm.experiments.request import Request
-from tbabm.experiments.tasks import Task
+from tbabm.inputs.explain import validate
+from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
+from tbabm.inputs.settings.parameters import parameters
+from tbabm.inputs.settings.setting import Setting
+from tbabm.jobs.run import sweep
+from tbabm.jobs.run.draws import Draws, read_calibration
+from tbabm.jobs.run.request import Request
+from tbabm.jobs.run.task import Task
 from tbabm.results.manifest import Manifest, describe
-from tbabm.settings.base import Setting
-from tbabm.settings.explain import validate
-from tbabm.settings.parameters import parameters
-from tbabm.settings.scenario import BASELINE, Scenario
 
 
 class Plan:

@@ -7,18 +7,18 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from tbabm.experiments import dates
-from tbabm.experiments.engines import Draw, solve_ode
-from tbabm.experiments.models import model_of
-from tbabm.experiments.plan import Plan
-from tbabm.experiments.request import Options
-from tbabm.formula import Evaluator
-from tbabm.providers.timeline import Timeline
+from tbabm.engines.model import model_of
+from tbabm.engines.runs import Draw, solve_ode
+from tbabm.inputs.scenarios import warnings as dates
+from tbabm.inputs.scenarios.intervention import Change
+from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.settings.setting import Setting
+from tbabm.jobs.run.request import Options
+from tbabm.jobs.run.task_list import Plan
+from tbabm.numerics.formula import Evaluator
 from tbabm.results.measures import PER_100K
 from tbabm.results.summary import BURDENS
-from tbabm.settings.base import Setting
-from tbabm.settings.interventions import Change
-from tbabm.settings.scenario import BASELINE
 
 #: How many draws, and how many swept settings, are held against the targets.
 _SAMPLE = 15

@@ -9,22 +9,22 @@ from pydantic import Field
 from scipy import stats
 
 from tbabm import limits
+from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, keeping_warnings, suggest, warn
-from tbabm.experiments.collector import Collector
-from tbabm.experiments.draws import Draws, read_calibration
-from tbabm.experiments.plan import Plan
-from tbabm.experiments.request import Request, Scenarios, Seed, given
-from tbabm.experiments.result import Result
-from tbabm.experiments.tasks import run_task
-from tbabm.experiments.unused import warn_of_unused
-from tbabm.experiments.workers import Workers
+from tbabm.inputs.explain import validate
+from tbabm.inputs.scenarios.scenario import load_scenarios
+from tbabm.inputs.settings.load import Source, load
+from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.units import Whole
+from tbabm.jobs.job import warn_of_unused
+from tbabm.jobs.output import Collector
+from tbabm.jobs.result import Result
+from tbabm.jobs.run.draws import Draws, read_calibration
+from tbabm.jobs.run.request import Request, Scenarios, Seed, given
+from tbabm.jobs.run.task import run_task
+from tbabm.jobs.run.task_list import Plan
 from tbabm.results.manifest import describe
 from tbabm.results.summary import BURDENS, by_replicate
-from tbabm.settings.base import Section
-from tbabm.settings.explain import validate
-from tbabm.settings.load import Source, load
-from tbabm.settings.scenario import load_scenarios
-from tbabm.settings.units import Whole
 
 
 class _Options(Section):

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tbabm.report.blocks import Answer, Chart, Section, Table
-from tbabm.report.contents import Contents
+from tbabm.results.contents import Contents
+from tbabm.results.report.blocks import Answer, Chart, Section, Table
 
 
 def _table(rows: pd.DataFrame, caption: str = "") -> Table:
@@ -33,7 +33,7 @@ def answer(contents: Contents) -> Answer:
 
 
 def sections(contents: Contents) -> Iterator[Section]:
-    from tbabm.report import style
+    from tbabm.results.report import style
 
     top = contents.table("prcc").head(15)
     figure = style.figure("Partial rank correlation", height=90 + 28 * len(top))

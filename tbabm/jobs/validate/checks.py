@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tbabm.formula import value_at
-from tbabm.inference.em import Likelihood
-from tbabm.inference.estimates import LEAVING, estimate, waiting
-from tbabm.inference.survey import CORRECT, LEFT, WRONG, Survey
-from tbabm.providers.chain import expected_pathway
-from tbabm.providers.practice import as_hazards, usual_practice
-from tbabm.providers.seeking import choice_shares
-from tbabm.providers.timeline import FULL_SCALE, Timeline
-from tbabm.settings.base import Note
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.units import DAYS_PER_YEAR
+from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
+from tbabm.inputs.settings.setting import Note
+from tbabm.inputs.units import DAYS_PER_YEAR
+from tbabm.jobs.fit.em import Likelihood
+from tbabm.jobs.fit.estimates import LEAVING, estimate, waiting
+from tbabm.jobs.fit.surveys.survey import CORRECT, LEFT, WRONG, Survey
+from tbabm.models.city.providers.chain import expected_pathway
+from tbabm.models.city.providers.choice import choice_shares
+from tbabm.models.city.providers.practice import as_hazards, usual_practice
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.numerics.formula import value_at
 
 ODE_MEASURES = ("incidence", "prevalence", "tb_mortality", "dr_share")
 

@@ -10,32 +10,32 @@ import pandas as pd
 from pydantic import Field
 
 from tbabm import limits
-from tbabm.analysis.episodes import as_survey
+from tbabm.engines.runs import pathway_setting, run_ode
+from tbabm.engines.workers.memory import agent_bytes
+from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, keeping_warnings, muted, suggest, warn
-from tbabm.experiments.collector import Collector
-from tbabm.experiments.engines import pathway_setting, run_ode
-from tbabm.experiments.memory import agent_bytes
-from tbabm.experiments.pathways import Cohort, cohorts, follow
-from tbabm.experiments.request import Request, Seed, given
-from tbabm.experiments.result import Result
-from tbabm.experiments.run import run
-from tbabm.experiments.workers import Workers
-from tbabm.inference import checks
-from tbabm.inference.estimates import waiting
-from tbabm.inference.fit import survey_inputs
-from tbabm.inference.outliers import outlier_warnings
-from tbabm.inference.reading import SurveySource, read_survey
-from tbabm.inference.survey import Survey, from_simulation
+from tbabm.inputs import explain
+from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.inputs.settings.load import Source, load
+from tbabm.inputs.settings.parameters import parameters
+from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.units import Factor, Whole
+from tbabm.jobs.fit.estimates import waiting
+from tbabm.jobs.fit.job import survey_inputs
+from tbabm.jobs.fit.outliers import outlier_warnings
+from tbabm.jobs.fit.surveys.reading import SurveySource, read_survey
+from tbabm.jobs.fit.surveys.survey import Survey, from_simulation
+from tbabm.jobs.output import Collector
+from tbabm.jobs.pathways.job import Cohort, cohorts, follow
+from tbabm.jobs.result import Result
+from tbabm.jobs.run.job import run
+from tbabm.jobs.run.request import Request, Seed, given
+from tbabm.jobs.validate import checks
+from tbabm.numerics.streams import generator
 from tbabm.results.manifest import describe
 from tbabm.results.store import to_frame
 from tbabm.results.summary import by_replicate
-from tbabm.settings import explain
-from tbabm.settings.base import Section, Setting
-from tbabm.settings.load import Source, load
-from tbabm.settings.parameters import parameters
-from tbabm.settings.scenario import BASELINE
-from tbabm.settings.units import Factor, Whole
-from tbabm.streams import generator
+from tbabm.results.traces.episodes import as_survey
 
 #: The chance that a sound engine fails any of its checks, and that a true table fails a survey's.
 FALSE_ALARM = 0.01

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from tbabm.report.blocks import Answer, Chart, Section, Table
-from tbabm.report.contents import Contents
+from tbabm.results.contents import Contents
+from tbabm.results.report.blocks import Answer, Chart, Section, Table
 
 
 def _figure(value: float) -> str:
@@ -53,8 +53,8 @@ def answer(contents: Contents) -> Answer:
 
 
 def sections(contents: Contents) -> Iterator[Section]:
-    from tbabm.report import style
-    from tbabm.report.forest import table_charts
+    from tbabm.results.report import style
+    from tbabm.results.report.forest import table_charts
 
     checks = contents.table("checks")
     cells = checks[checks["measure"].str.startswith("providers.")]

@@ -2,14 +2,14 @@
 
 import math
 
-from tbabm.agents.case import Episode, Stage
-from tbabm.agents.patient import Patient
-from tbabm.agents.rates import Rates
-from tbabm.providers.provider import HealthSystem
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.simulation.clock import ClockedModel
-from tbabm.streams import derive, root_key
+from tbabm.engines.agents.case import Episode, Stage
+from tbabm.engines.agents.clock import ClockedModel
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.city.health_system import HealthSystem
+from tbabm.models.city.patient import Patient
+from tbabm.models.city.rates import Rates
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.numerics.streams import derive, root_key
 
 #: The date of every first visit, and how long patients are followed.
 COHORT_START, FOLLOW_UP_YEARS = 2018.0, 100.0

@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tbabm.formula import Quantity, people, ratio, total
-from tbabm.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
-from tbabm.providers.practice import Practice, as_hazards, course_rate, practices
-from tbabm.providers.recruitment import practice_shares
-from tbabm.providers.screening import finding_rate
-from tbabm.providers.seeking import choice_shares, first_visit_rate, next_visit_rate
-from tbabm.providers.timeline import Timeline
-from tbabm.providers.waits import EXPONENTIAL, race
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.providers import public_standard
-from tbabm.settings.units import MONTHS_PER_YEAR
+from tbabm.engines.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.units import MONTHS_PER_YEAR
+from tbabm.models.city.interventions.engagement import practice_shares
+from tbabm.models.city.interventions.screening import finding_rate
+from tbabm.models.city.providers.choice import choice_shares, first_visit_rate, next_visit_rate
+from tbabm.models.city.providers.practice import Practice, as_hazards, course_rate, practices
+from tbabm.models.city.providers.waits import EXPONENTIAL, race
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.setting.table import public_standard
+from tbabm.numerics.formula import Quantity, people, ratio, total
 
 STRAINS = ("DS", "DR")
 RECOVERED = ("recovered_high", "recovered_low", "recovered_stable")

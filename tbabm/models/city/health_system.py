@@ -7,19 +7,19 @@ import mesa
 import numpy as np
 import simpy
 
-from tbabm.curve import Choice, Curve, Floats
-from tbabm.formula import Quantity, value_at
-from tbabm.providers.capacity import Slots, slots_for
-from tbabm.providers.practice import Practice, engagements, practices
-from tbabm.providers.recruitment import turns
-from tbabm.providers.seeking import choice_shares
-from tbabm.providers.timeline import Timeline
-from tbabm.providers.workforce import providers_of
-from tbabm.settings.interventions import Engagement
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.providers import public_standard
-from tbabm.settings.units import DAYS_PER_YEAR
-from tbabm.streams import ENGAGEMENT, generator, luck
+from tbabm.inputs.scenarios.intervention import Engagement
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.units import DAYS_PER_YEAR
+from tbabm.models.city.interventions.engagement import turns
+from tbabm.models.city.providers.capacity import Slots, slots_for
+from tbabm.models.city.providers.choice import choice_shares
+from tbabm.models.city.providers.practice import Practice, engagements, practices
+from tbabm.models.city.providers.workforce import providers_of
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.setting.table import public_standard
+from tbabm.numerics.curve import Choice, Curve, Floats
+from tbabm.numerics.formula import Quantity, value_at
+from tbabm.numerics.streams import ENGAGEMENT, generator, luck
 
 Tabulate = Callable[[Quantity], Curve]
 

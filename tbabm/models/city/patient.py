@@ -5,13 +5,13 @@ import math
 from math import log
 from typing import Protocol
 
-from tbabm.agents.case import Case, Episode, Host, Stage, Story
-from tbabm.agents.rates import Rates
-from tbabm.curve import Curve
-from tbabm.providers.practice import Practice
-from tbabm.providers.provider import HealthSystem, Provider
-from tbabm.providers.waits import Shape
-from tbabm.streams import COURSE, DIAGNOSIS, FATE, VISIT, WAIT, luck
+from tbabm.engines.agents.case import Case, Episode, Host, Stage, Story
+from tbabm.models.city.health_system import HealthSystem, Provider
+from tbabm.models.city.providers.practice import Practice
+from tbabm.models.city.providers.waits import Shape
+from tbabm.models.city.rates import Rates
+from tbabm.numerics.curve import Curve
+from tbabm.numerics.streams import COURSE, DIAGNOSIS, FATE, VISIT, WAIT, luck
 
 _NO_QUEUE = contextlib.nullcontext()
 

@@ -1,13 +1,13 @@
 """The pathway model's rates and shares, tabulated for the years of one run."""
 
-from tbabm.formula import maximum
-from tbabm.providers.practice import course_rate
-from tbabm.providers.provider import Tabulate
-from tbabm.providers.seeking import first_visit_rate, next_visit_rate
-from tbabm.providers.timeline import Timeline
-from tbabm.providers.waits import EXPONENTIAL, Shape
-from tbabm.settings.coupling import contact_factor
-from tbabm.settings.pathway import PathwaySetting
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.city.health_system import Tabulate
+from tbabm.models.city.providers.choice import first_visit_rate, next_visit_rate
+from tbabm.models.city.providers.practice import course_rate
+from tbabm.models.city.providers.waits import EXPONENTIAL, Shape
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.setting.coupling import contact_factor
+from tbabm.numerics.formula import maximum
 
 
 class Rates:

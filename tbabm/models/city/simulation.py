@@ -6,27 +6,27 @@ from math import log
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.agents.ageing import fast_risk, lifetimes, relative
-from tbabm.agents.case import Case, Episode
-from tbabm.agents.contacts import ContactLayers
-from tbabm.agents.infection import INFECTED
-from tbabm.agents.outreach import Screener, Tracer
-from tbabm.agents.patient import Patient
-from tbabm.agents.population import Population
-from tbabm.agents.rates import Rates
-from tbabm.agents.transmission import Rules, Transmission
-from tbabm.analysis.costs import usage, years_lost
-from tbabm.curve import Curve, Floats, steps
-from tbabm.ode.pathway import ACTIVE as ACTIVE_STAGES
-from tbabm.ode.pathway import FATES, State
-from tbabm.providers.provider import HealthSystem
-from tbabm.providers.timeline import Timeline
-from tbabm.providers.waits import EXPONENTIAL, Shape, times_spent
+from tbabm.engines.agents.ageing import fast_risk, lifetimes, relative
+from tbabm.engines.agents.case import Case, Episode
+from tbabm.engines.agents.contacts import ContactLayers
+from tbabm.engines.agents.epidemic import EpidemicModel
+from tbabm.engines.agents.infection import INFECTED
+from tbabm.engines.agents.population import Population
+from tbabm.engines.agents.transmission import Rules, Transmission
+from tbabm.inputs.scenarios.intervention import ContactTracing, Screening
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.city.costs.usage import usage, years_lost
+from tbabm.models.city.flows import ACTIVE as ACTIVE_STAGES
+from tbabm.models.city.flows import FATES, State
+from tbabm.models.city.health_system import HealthSystem
+from tbabm.models.city.interventions.tracing import Screener, Tracer
+from tbabm.models.city.patient import Patient
+from tbabm.models.city.providers.waits import EXPONENTIAL, Shape, times_spent
+from tbabm.models.city.rates import Rates
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.numerics.curve import Curve, Floats, steps
+from tbabm.numerics.streams import RELAPSE, WAIT, derive_all, generator, luck, root_key
 from tbabm.results.measures import by_year
-from tbabm.settings.interventions import ContactTracing, Screening
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.simulation.epidemic import EpidemicModel
-from tbabm.streams import RELAPSE, WAIT, derive_all, generator, luck, root_key
 
 
 class CityModel(EpidemicModel):

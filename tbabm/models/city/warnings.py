@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.interventions import Change, ContactTracing, Engagement
-from tbabm.settings.pathway import PathwaySetting
+from tbabm.inputs.scenarios.intervention import Change, ContactTracing, Engagement
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.city.setting import PathwaySetting
 
 _DEFAULT_CURES = (
     "this setting counts resistant patients who default as cured (treatment.dr_default_stays_sick "

@@ -5,11 +5,11 @@ import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from tbabm.engines.ode.flows import Flow, FlowModel, flux, usual_measures
 from tbabm.errors import InputError, suggest
-from tbabm.formula import TIME, Quantity, exp, log, maximum, minimum, people, ramp, ratio
-from tbabm.ode.flows import Flow, FlowModel, flux, usual_measures
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.declared import DeclaredSetting
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.declared.setting import DeclaredSetting
+from tbabm.numerics.formula import TIME, Quantity, exp, log, maximum, minimum, people, ramp, ratio
 
 _OPERATORS: dict[type, Callable[..., Quantity]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: ratio, ast.USub: operator.neg,

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tbabm.errors import suggest
-from tbabm.settings.base import Named, Section, Setting
-from tbabm.settings.units import Date, Number, Unit
+from tbabm.inputs.settings.setting import Named, Section, Setting
+from tbabm.inputs.units import Date, Number, Unit
 
 Amount = Annotated[Number, Field(ge=0, le=1e12), Unit("as declared")]
 

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from itertools import product
 
-from tbabm.formula import Quantity, exp, log, maximum, people, ramp, total
-from tbabm.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
-from tbabm.providers.timeline import Timeline
+from tbabm.engines.ode import demography
+from tbabm.engines.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.units import MONTHS_PER_YEAR
+from tbabm.models.hiv_xdr.setting import HivXdrSetting
+from tbabm.numerics.formula import Quantity, exp, log, maximum, people, ramp, total
 from tbabm.results.measures import PER_100K
-from tbabm.settings.hiv_xdr import HivXdrSetting
-from tbabm.settings.units import MONTHS_PER_YEAR
-from tbabm.studies import demography
 
 P = Timeline[HivXdrSetting]
 #: What becomes of those who start a course: `success`, `death`, or the strain that stays active.

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tbabm.settings.base import DEFAULT, Section, Setting
-from tbabm.settings.national import Demography
-from tbabm.settings.pathway import ROUNDING, Course
-from tbabm.settings.units import Date, Factor, Number, PerYear, Share, Unit
+from tbabm.inputs.people.national import Demography
+from tbabm.inputs.settings.setting import DEFAULT, Section, Setting
+from tbabm.inputs.units import Date, Factor, Number, PerYear, Share, Unit
+from tbabm.models.city.setting import ROUNDING, Course
 
 Ratio = Annotated[Number, Field(ge=0.01, le=100), Unit("relative risk")]
 Yearly = Annotated[Number, Field(ge=0, le=1), Unit("probability a year")]

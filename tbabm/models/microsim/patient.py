@@ -5,12 +5,12 @@ from bisect import bisect_right
 from math import log
 from typing import Protocol
 
-from tbabm.agents.case import Case, Episode, Host, Stage, Story
-from tbabm.curve import Curve
-from tbabm.settings.ages import hazard
-from tbabm.settings.microsim import BySex, MicrosimSetting
-from tbabm.settings.units import MONTHS_PER_YEAR
-from tbabm.streams import COURSE, DIAGNOSIS, VISIT, WAIT, luck
+from tbabm.engines.agents.case import Case, Episode, Host, Stage, Story
+from tbabm.inputs.people.ages import hazard
+from tbabm.inputs.units import MONTHS_PER_YEAR
+from tbabm.models.microsim.setting import BySex, MicrosimSetting
+from tbabm.numerics.curve import Curve
+from tbabm.numerics.streams import COURSE, DIAGNOSIS, VISIT, WAIT, luck
 
 #: The paper's tables of uptake include a smear of this sensitivity.
 _TABLED_SENSITIVITY = 0.6

@@ -6,12 +6,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tbabm.settings.ages import Ages, LifeTable, Progression
-from tbabm.settings.base import Section, Setting
-from tbabm.settings.national import Dates, Sizes, check_paired
-from tbabm.settings.pathway import Course
-from tbabm.settings.people import AgeMatrix, People, lives
-from tbabm.settings.units import Date, Factor, Months, Number, Percent, Share, Unit, Whole
+from tbabm.inputs.people.ages import Ages, LifeTable, Progression
+from tbabm.inputs.people.national import Dates, Sizes, check_paired
+from tbabm.inputs.people.population import AgeMatrix, People, lives
+from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.units import Date, Factor, Months, Number, Percent, Share, Unit, Whole
+from tbabm.models.city.setting import Course
 
 Monthly = Annotated[Number, Field(ge=0, le=1), Unit("probability a month")]
 

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import simpy
 
-from tbabm.agents import infection
-from tbabm.agents.ageing import fast_risk, lifetimes
-from tbabm.agents.case import Case, Episode
-from tbabm.agents.contacts import ContactLayers
-from tbabm.agents.households import OCCUPANT
-from tbabm.agents.population import Population
-from tbabm.agents.transmission import Rules, Transmission
-from tbabm.curve import Curve, Floats, steps
-from tbabm.formula import TIME, Quantity, interpolate, maximum, ramp
-from tbabm.providers.timeline import Timeline
+from tbabm.engines.agents import infection
+from tbabm.engines.agents.ageing import fast_risk, lifetimes
+from tbabm.engines.agents.case import Case, Episode
+from tbabm.engines.agents.contacts import ContactLayers
+from tbabm.engines.agents.epidemic import EpidemicModel, Yearly
+from tbabm.engines.agents.households import OCCUPANT
+from tbabm.engines.agents.population import Population
+from tbabm.engines.agents.transmission import Rules, Transmission
+from tbabm.engines.ode.demography import DOTS_PLUS, DOTS_PLUS_YEARS
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.microsim.patient import DotsPatient
+from tbabm.models.microsim.setting import VARYING, MicrosimSetting
+from tbabm.numerics.curve import Curve, Floats, steps
+from tbabm.numerics.formula import TIME, Quantity, interpolate, maximum, ramp
+from tbabm.numerics.streams import FATE, RELAPSE, derive_all, generator, luck, root_key
 from tbabm.results.measures import PER_100K, count_by_year, quotient
-from tbabm.settings.microsim import VARYING, MicrosimSetting
-from tbabm.simulation.epidemic import EpidemicModel, Yearly
-from tbabm.streams import FATE, RELAPSE, derive_all, generator, luck, root_key
-from tbabm.studies.demography import DOTS_PLUS, DOTS_PLUS_YEARS
-from tbabm.studies.dots import DotsPatient
 
 #: The paper counts twelve months of 30.5 days.
 _CONTACT_DAYS = 366

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from tbabm.formula import TIME, Quantity, interpolate, people, ramp
-from tbabm.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.retreatment import RetreatmentSetting
-from tbabm.studies import demography
+from tbabm.engines.ode import demography
+from tbabm.engines.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.retreatment.setting import RetreatmentSetting
+from tbabm.numerics.formula import TIME, Quantity, interpolate, people, ramp
 
 P = Timeline[RetreatmentSetting]
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import ClassVar, Literal
 
-from tbabm.settings.base import Section, Setting
-from tbabm.settings.national import Demography
-from tbabm.settings.pathway import Beta, History
-from tbabm.settings.units import Factor, PerYear, Share
+from tbabm.inputs.people.national import Demography
+from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.units import Factor, PerYear, Share
+from tbabm.models.city.setting import Beta, History
 
 
 class Transmission(Section):

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from tbabm.report.blocks import Section, Table, number
-from tbabm.report.contents import Contents
-from tbabm.settings.interventions import Intervention
-from tbabm.settings.parameters import HEADER
-from tbabm.settings.schedule import schedule
+from tbabm.inputs.scenarios.intervention import Intervention
+from tbabm.inputs.scenarios.schedule import schedule
+from tbabm.inputs.settings.parameters import HEADER
+from tbabm.results.contents import Contents
+from tbabm.results.report.blocks import Section, Table, number
 
 _UNREMARKABLE: list[tuple[str, object]] = [
     ("cost_per_year", 0),

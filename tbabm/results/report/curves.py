@@ -3,8 +3,8 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from tbabm.report import style
 from tbabm.results.measures import MEANINGS
+from tbabm.results.report import style
 
 
 def quantiles(yearly: pd.DataFrame, scenario: str, measure: str) -> pd.DataFrame:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from tbabm.analysis.care import OUTCOMES
-from tbabm.analysis.overview import Overview
-from tbabm.analysis.story import stories
+from tbabm.results.traces.care import OUTCOMES
+from tbabm.results.traces.overview import Overview
+from tbabm.results.traces.story import stories
 
 _SEEDS, _MOST = 200, 700
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 import plotly.graph_objects as go
 
-from tbabm.report import style
-from tbabm.report.blocks import Chart
+from tbabm.results.report import style
+from tbabm.results.report.blocks import Chart
 
 _PANELS = {
     "first_visit": ("First visit", "Share of patients"),

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from tbabm.errors import InputError
-from tbabm.report import assumptions
-from tbabm.report.blocks import Answer, Section
-from tbabm.report.contents import Contents
+from tbabm.results.contents import Contents
+from tbabm.results.report import assumptions
+from tbabm.results.report.blocks import Answer, Section
 
 #: Each has a module here with `answer(contents)` and `sections(contents)`.
 _COMMANDS = ("run", "pathways", "fit", "validate", "calibrate", "sensitivity", "districts")

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from tbabm.analysis import care
-from tbabm.analysis.overview import Overview
-from tbabm.analysis.story import STAGES
-from tbabm.report import style
-from tbabm.report.blocks import Chart, Explorer, Section, Table, number, percent
-from tbabm.report.contents import Contents
-from tbabm.report.explorer import sample
+from tbabm.results.contents import Contents
+from tbabm.results.report import style
+from tbabm.results.report.blocks import Chart, Explorer, Section, Table, number, percent
+from tbabm.results.report.explorer import sample
+from tbabm.results.traces import care
+from tbabm.results.traces.overview import Overview
+from tbabm.results.traces.story import STAGES
 
 Overviews = dict[str, Overview]
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from tbabm.analysis.care import OUTCOMES
-from tbabm.analysis.story import Story
-from tbabm.report.blocks import Answer, Table, inert
+from tbabm.results.report.blocks import Answer, Table, inert
+from tbabm.results.traces.care import OUTCOMES
+from tbabm.results.traces.story import Story
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Trace:
         return "\n".join([*map(inert, [found.title, *found.sentences]), *lines])
 
     def _repr_html_(self) -> str:
-        from tbabm.report.page import snippet
+        from tbabm.results.report.page import snippet
 
         return snippet(self._answer())
 

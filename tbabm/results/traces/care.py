@@ -6,9 +6,9 @@ Those already ill when the run began are left out, so the totals are the run's n
 import numpy as np
 import pandas as pd
 
-from tbabm.analysis.episodes import DELAYS
-from tbabm.analysis.survival import KaplanMeier
-from tbabm.settings.units import DAYS_PER_YEAR
+from tbabm.inputs.units import DAYS_PER_YEAR
+from tbabm.numerics.survival import KaplanMeier
+from tbabm.results.traces.episodes import DELAYS
 
 #: If more than this share never end their wait, a mean would only measure the run's length.
 MOST_LEFT = 0.1

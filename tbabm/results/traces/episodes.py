@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tbabm.settings.units import DAYS_PER_YEAR
+from tbabm.inputs.units import DAYS_PER_YEAR
 
 EPISODE = ["scenario", "replicate", "point", "person", "episode"]
 ARROW = " → "

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from tbabm.analysis import care, spread
-from tbabm.analysis.episodes import episodes
 from tbabm.results.store import Log
+from tbabm.results.traces import care, spread
+from tbabm.results.traces.episodes import episodes
 
 
 class Overview:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from tbabm.analysis.care import OUTCOMES
-from tbabm.analysis.episodes import ARROW
 from tbabm.errors import InputError, suggest
-from tbabm.settings.units import DAYS_PER_YEAR
+from tbabm.inputs.units import DAYS_PER_YEAR
+from tbabm.results.traces.care import OUTCOMES
+from tbabm.results.traces.episodes import ARROW
 
 SORTS = {
     "delay": "delay_days",

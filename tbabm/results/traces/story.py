@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from tbabm.analysis.calendar import timestamps
-from tbabm.settings.units import DAYS_PER_YEAR
+from tbabm.inputs.units import DAYS_PER_YEAR
+from tbabm.results.traces.calendar import timestamps
 
 STAGES = {
     "sick": "before seeking care",

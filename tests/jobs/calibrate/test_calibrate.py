@@ -10,15 +10,15 @@ from scipy import stats
 from test_agreement import BUSY
 
 import tbabm
-from tbabm.experiments.engines import solve_ode
-from tbabm.inference.chains import diagnose
-from tbabm.inference.posterior import Posterior
-from tbabm.inference.sampler import Proposal, walk
-from tbabm.inference.sensitivity import prcc
-from tbabm.ode.flows import SolveError
+from tbabm.engines.ode.flows import SolveError
+from tbabm.engines.runs import solve_ode
+from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.jobs.calibrate.chains import diagnose
+from tbabm.jobs.calibrate.metropolis import Proposal, walk
+from tbabm.jobs.calibrate.posterior import Posterior
+from tbabm.jobs.sensitivity.job import prcc
+from tbabm.models.city.setting import coupling
 from tbabm.results.summary import by_replicate
-from tbabm.settings import coupling
-from tbabm.settings.scenario import BASELINE
 
 BETA, BETA_DR, DELAY = "transmission.beta", "transmission.beta_dr", "care.patient_delay_months"
 QUICK = {"chains": 2, "replicates": 0, "jobs": 1}

@@ -6,8 +6,8 @@ from scipy import special
 from test_calibrate import BETA, BETA_DR, DELAY, QUICK, mean_and_error, pinned, target
 
 import tbabm
-from tbabm.inference.posterior import Posterior
-from tbabm.inference.priors import Prior, priors_of, surprises
+from tbabm.jobs.calibrate.posterior import Posterior
+from tbabm.jobs.calibrate.priors import Prior, priors_of, surprises
 
 FITTED = "Fitted to survey.csv (76 patients)"
 

@@ -11,12 +11,12 @@ from scipy import stats
 from surveys import draw, draw_table, enumerated_likelihood, true_values
 
 import tbabm
-from tbabm.inference.em import Likelihood
-from tbabm.inference.estimates import cells, estimate
-from tbabm.inference.families import compare_families
-from tbabm.inference.intervals import Uncertainty
-from tbabm.inference.reading import read_survey
-from tbabm.inference.survey import Survey
+from tbabm.jobs.fit.em import Likelihood
+from tbabm.jobs.fit.estimates import cells, estimate
+from tbabm.jobs.fit.families import compare_families
+from tbabm.jobs.fit.intervals import Uncertainty
+from tbabm.jobs.fit.surveys.reading import read_survey
+from tbabm.jobs.fit.surveys.survey import Survey
 
 EXAMPLE = ROOT / "providers" / "example-survey.csv"
 

@@ -12,13 +12,13 @@ from scipy import optimize, stats
 from surveys import draw, draw_table, enumerated_likelihood, true_values
 
 import tbabm
-from tbabm.inference.em import Likelihood
-from tbabm.inference.estimates import estimate, waiting
-from tbabm.inference.families import Spells, compare_families, matching_means
-from tbabm.inference.outliers import outlier_warnings, suspect
-from tbabm.inference.reading import read_survey
-from tbabm.inference.survey import LEFT, from_simulation
-from tbabm.providers.chain import expected_pathway
+from tbabm.jobs.fit.em import Likelihood
+from tbabm.jobs.fit.estimates import estimate, waiting
+from tbabm.jobs.fit.families import Spells, compare_families, matching_means
+from tbabm.jobs.fit.outliers import outlier_warnings, suspect
+from tbabm.jobs.fit.surveys.reading import read_survey
+from tbabm.jobs.fit.surveys.survey import LEFT, from_simulation
+from tbabm.models.city.providers.chain import expected_pathway
 
 CASES = ROOT / "tests" / "cases" / "surveys"
 EXAMPLE = ROOT / "providers" / "example-survey.csv"
@@ -203,7 +203,7 @@ def test_sound_surveys_raise_no_alarm(data):
 
 
 def test_the_table_is_rounded_once():
-    from tbabm.report.fit import _cell
+    from tbabm.jobs.fit.page import _cell
 
     row = {"provider": "fq", "parameter": "accuracy", "estimate": 0.99546, "low": 0.000931}
     assert _cell(pd.Series(row | {"high": 1.0}), {}) == "0.995 (0.000931, 1.00)"

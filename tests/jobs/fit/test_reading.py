@@ -8,8 +8,8 @@ from test_fit import EXAMPLE
 
 import tbabm
 from tbabm.errors import keeping_warnings, warnings_so_far
-from tbabm.inference.reading import read_survey
-from tbabm.settings.workforce import read_provider_list
+from tbabm.jobs.fit.surveys.reading import read_survey
+from tbabm.models.city.setting.roster import read_provider_list
 
 CLEAN = pd.read_csv(EXAMPLE)
 CLEAN["days"] += 0.5

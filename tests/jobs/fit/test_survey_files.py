@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose
 
 from tbabm import InputError
 from tbabm.errors import keeping_warnings, warnings_so_far
-from tbabm.inference.language import Language
-from tbabm.inference.reading import read_survey, survey_from_sheet
-from tbabm.settings.sheets import from_text
-from tbabm.settings.workforce import read_provider_list
+from tbabm.inputs.files.sheets import from_text
+from tbabm.jobs.fit.surveys.language import Language
+from tbabm.jobs.fit.surveys.reading import read_survey, survey_from_sheet
+from tbabm.models.city.setting.roster import read_provider_list
 
 CASES = ROOT / "tests" / "cases" / "surveys"
 WIDE = (CASES / "wide.csv").read_text().split("\n", 1)[1]

@@ -2,8 +2,8 @@ import pytest
 from helpers import agrees, scenario, value
 
 import tbabm
-from tbabm.providers.chain import expected_pathway
-from tbabm.settings.scenario import BASELINE, load_scenario
+from tbabm.inputs.scenarios.scenario import BASELINE, load_scenario
+from tbabm.models.city.providers.chain import expected_pathway
 
 AT_ONCE = "informal-at-once"
 

@@ -5,10 +5,10 @@ import pytest
 from helpers import agrees, city, mean_agrees, scenario
 
 import tbabm
-from tbabm.experiments.engines import solve_ode
-from tbabm.ode.pathway import UNTREATED, State
+from tbabm.engines.runs import solve_ode
+from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.models.city.flows import UNTREATED, State
 from tbabm.results.summary import by_replicate
-from tbabm.settings.scenario import BASELINE
 
 #: TB so common, and every branch so busy, that a small town measures each rate precisely.
 BUSY = {

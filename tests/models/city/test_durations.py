@@ -5,11 +5,11 @@ from scipy import stats
 from test_agreement import BUSY, against_the_ode
 
 import tbabm
-from tbabm.analysis.episodes import episodes
-from tbabm.analysis.survival import KaplanMeier
-from tbabm.providers.chain import expected_pathway
-from tbabm.providers.waits import EXPONENTIAL, Shape, default_ratio, race
-from tbabm.settings.pathway import Duration
+from tbabm.models.city.providers.chain import expected_pathway
+from tbabm.models.city.providers.waits import EXPONENTIAL, Shape, default_ratio, race
+from tbabm.models.city.setting import Duration
+from tbabm.numerics.survival import KaplanMeier
+from tbabm.results.traces.episodes import episodes
 
 LAWS = {"weibull": stats.weibull_min, "gamma": stats.gamma, "lognormal": stats.lognorm}
 SHAPED = {

@@ -6,14 +6,14 @@ from test_agreement import BUSY, MEASURES, against_the_ode
 from test_promises import SMALL, of
 
 import tbabm
-from tbabm.agents.households import FIRST
-from tbabm.analysis.costs import price, usage, years_lost
-from tbabm.curve import Curve
-from tbabm.providers.practice import practices
-from tbabm.providers.timeline import FULL_SCALE, Timeline
+from tbabm.engines.agents.households import FIRST
+from tbabm.inputs.scenarios.scenario import load_scenario
+from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
+from tbabm.models.city.costs.usage import price, usage, years_lost
+from tbabm.models.city.providers.practice import practices
+from tbabm.numerics.curve import Curve
 from tbabm.results.economics import acceptability, cost_per
 from tbabm.results.events import EventLog
-from tbabm.settings.scenario import load_scenario
 
 SCREEN = {
     "kind": "screening",

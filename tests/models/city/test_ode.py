@@ -3,16 +3,16 @@ import pytest
 from helpers import scenario, value
 
 import tbabm
-from tbabm.experiments.engines import solve_ode
-from tbabm.formula import exp, interpolate, log, maximum, minimum, people, where
-from tbabm.ode import tape
-from tbabm.ode.compiled import CompiledSolver
-from tbabm.ode.flows import Flow, FlowModel, Measure
-from tbabm.ode.pathway import pathway_flows
-from tbabm.ode.reference import ReferenceSolver
-from tbabm.ode.solve import Projection
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.scenario import BASELINE, load_scenario
+from tbabm.engines.ode import tape
+from tbabm.engines.ode.compiled import CompiledSolver
+from tbabm.engines.ode.flows import Flow, FlowModel, Measure
+from tbabm.engines.ode.reference import ReferenceSolver
+from tbabm.engines.ode.solve import Projection
+from tbabm.engines.runs import solve_ode
+from tbabm.inputs.scenarios.scenario import BASELINE, load_scenario
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.city.flows import pathway_flows
+from tbabm.numerics.formula import exp, interpolate, log, maximum, minimum, people, where
 
 MEASURES = ("prevalence", "incidence", "arti", "dr_share", "tb_mortality")
 

@@ -7,9 +7,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import tbabm
-from tbabm.experiments.engines import run_agents, run_ode
-from tbabm.experiments.fitness import beyond_the_ode, check_scenario
-from tbabm.settings.scenario import BASELINE, load_scenarios
+from tbabm.engines.runs import run_agents, run_ode
+from tbabm.engines.scenario_checks import beyond_the_ode, check_scenario
+from tbabm.inputs.scenarios.scenario import BASELINE, load_scenarios
 
 YEARS, PEOPLE = (2018, 2020), 600
 TYPES = ("public", "fq", "ltfq", "chemist")

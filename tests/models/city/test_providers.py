@@ -6,13 +6,13 @@ import pytest
 from helpers import agrees, mean_agrees, scenario, value
 
 import tbabm
-from tbabm.agents.case import Episode
-from tbabm.agents.patient import Patient
-from tbabm.analysis.episodes import spells
-from tbabm.providers.timeline import Timeline
+from tbabm.engines.agents.case import Episode
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.city.cohort import CohortModel
+from tbabm.models.city.patient import Patient
+from tbabm.numerics.streams import derive
 from tbabm.results.store import to_frame
-from tbabm.simulation.cohort import CohortModel
-from tbabm.streams import derive
+from tbabm.results.traces.episodes import spells
 
 SMALL = {"population": 20_000, "replicates": 1, "end": 2021, "jobs": 1}
 

@@ -4,11 +4,11 @@ import pytest
 from helpers import agrees, value
 
 import tbabm
-from tbabm.formula import value_at
-from tbabm.ode.reference import ReferenceSolver
-from tbabm.providers.timeline import Timeline
-from tbabm.studies import demography
-from tbabm.studies.retreatment import retreatment_flows
+from tbabm.engines.ode import demography
+from tbabm.engines.ode.reference import ReferenceSolver
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.retreatment.model import retreatment_flows
+from tbabm.numerics.formula import value_at
 
 #: The paper's order: new, relapse, recurrence, default, failure.
 PAST = ("new", "relapse", "recurrence", "default", "failure")

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from tbabm.errors import InputError, warn
-from tbabm.inference.language import Column, Language, visit_number
-from tbabm.settings import vocabulary as words
-from tbabm.settings.cells import MISSING
-from tbabm.settings.sheets import Sheet, header_key, listed_rows, with_header
+from tbabm.inputs.files.cells import MISSING
+from tbabm.inputs.files.sheets import Sheet, header_key, listed_rows, with_header
+from tbabm.jobs.fit.surveys import vocabulary as words
+from tbabm.jobs.fit.surveys.language import Column, Language, visit_number
 
 _NEEDED = ("patient", "provider", "outcome")
 _OF_THE_PATIENT = ("patient", "patient_delay_days")

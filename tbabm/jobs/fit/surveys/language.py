@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Mapping
 
 from tbabm.errors import InputError, suggest
-from tbabm.settings import vocabulary as words
-from tbabm.settings.sheets import header_key
+from tbabm.inputs.files.sheets import header_key
+from tbabm.jobs.fit.surveys import vocabulary as words
 
 #: What a column holds, and the number of its visit if the title has one.
 Column = tuple[str, int | None]

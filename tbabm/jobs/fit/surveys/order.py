@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tbabm.inference.survey import CENSORED, CORRECT, OUTCOMES
-from tbabm.settings import vocabulary as words
-from tbabm.settings.cells import MISSING, normal
-from tbabm.settings.sheets import Sheet, header_key, listed_rows
+from tbabm.inputs.files.cells import MISSING, normal
+from tbabm.inputs.files.sheets import Sheet, header_key, listed_rows
+from tbabm.jobs.fit.surveys import vocabulary as words
+from tbabm.jobs.fit.surveys.survey import CENSORED, CORRECT, OUTCOMES
 
 #: What tells two spells apart, in turn. `day` and `time` are the start's, or failing that the end's.
 _CLUES = ("stage", "day", "time", "start", "end", "end_time")

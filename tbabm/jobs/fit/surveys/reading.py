@@ -11,14 +11,14 @@ import pandas as pd
 
 from tbabm import limits
 from tbabm.errors import InputError, suggest, warn
-from tbabm.inference.columns import Spells, find_spells
-from tbabm.inference.language import Language, visit_number
-from tbabm.inference.order import flag, identify, in_order
-from tbabm.inference.survey import CORRECT, HIDDEN, OUTCOMES, WRONG, Survey, usual_candidates
-from tbabm.settings import cells
-from tbabm.settings import vocabulary as words
-from tbabm.settings.dates import DATE_ORDERS, Dates, check_date_order, times
-from tbabm.settings.sheets import Sheet, from_text, listed_rows, read_sheet
+from tbabm.inputs.files import cells
+from tbabm.inputs.files.dates import DATE_ORDERS, Dates, check_date_order, times
+from tbabm.inputs.files.sheets import Sheet, from_text, listed_rows, read_sheet
+from tbabm.jobs.fit.surveys import vocabulary as words
+from tbabm.jobs.fit.surveys.columns import Spells, find_spells
+from tbabm.jobs.fit.surveys.language import Language, visit_number
+from tbabm.jobs.fit.surveys.order import flag, identify, in_order
+from tbabm.jobs.fit.surveys.survey import CORRECT, HIDDEN, OUTCOMES, WRONG, Survey, usual_candidates
 
 SurveySource: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, Any]
 

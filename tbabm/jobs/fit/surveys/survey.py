@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from tbabm.curve import Floats
 from tbabm.errors import InputError
+from tbabm.numerics.curve import Floats
 
 OUTCOMES = ("tb_diagnosis", "wrong_diagnosis", "left_undiagnosed", "censored")
 CORRECT, WRONG, LEFT, CENSORED = range(4)

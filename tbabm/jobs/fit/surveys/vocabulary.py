@@ -1,6 +1,6 @@
 """The words that surveys use for their columns, providers and outcomes."""
 
-from tbabm.settings.sheets import header_key
+from tbabm.inputs.files.sheets import header_key
 
 UNKNOWN = "private_unknown"
 #: The types that need no declaring, with their sectors.

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from tbabm.report.blocks import Chart, Section, Table, percent, with_range
-from tbabm.report.contents import Contents
+from tbabm.results.contents import Contents
 from tbabm.results.economics import RATIOS, acceptability, dominated
+from tbabm.results.report.blocks import Chart, Section, Table, percent, with_range
 from tbabm.results.summary import by_replicate
 
 COST_HEADER = ["Extra cost", "Cost per DALY averted"]
@@ -84,7 +84,7 @@ def programme_table(contents: Contents) -> Table:
 
 
 def _charts(tables: dict[str, pd.DataFrame], currency: str) -> Iterator[Chart]:
-    from tbabm.report import style
+    from tbabm.results.report import style
 
     colours, money = style.colours(tables), style.plain(currency)
     plane = style.figure("DALYs averted", f"Extra cost, {money}")

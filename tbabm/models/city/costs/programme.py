@@ -5,15 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from tbabm.analysis.costs import Yearly, mean_years_lost, price
-from tbabm.curve import tabulate
-from tbabm.formula import Quantity, total
-from tbabm.providers.recruitment import recruits
-from tbabm.providers.screening import screening_rate
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.interventions import Intervention
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.scenario import Scenario
+from tbabm.inputs.scenarios.intervention import Intervention
+from tbabm.inputs.scenarios.scenario import Scenario
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.city.costs.usage import Yearly, mean_years_lost, price
+from tbabm.models.city.interventions.engagement import recruits
+from tbabm.models.city.interventions.screening import screening_rate
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.numerics.curve import tabulate
+from tbabm.numerics.formula import Quantity, total
 
 
 @lru_cache(maxsize=8)

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.curve import Curve, Floats
-from tbabm.providers.practice import Practice
+from tbabm.inputs.people.population import AGE_BAND_YEARS, Population
+from tbabm.inputs.units import MONTHS_PER_YEAR
+from tbabm.models.city.providers.practice import Practice
+from tbabm.models.city.setting.prices import Costs
+from tbabm.numerics.curve import Curve, Floats
 from tbabm.results.events import EventLog
 from tbabm.results.measures import by_year, count_by_year, quotient, years_after
-from tbabm.settings.costs import Costs
-from tbabm.settings.people import AGE_BAND_YEARS, Population
-from tbabm.settings.units import MONTHS_PER_YEAR
 
 Yearly = dict[str, Floats]
 Practices = Mapping[str, Sequence[Practice[Curve]]]

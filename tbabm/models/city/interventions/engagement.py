@@ -9,14 +9,14 @@ from math import prod
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.curve import Floats
 from tbabm.errors import InputError, suggest
-from tbabm.formula import Quantity, interpolate, value_at
-from tbabm.providers.practice import engagements
-from tbabm.providers.timeline import Timeline
-from tbabm.providers.workforce import provider_names, providers_of
-from tbabm.settings.interventions import Engagement
-from tbabm.settings.pathway import PathwaySetting
+from tbabm.inputs.scenarios.intervention import Engagement
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.models.city.providers.practice import engagements
+from tbabm.models.city.providers.workforce import provider_names, providers_of
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.formula import Quantity, interpolate, value_at
 
 Numbers = NDArray[np.int64]
 
@@ -48,7 +48,9 @@ def _count(setting: PathwaySetting, engagement: Engagement, eligible: int) -> in
 @lru_cache(maxsize=8)
 def _targets(setting: PathwaySetting, engagement: Engagement) -> Numbers:
     """The numbers of a targeted engagement's providers, in the order of their recruitment."""
-    from tbabm.providers.chain import expected_pathway  # which needs this module for scenarios
+    from tbabm.models.city.providers.chain import (
+        expected_pathway,  # which needs this module for scenarios
+    )
 
     providers, eligible = providers_of(setting), _eligible(setting, engagement)
     if engagement.provider_list is None:

@@ -5,12 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbabm import limits
-from tbabm.curve import Floats
-from tbabm.formula import INSTANT, TIME, Quantity, exp, interpolate, maximum, ramp, total, value_at
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.interventions import Screening
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.units import DAYS_PER_YEAR
+from tbabm.inputs.scenarios.intervention import Screening
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.units import DAYS_PER_YEAR
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.formula import (
+    INSTANT,
+    TIME,
+    Quantity,
+    exp,
+    interpolate,
+    maximum,
+    ramp,
+    total,
+    value_at,
+)
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import simpy
 
-from tbabm.agents.case import Case
-from tbabm.agents.contacts import LAYERS, ContactLayers
-from tbabm.agents.infection import INFECTED
-from tbabm.agents.patient import Patient
-from tbabm.agents.population import Population
-from tbabm.agents.transmission import Transmission
-from tbabm.curve import Curve
-from tbabm.providers.screening import Rounds
+from tbabm.engines.agents.case import Case
+from tbabm.engines.agents.contacts import LAYERS, ContactLayers
+from tbabm.engines.agents.infection import INFECTED
+from tbabm.engines.agents.population import Population
+from tbabm.engines.agents.transmission import Transmission
+from tbabm.inputs.scenarios.intervention import ContactTracing, Screening
+from tbabm.inputs.units import DAYS_PER_YEAR
+from tbabm.models.city.interventions.screening import Rounds
+from tbabm.models.city.patient import Patient
+from tbabm.numerics.curve import Curve
+from tbabm.numerics.streams import SCREENING, TRACING, derive, luck
 from tbabm.results.events import EventLog
-from tbabm.settings.interventions import ContactTracing, Screening
-from tbabm.settings.units import DAYS_PER_YEAR
-from tbabm.streams import SCREENING, TRACING, derive, luck
 
 Process = Generator[simpy.Event, Any, None]
 

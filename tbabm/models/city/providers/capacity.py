@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import simpy
 
-from tbabm.curve import Floats
+from tbabm.numerics.curve import Floats
 
 
 def slots_for(per_100k: Floats | float, people: Floats | float) -> Any:

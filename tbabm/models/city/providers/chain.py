@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tbabm.errors import InputError
-from tbabm.formula import value_at
-from tbabm.providers.practice import as_hazards, practices
-from tbabm.providers.recruitment import practice_shares
-from tbabm.providers.seeking import choice_shares
-from tbabm.providers.timeline import FULL_SCALE, Timeline
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.scenario import BASELINE, Scenario
-from tbabm.settings.units import DAYS_PER_YEAR
+from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
+from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
+from tbabm.inputs.units import DAYS_PER_YEAR
+from tbabm.models.city.interventions.engagement import practice_shares
+from tbabm.models.city.providers.choice import choice_shares
+from tbabm.models.city.providers.practice import as_hazards, practices
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.numerics.formula import value_at
 
 #: Past this mean, a table is a mistake, and with zero delays it would stop the clock.
 MAX_MEAN_VISITS = 1000

@@ -1,10 +1,10 @@
 """When patients look for care, and which type of provider they choose."""
 
-from tbabm.formula import AT_ONCE, Quantity, minimum, rate_of, ratio, total, where
-from tbabm.providers.timeline import Timeline
-from tbabm.settings.interventions import Demand
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.units import DAYS_PER_YEAR, MONTHS_PER_YEAR
+from tbabm.inputs.scenarios.intervention import Demand
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.units import DAYS_PER_YEAR, MONTHS_PER_YEAR
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.numerics.formula import AT_ONCE, Quantity, minimum, rate_of, ratio, total, where
 
 
 def first_visit_rate(timeline: Timeline[PathwaySetting]) -> Quantity:

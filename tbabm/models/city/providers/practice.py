@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Generic, TypeVar
 
 from tbabm.errors import InputError, suggest
-from tbabm.formula import AT_ONCE, Quantity, maximum, minimum, rate_of
-from tbabm.providers.timeline import Timeline
-from tbabm.providers.waits import EXPONENTIAL, default_ratio, race
-from tbabm.settings.interventions import Engagement
-from tbabm.settings.pathway import PathwaySetting
-from tbabm.settings.providers import public_standard
-from tbabm.settings.units import DAYS_PER_YEAR, MONTHS_PER_YEAR
+from tbabm.inputs.scenarios.intervention import Engagement
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.units import DAYS_PER_YEAR, MONTHS_PER_YEAR
+from tbabm.models.city.providers.waits import EXPONENTIAL, default_ratio, race
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.setting.table import public_standard
+from tbabm.numerics.formula import AT_ONCE, Quantity, maximum, minimum, rate_of
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from tbabm.curve import Floats
-from tbabm.formula import AT_ONCE, Quantity, exp, interpolate, log, maximum, where
-from tbabm.settings.pathway import Duration
+from tbabm.models.city.setting import Duration
+from tbabm.numerics.curve import Floats
+from tbabm.numerics.formula import AT_ONCE, Quantity, exp, interpolate, log, maximum, where
 
 EXPONENTIAL = Duration()
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from tbabm import limits
-from tbabm.curve import Floats
 from tbabm.errors import InputError
-from tbabm.settings.pathway import PathwaySetting
+from tbabm.models.city.setting import PathwaySetting
+from tbabm.numerics.curve import Floats
 
 
 @dataclass(frozen=True)

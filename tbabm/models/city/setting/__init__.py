@@ -7,15 +7,15 @@ from pydantic import Field, model_validator
 
 from tbabm import limits
 from tbabm.errors import suggest
-from tbabm.settings.ages import Progression
-from tbabm.settings.base import DEFAULT, Named, Section, Setting, some
-from tbabm.settings.costs import Costs
-from tbabm.settings.coupling import Coupling, is_stale, is_the_ode
-from tbabm.settings.currency import mislabelled
-from tbabm.settings.people import Contacts, Population, lives
-from tbabm.settings.providers import ProviderType, check_table, share_rows
-from tbabm.settings.units import Date, Days, Factor, Months, Number, PerYear, Share, Unit
-from tbabm.settings.workforce import Workforce
+from tbabm.inputs.people.ages import Progression
+from tbabm.inputs.people.population import Contacts, Population, lives
+from tbabm.inputs.settings.setting import DEFAULT, Named, Section, Setting, some
+from tbabm.inputs.units import Date, Days, Factor, Months, Number, PerYear, Share, Unit
+from tbabm.models.city.setting.coupling import Coupling, is_stale, is_the_ode
+from tbabm.models.city.setting.currency import mislabelled
+from tbabm.models.city.setting.prices import Costs
+from tbabm.models.city.setting.roster import Workforce
+from tbabm.models.city.setting.table import ProviderType, check_table, share_rows
 
 #: How far from 1 a row of shares may sum through rounding alone.
 ROUNDING = 0.015

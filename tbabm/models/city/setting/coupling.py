@@ -3,8 +3,8 @@
 import hashlib
 import json
 
-from tbabm.settings.base import Section, Setting
-from tbabm.settings.units import Factor
+from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.units import Factor
 
 _TIED_TO = (
     "contacts", "durations", "population.household_percent", "population.household_mean_size",

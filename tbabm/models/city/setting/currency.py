@@ -12,10 +12,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from tbabm.errors import InputError, warn
-from tbabm.settings.base import DEFAULT, Note, Setting
-from tbabm.settings.bundled import entries
-from tbabm.settings.explain import marks
-from tbabm.settings.units import Unit
+from tbabm.inputs.explain import marks
+from tbabm.inputs.files.bundled import entries
+from tbabm.inputs.settings.setting import DEFAULT, Note, Setting
+from tbabm.inputs.units import Unit
 
 RATE = "costs.per_us_dollar"
 

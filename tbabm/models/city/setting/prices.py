@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tbabm.settings.base import Section
-from tbabm.settings.units import Factor, Money, Number, Share, Unit, Years
+from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.units import Factor, Money, Number, Share, Unit, Years
 
 
 class Costs(Section):

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from tbabm.errors import warn
-from tbabm.settings.base import Section
-from tbabm.settings.cells import numbers
-from tbabm.settings.sheets import Sheet, header_key, read_sheet
-from tbabm.settings.units import Number, Unit
-from tbabm.settings.vocabulary import PROVIDERS
+from tbabm.inputs.files.cells import numbers
+from tbabm.inputs.files.sheets import Sheet, header_key, read_sheet
+from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.units import Number, Unit
+from tbabm.jobs.fit.surveys.vocabulary import PROVIDERS
 
 _COLUMNS = {
     "name": "name", "provider": "name", "provider_name": "name", "provider_id": "name",

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from tbabm.errors import suggest
-from tbabm.settings.base import Named, Section
-from tbabm.settings.units import Number, PerDay, Share, Unit
+from tbabm.inputs.settings.setting import Named, Section
+from tbabm.inputs.units import Number, PerDay, Share, Unit
 
 
 class ProviderType(Section):
