@@ -14,6 +14,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 oldest:
 	PYTHON=$(PYTHON) .ci/oldest
@@ -21,7 +22,7 @@ oldest:
 BENCHMARKS ?= throughput growth answers scaling trace fit posterior agreement studies
 
 bench: $(VENV)/installed-bench
-	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in $(BENCHMARKS); do PYTHONPATH=tests $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

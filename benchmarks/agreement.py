@@ -4,7 +4,7 @@ import sys
 
 import tbabm
 from tbabm.inputs.scenarios.scenario import load_scenarios
-from tbabm.models.city.providers.chain import expected_pathway
+from tbabm.models.city.checks import expected_pathway
 from tbabm.results.summary import by_replicate
 
 

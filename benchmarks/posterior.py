@@ -4,12 +4,12 @@ import time
 from itertools import pairwise
 
 import numpy as np
+from reference import ReferenceSolver
 from scipy.integrate import solve_ivp
 
 import tbabm
 from tbabm.engines.ode import rosenbrock, tape
 from tbabm.engines.ode.probe import Probe
-from tbabm.engines.ode.reference import ReferenceSolver
 from tbabm.engines.runs import flows_of
 from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.jobs.calibrate.posterior import Posterior

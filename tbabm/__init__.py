@@ -3,9 +3,9 @@
 The public API is what this module exports. Everything below it may change.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tbabm import catalogue
 from tbabm.errors import InputError, TbabmWarning
 
 if TYPE_CHECKING:
@@ -23,43 +23,24 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "InputError",
-    "Result",
-    "TbabmWarning",
-    "calibrate",
-    "districts",
-    "fit",
-    "init",
-    "load",
-    "open",
-    "pathways",
-    "run",
-    "sensitivity",
-    "show",
-    "validate",
-]
+    "InputError", "Result", "TbabmWarning", "calibrate", "districts", "fit", "init", "load", "open",
+    "pathways", "run", "sensitivity", "show", "validate",
+]  # fmt: skip
 
 # Imported on first use, so that `tbabm --help` does not wait for Mesa and Numba.
-_HOMES = {
-    "Result": "jobs.result",
-    "calibrate": "jobs.calibrate.job",
-    "sensitivity": "jobs.sensitivity.job",
-    "districts": "jobs.districts.job",
-    "fit": "jobs.fit.job",
-    "validate": "jobs.validate.job",
-    "init": "inputs.files.bundled",
-    "load": "inputs.settings.load",
-    "open": "jobs.result",
-    "pathways": "jobs.pathways.job",
-    "run": "jobs.run.job",
-    "show": "inputs.settings.parameters",
+_HOMES = catalogue.JOBS | {
+    "Result": "jobs.result:Result",
+    "open": "jobs.result:open",
+    "init": "inputs.files.bundled:init",
+    "load": "inputs.settings.load:load",
+    "show": "inputs.settings.parameters:show",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'tbabm' has no attribute {name!r}")
-    return getattr(import_module(f"tbabm.{_HOMES[name]}"), name)
+    return catalogue.find(_HOMES, name)
 
 
 def __dir__() -> list[str]:

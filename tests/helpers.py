@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from conftest import ROOT
+from hypothesis import strategies as st
 
 from tbabm.engines.agents.population import ID_STRIDE
 from tbabm.engines.runs import solve_ode
@@ -8,6 +10,7 @@ from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.models.city.simulation import CityModel
 from tbabm.results.store import to_frame
+from tbabm.results.summary import by_replicate
 from tbabm.results.traces.episodes import by_episode
 
 EXITS = ["completion", "default", "self_cure", "tb_death", "death", "censored"]
@@ -83,3 +86,58 @@ def check_exits(events):
     assert (exits == following.isna()).all()
     assert (rows["event"].isin(["onset", "prevalent"]) == ~rows["index"].duplicated()).all()
     return set(rows.loc[exits, "event"])
+
+
+#: TB so common, and every branch so busy, that a small town measures each rate precisely.
+BUSY = {
+    "contacts.mixing": "random",
+    "transmission.beta": 5,
+    "transmission.beta_dr": 3,
+    "transmission.care_infectiousness": 1.5,
+    "transmission.dr_first_line_infectiousness": 0.5,
+    "disease.reactivation_rate": 0.3,
+    "disease.relapse_rate_low": 0.1,
+    "disease.relapse_rate_high": 0.6,
+    "disease.reinfection_protection": 0.4,
+    "disease.tb_mortality_rate": 0.4,
+    "treatment.dr_default_stays_sick": 0.5,
+    "treatment.private.resistance_rate": 0.8,
+    "treatment.public.resistance_rate": 0.3,
+    "treatment.private.switch": 0.3,
+}
+
+
+MEASURES = ("incidence", "prevalence", "tb_mortality", "dr_share")
+
+
+def against_the_ode(result, measures):
+    """Each mean over replicates, the ODE's value, and the mean's standard error."""
+    agents, ode = by_replicate(result.yearly), by_replicate(result.tables["ode"])
+    for name, table in agents.items():
+        for measure in measures:
+            yield table[measure].mean(), ode[name][measure].iloc[0], table[measure].sem()
+
+
+SMALL = {"population": 10_000, "replicates": 2, "end": 2021, "events": "all"}
+
+
+SHAPED = {
+    "durations.diagnosis": {"family": "lognormal", "shape": 1.2},
+    "durations.dropout": {"family": "weibull", "shape": 0.7},
+    "durations.gap": {"family": "gamma", "shape": 0.4},
+    "durations.patient_delay": {"family": "weibull", "shape": 0.5},
+    "durations.treatment.family": "fixed",
+}
+
+
+def between(low, high):
+    """The ends come up often, as they are where things break."""
+    return st.sampled_from([low, high]) | st.integers(1, 99).map(
+        lambda n: low + (high - low) * n / 100
+    )
+
+
+SHARE = between(0.0, 1.0)
+
+
+EXAMPLE = ROOT / "providers" / "example-survey.csv"

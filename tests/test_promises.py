@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
+    BUSY,
     EXITS,
+    SMALL,
     check_exits,
     check_lives,
     city,
@@ -21,15 +23,12 @@ from helpers import (
     simulated_events,
     value,
 )
-from test_agreement import BUSY
 
 import tbabm
 from tbabm.engines.agents.population import ID_STRIDE
 from tbabm.models.city.simulation import CityModel
 from tbabm.results.summary import by_replicate
 from tbabm.results.traces.episodes import spells
-
-SMALL = {"population": 10_000, "replicates": 2, "end": 2021, "events": "all"}
 
 
 @pytest.fixture(scope="module")

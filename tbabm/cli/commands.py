@@ -1,7 +1,7 @@
 """The commands. Each is a thin call of one public function."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -10,7 +10,8 @@ import tbabm
 from tbabm import limits
 from tbabm.cli import inspect
 from tbabm.cli import options as o
-from tbabm.cli.terminal import print_result, say
+from tbabm.cli.jobs import job
+from tbabm.cli.terminal import say
 
 app = typer.Typer(
     help="Simulate how people with tuberculosis seek care. Try: tbabm run mumbai --scenario timely",
@@ -38,6 +39,7 @@ def _main(
 
 
 @app.command()
+@job
 def run(
     setting: Annotated[
         str,
@@ -79,41 +81,24 @@ def run(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Carry on with the run in --out.")] = False,
-    jobs: o.Jobs = None,
-    out: o.Out = None,
-    force: o.Force = False,
 ) -> None:
     """Simulate the baseline and each scenario, and compare them."""
-    result = tbabm.run(
-        setting, scenario or (), changes=o.changes(changes), engine=engine, population=population,
-        replicates=replicates, start=start, end=end, seed=seed, events=events,
-        posterior=posterior, sweep=o.sweep(sweep), jobs=jobs,
-        scheduler=scheduler, resume=resume,
-        out=out if resume else o.folder(out, "run", setting), force=force, progress=True,
-    )  # fmt: skip
-    print_result(result)
 
 
 @app.command()
+@job
 def pathways(
     setting: o.Setting,
     scenario: o.Scenarios = None,
     changes: o.Changes = None,
     patients: Annotated[int, Option(max=limits.PATIENTS, help="How many to follow.")] = 20_000,
     seed: o.Seed = 1,
-    jobs: o.Jobs = None,
-    out: o.Out = None,
-    force: o.Force = False,
 ) -> None:
     """Follow patients from their first visit, and time their diagnosis."""
-    result = tbabm.pathways(
-        setting, scenario or (), changes=o.changes(changes), patients=patients, seed=seed,
-        jobs=jobs, out=o.folder(out, "pathways", setting), force=force, progress=True,
-    )  # fmt: skip
-    print_result(result)
 
 
 @app.command()
+@job
 def fit(
     survey: Annotated[
         Path, Argument(metavar="SURVEY", callback=o.sized, help="A CSV, TSV or xlsx file.")
@@ -139,21 +124,12 @@ def fit(
         ),
     ] = 0,
     seed: o.Seed = 1,
-    jobs: o.Jobs = None,
-    out: o.Out = None,
-    force: o.Force = False,
 ) -> None:
     """Estimate a provider table from a pathway survey."""
-    result = tbabm.fit(
-        survey, labels=o.pairs(labels, "--map"), types=o.pairs(types, "--type"), unknown=unknown,
-        date_order=date_order, sheet=sheet, encoding=encoding, bootstrap=bootstrap, seed=seed,
-        jobs=jobs, out=o.folder(out, "fit", survey), force=force, progress=True,
-    )  # fmt: skip
-    print_result(result)
-    say(f"Provider table: {Path(result.path or '', 'providers.toml')}")
 
 
 @app.command()
+@job
 def validate(
     setting: o.Setting,
     changes: o.Changes = None,
@@ -178,22 +154,12 @@ def validate(
         Option(metavar="KEY=FACTOR", help="Hand the engine a wrong value, to see a check fail."),
     ] = None,
     seed: o.Seed = 1,
-    jobs: o.Jobs = None,
-    out: o.Out = None,
-    force: o.Force = False,
 ) -> None:
     """Check the agents against the provider table, theory and the ODE. Exits 1 on a failure."""
-    result = tbabm.validate(
-        setting, changes=o.changes(changes), survey=survey, labels=o.pairs(labels, "--map"),
-        date_order=date_order, sheet=sheet, encoding=encoding, patients=patients,
-        population=population, replicates=replicates, perturb=o.changes(perturb, "--perturb"),
-        seed=seed, jobs=jobs, out=o.folder(out, "validate", setting), force=force, progress=True,
-    )  # fmt: skip
-    print_result(result)
-    raise typer.Exit(0 if result.passed else 1)
 
 
 @app.command()
+@job
 def calibrate(
     setting: o.Setting,
     changes: o.Changes = None,
@@ -216,26 +182,17 @@ def calibrate(
         bool, Option("--couple-only", help="Keep the parameters, and fit only the contact factor.")
     ] = False,
     seed: o.Seed = 1,
-    jobs: o.Jobs = None,
-    out: o.Out = None,
-    force: o.Force = False,
-) -> None:
+) -> dict[str, Any]:
     """Fit the ODE to the setting's targets, then tie the agents to it."""
     if (who is None) != (country is None) or (year and who is None):
         raise tbabm.InputError("Give --who FILE and --country NAME together.")
     if who and "targets" in o.pairs(changes, "--set"):
         raise tbabm.InputError("--who and --set targets both replace the targets. Give one.")
-    targets = {"targets": {"file": who, "country": country, "years": year or []}} if who else {}
-    result = tbabm.calibrate(
-        setting, changes=o.changes(changes) | targets, chains=chains, draws=draws,
-        population=population, replicates=replicates, couple_only=couple_only, seed=seed,
-        jobs=jobs, out=o.folder(out, "calibrate", setting), force=force, progress=True,
-    )  # fmt: skip
-    print_result(result)
-    say(f"Setting: {Path(result.path or '', 'setting.toml')}")
+    return {"targets": {"file": who, "country": country, "years": year or []}} if who else {}
 
 
 @app.command()
+@job
 def sensitivity(
     calibration: Annotated[
         str, Argument(metavar="CALIBRATION", help="A calibration's folder, or a bundled name.")
@@ -248,19 +205,12 @@ def sensitivity(
     start: o.Start = None,
     end: o.End = None,
     seed: o.Seed = 1,
-    jobs: o.Jobs = None,
-    out: o.Out = None,
-    force: o.Force = False,
 ) -> None:
     """Rank the parameters that drive a scenario's impact."""
-    result = tbabm.sensitivity(
-        calibration, scenario or (), measure=measure, draws=draws, start=start, end=end, seed=seed,
-        jobs=jobs, out=o.folder(out, "sensitivity", calibration), force=force, progress=True,
-    )  # fmt: skip
-    print_result(result)
 
 
 @app.command()
+@job
 def districts(
     table: Annotated[
         Path,
@@ -276,15 +226,8 @@ def districts(
     start: int = 2019,
     end: int = 2024,
     seed: o.Seed = 1,
-    out: o.Out = None,
-    force: o.Force = False,
 ) -> None:
     """Relate treatment success to urbanity, and cluster districts."""
-    result = tbabm.districts(
-        table, setting=setting, changes=o.changes(changes), clusters=clusters, units=units, sheet=sheet,
-        start=start, end=end, seed=seed, out=o.folder(out, "districts", table), force=force,
-    )  # fmt: skip
-    print_result(result)
 
 
 for command in (inspect.trace, inspect.report, inspect.export):

@@ -69,13 +69,13 @@ def pairs(assignments: list[str] | None, flag: str) -> dict[str, str]:
 
 
 def changes(assignments: list[str] | None, flag: str = "--set") -> dict[str, Any]:
-    from tbabm.inputs.settings.load import parse_value
+    from tbabm.inputs.files.toml import parse_value
 
     return {key: parse_value(text) for key, text in pairs(assignments, flag).items()}
 
 
 def sweep(assignments: list[str] | None) -> dict[str, list[Any]]:
-    from tbabm.inputs.settings.load import parse_value
+    from tbabm.inputs.files.toml import parse_value
 
     grid = {}
     for key, text in pairs(assignments, "--sweep").items():

@@ -5,8 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from tbabm.engines.model import Draw
 from tbabm.engines.ode.probe import Probe, find_root
-from tbabm.engines.runs import Draw, flows_of, solving
+from tbabm.engines.runs import flows_of, solving
 from tbabm.errors import InputError
 from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.inputs.settings.setting import Setting, Target

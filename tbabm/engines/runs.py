@@ -3,31 +3,20 @@
 import contextlib
 import gc
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import pyarrow as pa
 
-from tbabm.engines.model import model_of
+from tbabm.engines.model import Draw, model_of
 from tbabm.engines.ode.flows import FlowModel, SolveError
 from tbabm.engines.ode.solve import Projection, Solution
 from tbabm.errors import InputError
 from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.settings.setting import Setting
-from tbabm.models.city.setting import PathwaySetting
-from tbabm.numerics.curve import Floats
-from tbabm.results.measures import MEANINGS, USAGE
-
-Yearly = dict[str, Floats]
-#: Values that replace a setting's own, such as one draw from a posterior.
-Draw = Mapping[str, float]
-
-
-def pathway_setting(setting: Setting) -> PathwaySetting:
-    if not isinstance(setting, PathwaySetting):
-        raise InputError(f"'{setting.name}' has no provider table. Use a setting such as mumbai.")
-    return setting
+from tbabm.numerics.curve import Yearly
+from tbabm.results.measures import MEANINGS
 
 
 @lru_cache(maxsize=8)
@@ -61,22 +50,22 @@ def solve_ode(
         return _projection(setting, scenario, tuple(draw or ())).solve(start, end, draw)
 
 
-def _scaled(yearly: Yearly, factor: float) -> Yearly:
-    return {
-        m: values * factor if m in USAGE or MEANINGS[m].count else values
-        for m, values in yearly.items()
-    }
+def _scaled(setting: Setting, yearly: Yearly, factor: float) -> Yearly:
+    counts = {*model_of(setting).USAGE, *(m for m in MEANINGS if MEANINGS[m].count)}
+    return {m: values * factor if m in counts else values for m, values in yearly.items()}
 
 
 def run_ode(
     setting: Setting, scenario: Scenario, years: tuple[int, int], draw: Draw | None = None
 ) -> Yearly:
     solution = solve_ode(setting, scenario, *years, draw)
-    return _scaled(solution.yearly, model_of(setting).size(setting, years[0]) or solution.size)
+    return _scaled(
+        setting, solution.yearly, model_of(setting).size(setting, years[0]) or solution.size
+    )
 
 
 @contextlib.contextmanager
-def collector_paused() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     """Finished patients are freed by their reference counts.
 
     Searching the rest for cycles again and again would take a fifth of a run.
@@ -90,7 +79,7 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-@collector_paused()
+@gc_paused()
 def run_agents(
     setting: Setting,
     scenario: Scenario,
@@ -108,6 +97,8 @@ def run_agents(
         else {}
     )
     timeline = Timeline(setting.with_values(draw), scenario)
-    with kind.agents(timeline, population, years, seed, state) as model:
+    with kind.agents()(timeline, population, years, seed, state) as model:
         yearly = model.simulate(sink, years[0])
-    return _scaled(yearly, (kind.size(setting, years[0]) or population) / yearly["population"][0])
+    return _scaled(
+        setting, yearly, (kind.size(setting, years[0]) or population) / yearly["population"][0]
+    )

@@ -1,1 +1,1 @@
-"""Frozen, validated parameters, and the reading of users' files."""
+"""Users' files, and what all settings and scenarios share."""

@@ -9,6 +9,8 @@ from tbabm import limits
 
 DAYS_PER_YEAR = 365.25
 MONTHS_PER_YEAR = 12
+#: How far from 1 a row of shares may sum through rounding alone.
+ROUNDING = 0.015
 
 
 @dataclass(frozen=True)
@@ -30,3 +32,5 @@ Years = Annotated[Number, Field(ge=0, le=500), Unit("years")]
 Date = Annotated[Number, Field(ge=limits.FIRST_YEAR, le=limits.LAST_YEAR), Unit("year")]
 CalendarYear = Annotated[Whole, Field(ge=limits.FIRST_YEAR, le=limits.LAST_YEAR), Unit("year")]
 Money = Annotated[Number, Field(ge=0, le=1e15), Unit("money")]
+Beta = Annotated[Number, Field(ge=0, le=200), Unit("infections per year")]
+Course = Annotated[Number, Field(ge=0.1, le=120), Unit("months")]

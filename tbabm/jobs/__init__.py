@@ -1,1 +1,1 @@
-"""Turn a request into independent tasks, run them, and gather the result."""
+"""A folder for each thing that a user can ask, with its `job` and its `page`."""

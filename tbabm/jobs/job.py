@@ -1,31 +1,117 @@
-"""Telling the user of an option that has no effect in the mode that they chose."""
+"""What every job is given: its folder, manifest, warnings, workers, progress and rerun."""
 
-import contextlib
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict, TypeVar
 
-from tbabm.errors import warn
+from pydantic import Field
 
+from tbabm import catalogue
+from tbabm.engines.workers.memory import agent_bytes
+from tbabm.engines.workers.pool import Workers
+from tbabm.errors import InputError, keeping_warnings, warn
+from tbabm.inputs.scenarios.scenario import Scenario, ScenarioSource, build_scenario
+from tbabm.inputs.settings.load import restore
+from tbabm.inputs.settings.setting import Setting
+from tbabm.inputs.units import Whole
+from tbabm.results.manifest import Manifest, describe
+
+if TYPE_CHECKING:
+    from tbabm.jobs.output import Output
+    from tbabm.jobs.result import Result
+
+F = TypeVar("F", bound=Callable[..., "Result"])
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+Scenarios = Iterable[ScenarioSource] | ScenarioSource
+
+
+#: Set around the rerun of a manifest, whose options the user did not type.
 _repeating = ContextVar("repeating", default=False)
 
 
-@contextlib.contextmanager
-def repeating() -> Iterator[None]:
-    """Around the rerun of a manifest, whose options the user did not type."""
+class How(TypedDict, total=False):
+    """The arguments that every job takes. None of them changes its result."""
+
+    jobs: int | None
+    out: str | PathLike[str] | None
+    force: bool
+    progress: bool
+
+
+class Job:
+    def __init__(
+        self,
+        command: str,
+        scheduler: str | None = None,
+        *,
+        jobs: int | None = None,
+        out: str | PathLike[str] | None = None,
+        force: bool = False,
+        progress: bool = False,
+    ) -> None:
+        self.command, self.out, self.force = command, out, force
+        self.workers = Workers(jobs, progress, scheduler)
+
+    def begin(
+        self,
+        setting: Setting | None,
+        scenarios: Sequence[Scenario],
+        options: Mapping[str, Any],
+        inputs: Mapping[str, str] | None = None,
+        description: str = "",
+        resume: bool = False,
+    ) -> "Output":
+        """Claim the folder. Call it once the request is known to be sound, before any long work."""
+        from tbabm.jobs.output import Output
+
+        manifest = describe(self.command, setting, scenarios, options, description)
+        manifest.inputs |= inputs or {}
+        return Output(manifest, self.out, self.force, resume)
+
+    def fit_agents(self, setting: Setting, population: int) -> None:
+        """Use only as many workers as memory holds runs of this size."""
+        self.workers.fit(self.workers.jobs, agent_bytes(setting, population, *setting.years))
+
+    def warn_of_unused(self, options: Mapping[str, Any], reasons: Mapping[str, str]) -> None:
+        """`reasons` says why each option has no effect. Those left at their default pass."""
+        defaults = inspect.signature(catalogue.find(catalogue.JOBS, self.command)).parameters
+        for name, reason in reasons.items():
+            if options[name] != defaults[name].default and not _repeating.get():
+                warn(f"--{name} {options[name]} has no effect: {reason}.")
+
+
+def public(function: F) -> F:
+    """For a job's function, which ends in `**how`: keeps its warnings, and spells out `How`."""
+    job, own = keeping_warnings()(function), inspect.signature(function)
+    shared = list(inspect.signature(Job).parameters.values())[2:]
+    job.__signature__ = own.replace(parameters=[*list(own.parameters.values())[:-1], *shared])  # type: ignore[attr-defined]
+    return job
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that are not None, with NumPy's numbers as plain ones."""
+    return {k: v.item() if hasattr(v, "item") else v for k, v in options.items() if v is not None}
+
+
+def rerun(manifest: Manifest, path: Path, how: How) -> "Result":
+    """Ask again what the manifest at `path` records."""
+    if manifest.command not in catalogue.JOBS:
+        raise InputError(f"{path}: there is no command '{manifest.command}'. Upgrade tbabm.")
+    command = catalogue.find(catalogue.JOBS, manifest.command)
+    signature, arguments = inspect.signature(command), manifest.options | given(seed=manifest.seed)
+    if manifest.setting is not None:
+        arguments["setting"] = restore(manifest.setting, str(path))
+    if manifest.scenarios[1:] and "scenarios" in signature.parameters:
+        arguments["scenarios"] = [build_scenario(s, str(path)) for s in manifest.scenarios[1:]]
+    try:
+        signature.bind(**arguments, **how)
+    except TypeError as error:
+        raise InputError(f"{path} is damaged: {error}. Restore it.") from None
     token = _repeating.set(True)
     try:
-        yield
+        return command(**arguments, **how)
     finally:
         _repeating.reset(token)
-
-
-def warn_of_unused(
-    job: Callable[..., Any], options: Mapping[str, Any], reasons: Mapping[str, str]
-) -> None:
-    """`reasons` says why each option has no effect. Those left at `job`'s default pass."""
-    defaults = inspect.signature(job).parameters
-    for name, reason in reasons.items():
-        if options[name] != defaults[name].default and not _repeating.get():
-            warn(f"--{name} {options[name]} has no effect: {reason}.")

@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from tbabm.errors import InputError, warnings_so_far
-from tbabm.jobs.result import Result, open
-from tbabm.results.contents import Contents
+from tbabm.jobs.result import Result
+from tbabm.results.contents import Contents, read_contents
 from tbabm.results.folder import UNFINISHED, Writer, write
 from tbabm.results.manifest import MANIFEST, Manifest, read_manifest
+from tbabm.results.report.page import publish
 from tbabm.results.resume import TaskStore, differences
 from tbabm.results.store import EventStore
 
@@ -29,11 +30,8 @@ def _earlier(folder: Path, manifest: Manifest) -> Manifest | None:
     return earlier
 
 
-class Collector:
-    """Gathers a command's output: on disk as it arrives if there is a folder, or else in memory.
-
-    Create it once the request is known to be sound, and before any long work.
-    """
+class Output:
+    """Gathers a command's output: on disk as it arrives if there is a folder, or else in memory."""
 
     def __init__(
         self, manifest: Manifest, out: str | PathLike[str] | None, force: bool, resume: bool = False
@@ -43,7 +41,11 @@ class Collector:
         self._writer = None if out is None else Writer(out, force or bool(earlier))
         self.tasks = TaskStore(self._writer.staging / "tasks" if self._writer else None)
         #: The result, if there is nothing left to resume.
-        self.finished = open(out) if out is not None and earlier and earlier.finished else None
+        self.finished = (
+            Result(read_contents(Path(out)), Path(out))
+            if out is not None and earlier and earlier.finished
+            else None
+        )
         self._events: dict[int, bytes] = {}
         if self._writer and not (self.finished or (earlier and self._writer.staging.exists())):
             self._writer.begin(manifest)
@@ -65,7 +67,7 @@ class Collector:
         events = EventStore(self._writer.staging if self._writer else in_memory)
         self.manifest.warnings = list(dict.fromkeys([*warnings_so_far(), *self.manifest.warnings]))
         self.manifest.finished = True
-        result = Result(Contents(self.manifest, tables, texts or {}, events))
+        contents = Contents(self.manifest, tables, texts or {}, events)
         if self._writer:
-            result._finish(self._writer)
-        return result
+            publish(contents, self._writer)
+        return Result(contents, self._writer.path if self._writer else None)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from tbabm import catalogue
 from tbabm.errors import InputError
 from tbabm.results.contents import Contents
 from tbabm.results.report.trace import Trace
@@ -42,7 +43,7 @@ class Patients:
         for place in dict.fromkeys(log.place for log in store.logs if log.place):
             labels = dict(zip(("scenario", "replicate", "point"), place, strict=True))
             for name, table in Overview(
-                store.select(*place), self._contents.sectors
+                store.select(*place), self._contents.setting.sectors
             ).tables.items():
                 found.setdefault(name, []).append(table.assign(**labels)[[*labels, *table]])
         return {name: pd.concat(tables, ignore_index=True) for name, tables in found.items()}
@@ -65,7 +66,7 @@ class Patients:
                 f"Person {person} has no events under {' or '.join(map(repr, names))}: there is no "
                 "such person, or they were neither infected nor ill. Leave out --person to list some."
             )
-        providers = self._contents.provider_names
+        providers = self._contents.setting.provider_names()
         told = [
             next(stories(events, wanted, name, providers))
             for name, events in zip(names, found, strict=True)
@@ -93,7 +94,7 @@ class Patients:
         """The episodes that match. `saw` names provider types, and delays are days to diagnosis."""
         log = self._contents.log().select(scenario, replicate, point)
         return search(
-            episodes(log.of_episodes()), log.infections(["time", "source"]), list(self._contents.sectors),
+            episodes(log.of_episodes()), log.infections(["time", "source"]), list(self._contents.setting.sectors),
             outcome, strain, [saw] if isinstance(saw, str) else saw, (min_visits, max_visits),
             (min_delay, max_delay), sort, ascending,
         )  # fmt: skip
@@ -112,13 +113,13 @@ class Patients:
         point: int = 0,
     ) -> Any:
         """A person's household and neighbours, as a `networkx.Graph`: by default, as they fell ill."""
-        from tbabm.jobs.run.contacts import contact_graph
-
-        return contact_graph(self._contents, int(person), year, (scenario, replicate, point))
+        return catalogue.part_of("run", "contacts").contact_graph(
+            self._contents, int(person), year, (scenario, replicate, point)
+        )
 
     def process_log(
         self, scenario: str = "baseline", replicate: int = 0, point: int = 0
     ) -> pd.DataFrame:
         """The episodes' events, with the columns and timestamps that process-mining tools expect."""
         events = self._contents.log().select(scenario, replicate, point).of_episodes()
-        return calendar.process_log(events, self._contents.provider_names)
+        return calendar.process_log(events, self._contents.setting.provider_names())

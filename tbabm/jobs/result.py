@@ -13,13 +13,16 @@ from tbabm.errors import InputError
 from tbabm.inputs.settings.setting import Setting
 from tbabm.jobs.arviz import import_arviz
 from tbabm.jobs.patients import Patients
-from tbabm.results.contents import Contents
-from tbabm.results.folder import REPORT, Writer, atomically, check_holds, read_folder, write
+from tbabm.results.contents import Contents, read_contents
+from tbabm.results.folder import REPORT, Writer, atomically, check_holds, write
 from tbabm.results.manifest import MANIFEST
 from tbabm.results.report import page
 from tbabm.results.report.blocks import Chart
-from tbabm.results.store import EventStore
-from tbabm.results.tables import from_csv, to_csv
+from tbabm.results.tables import to_csv
+
+
+def _table(name: str) -> pd.DataFrame:
+    return property(lambda result: result._contents.table(name), doc=f"The table {name}.csv.")
 
 
 class Result(Patients):
@@ -48,29 +51,9 @@ class Result(Patients):
         """Every table, under the name of its CSV file."""
         return self._contents.tables
 
-    @property
-    def summary(self) -> pd.DataFrame:
-        return self._contents.table("summary")
-
-    @property
-    def yearly(self) -> pd.DataFrame:
-        return self._contents.table("yearly")
-
-    @property
-    def survey(self) -> pd.DataFrame:
-        return self._contents.table("survey")
-
-    @property
-    def estimates(self) -> pd.DataFrame:
-        return self._contents.table("estimates")
-
-    @property
-    def posterior(self) -> pd.DataFrame:
-        return self._contents.table("posterior")
-
-    @property
-    def prcc(self) -> pd.DataFrame:
-        return self._contents.table("prcc")
+    summary, yearly, survey = _table("summary"), _table("yearly"), _table("survey")
+    estimates, posterior = _table("estimates"), _table("posterior")
+    prcc, checks = _table("prcc"), _table("checks")
 
     def to_arviz(self) -> Any:
         """A calibration's draws, as ArviZ takes them."""
@@ -82,10 +65,6 @@ class Result(Patients):
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(posterior=draws)
         return arviz.from_dict({"posterior": draws})
-
-    @property
-    def checks(self) -> pd.DataFrame:
-        return self._contents.table("checks")
 
     @property
     def passed(self) -> bool:
@@ -127,7 +106,8 @@ class Result(Patients):
         writer.begin(self._contents.manifest)
         for number, log in enumerate(self._contents.events.logs):
             write(writer.events_path(number), log.content())
-        self._finish(writer)
+        page.publish(self._contents, writer)
+        self.path = writer.path
         return writer.path
 
     def report(self, path: str | PathLike[str] | None = None) -> Path:
@@ -139,7 +119,7 @@ class Result(Patients):
         else:
             check_holds(self.path, self._contents.manifest.checksum)
             target = self.path / REPORT
-        write(target, self._page())
+        write(target, page.render(self._contents).encode())
         return target
 
     def export(
@@ -177,24 +157,9 @@ class Result(Patients):
                 temporary.write_bytes(to_csv(self.process_log(*place)))
         return target
 
-    def _page(self) -> bytes:
-        return page.render(self._contents).encode()
-
-    def _finish(self, writer: Writer) -> None:
-        contents = self._contents
-        files = {f"{name}.csv": to_csv(table) for name, table in contents.tables.items()}
-        files |= {name: text.encode() for name, text in contents.texts.items()}
-        contents.manifest = writer.finish(contents.manifest, files | {REPORT: self._page()})
-        contents.events, self.path = EventStore(writer.path.resolve()), writer.path
-
 
 def open(directory: str | PathLike[str]) -> Result:
     """Open a result folder. One that is unfinished or damaged raises `InputError`."""
     folder = Path(directory)
-    if folder.name == MANIFEST:
-        folder = folder.parent
-    events = EventStore(folder.resolve())  # first, so that it is never newer than the tables
-    manifest, files = read_folder(folder)
-    tables = {n.removesuffix(".csv"): from_csv(c) for n, c in files.items() if n.endswith(".csv")}
-    texts = {name: content.decode() for name, content in files.items() if not name.endswith(".csv")}
-    return Result(Contents(manifest, tables, texts, events), folder)
+    folder = folder.parent if folder.name == MANIFEST else folder
+    return Result(read_contents(folder), folder)

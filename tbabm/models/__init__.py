@@ -1,1 +1,1 @@
-"""The three further published models, and those that users declare."""
+"""A folder for each model, with its `setting` and its `model`."""

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from tbabm.numerics.formula import AT_ONCE, INSTANT, Formula, Quantity, turning_points, value_at
 
 Floats = NDArray[np.float64]
+#: Measures, each with a value for every year.
+Yearly = dict[str, Floats]
 
 #: A curved stretch is followed by straight pieces this many years long, and at least 64 of them.
 _PIECE_YEARS = 1 / 52
@@ -56,9 +58,7 @@ class Polyline(Curve):
     varies = True
 
     def __init__(self, times: list[float], values: list[float]) -> None:
-        from tbabm.numerics import (
-            polyline,  # Numba is slow to import, and most commands have no use for it
-        )
+        from tbabm.numerics import polyline  # Numba is slow to import, and often not needed
 
         super().__init__(values[0])
         self.highest, self._read = max(values), polyline
@@ -112,6 +112,12 @@ def tabulate(quantity: Quantity, start: float, end: float) -> Curve:
         times += np.linspace(a, b, pieces + 1)[1:].tolist()
     values = value_at(quantity, np.array(times)).tolist()
     return Curve(values[0]) if len(set(values)) == 1 else Polyline(times, values)
+
+
+def each_year(quantity: Quantity, bounds: Floats) -> Floats:
+    """Its integral between each two dates."""
+    curve = tabulate(quantity, float(bounds[0]), float(bounds[-1]))
+    return np.array([curve.integral(a, b) for a, b in pairwise(bounds.tolist())])
 
 
 class Choice:

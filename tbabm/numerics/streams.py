@@ -70,10 +70,6 @@ def luck(key: int, purpose: int, index: int) -> tuple[float, float, float, float
     """Six independent uniform numbers for the `index`-th time that `purpose` comes up."""
     stream = derive(key, purpose, index)
     return (
-        uniform(stream, 0),
-        uniform(stream, 1),
-        uniform(stream, 2),
-        uniform(stream, 3),
-        uniform(stream, 4),
-        uniform(stream, 5),
-    )
+        uniform(stream, 0), uniform(stream, 1), uniform(stream, 2), uniform(stream, 3),
+        uniform(stream, 4), uniform(stream, 5),
+    )  # fmt: skip

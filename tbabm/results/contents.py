@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from pathlib import Path
 
 import pandas as pd
 
@@ -11,9 +11,10 @@ from tbabm.inputs.scenarios.scenario import Scenario, build_scenario
 from tbabm.inputs.settings.load import restore
 from tbabm.inputs.settings.parameters import Parameter, parameters
 from tbabm.inputs.settings.setting import Setting
-from tbabm.models.city.setting import PathwaySetting
+from tbabm.results.folder import read_folder
 from tbabm.results.manifest import MANIFEST, Manifest
 from tbabm.results.store import EventStore
+from tbabm.results.tables import from_csv
 
 
 @dataclass
@@ -50,25 +51,6 @@ class Contents:
             raise InputError(f"A result of tbabm {self.manifest.command} has no setting.")
         return restore(self.manifest.setting, MANIFEST)
 
-    @property
-    def sectors(self) -> dict[str, str]:
-        """Whether each provider type is public or private."""
-        types = (self.manifest.setting or {}).get("providers")
-        return (
-            {name: kind["sector"] for name, kind in types.items()}
-            if types
-            else {s: s for s in ("public", "private")}
-        )
-
-    @cached_property
-    def provider_names(self) -> list[str] | None:
-        """By number, if the setting has a roster."""
-        if not (self.manifest.setting or {}).get("workforce", {}).get("roster"):
-            return None
-        from tbabm.models.city.providers.workforce import provider_names
-
-        return provider_names(cast(PathwaySetting, self.setting))
-
     @cached_property
     def parameters(self) -> list[Parameter]:
         return parameters(self.setting)
@@ -76,3 +58,12 @@ class Contents:
     @cached_property
     def scenarios(self) -> list[Scenario]:
         return [build_scenario(stored, MANIFEST) for stored in self.manifest.scenarios]
+
+
+def read_contents(folder: Path) -> Contents:
+    """What a folder stores. One that is unfinished or damaged raises `InputError`."""
+    events = EventStore(folder.resolve())  # first, so that it is never newer than the tables
+    manifest, files = read_folder(folder)
+    tables = {n.removesuffix(".csv"): from_csv(c) for n, c in files.items() if n.endswith(".csv")}
+    texts = {name: content.decode() for name, content in files.items() if not name.endswith(".csv")}
+    return Contents(manifest, tables, texts, events)

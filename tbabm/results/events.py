@@ -139,10 +139,7 @@ class EventLog:
             np.insert(self.records.view(whole), places, new.view(whole)).view(np.uint8).data
         )
 
-    def table(
-        self,
-        lives: tuple[NDArray[np.float64], NDArray[np.bool_]] | None = None,
-    ) -> pa.Table:
+    def table(self, lives: tuple[NDArray[np.float64], NDArray[np.bool_]] | None = None) -> pa.Table:
         """The log in the stored form, as yet unplaced. `lives` has each record's birth date and maleness."""
         records, words = self.records, np.array(list(self.codes), object)
         zeros = np.zeros(len(records), np.int32)

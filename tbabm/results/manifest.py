@@ -63,7 +63,7 @@ def describe(
     options: Mapping[str, Any],
     description: str = "",
 ) -> Manifest:
-    warn(*setting.doubts() if setting else ())
+    warn(*setting.warnings() if setting else ())
     sources = [*([setting] if setting else []), *scenarios]
     return Manifest(
         command=command,

@@ -16,10 +16,12 @@ class Meaning:
     unit: str
     #: A count is scaled to the setting's population. A rate is not.
     count: bool = False
-    #: How its years are summarised, unless it is a count.
+    #: How its years are summarised.
     over_years: str = "mean"
 
 
+#: What a measure is taken for if it is one of a model's own.
+A_RATE = Meaning("", "")
 MEANINGS = {
     "incidence": Meaning("Incidence", "per 100,000 a year"),
     "tb_mortality": Meaning("TB mortality", "per 100,000 a year"),
@@ -27,36 +29,17 @@ MEANINGS = {
     "dr_incidence": Meaning("Drug-resistant incidence", "per 100,000 a year"),
     "dr_share": Meaning("Drug-resistant share of cases", "share"),
     "arti": Meaning("Annual risk of infection", "per year"),
-    "months_before_care": Meaning("Ill before the first visit", "months per case"),
-    "months_in_care": Meaning("Ill from then until treated", "months per case"),
-    "xdr_share": Meaning("XDR share of MDR cases", "share"),
     "dr_transmitted_share": Meaning("Transmitted share of MDR cases", "share"),
-    "dr_transmitted_incidence": Meaning("Transmitted MDR", "per 100,000 a year"),
-    "dr_acquired_incidence": Meaning("Acquired MDR", "per 100,000 a year"),
-    "infectious_dr_prevalence": Meaning("Infectious MDR prevalence", "per 100,000"),
-    "hiv_incidence": Meaning("TB incidence with HIV", "per 100,000 a year"),
-    "hiv_prevalence": Meaning("People with HIV", "share"),
-    "latent_share": Meaning("People with latent TB", "share"),
-    "new_registrations": Meaning("New patients registered", "per 100,000 a year"),
-    "retreatment_registrations": Meaning("Retreatments registered", "per 100,000 a year"),
-    "retreatment_share": Meaning("Retreatments among treatments", "share"),
     "providers_recruited": Meaning("Providers recruited", "providers", over_years="max"),
     "visits_covered": Meaning("Private visits covered", "share", over_years="last"),
     "cost": Meaning("Cost", "money", over_years="sum"),
     "dalys": Meaning("DALYs", "years", over_years="sum"),
-    "population": Meaning("Population", "people", count=True),
-    "person_years": Meaning("Years lived", "person-years", count=True),
-    "cases": Meaning("Cases", "people", count=True),
-    "dr_cases": Meaning("Drug-resistant cases", "people", count=True),
-    "tb_deaths": Meaning("TB deaths", "people", count=True),
+    "population": Meaning("Population", "people", True, "sum"),
+    "person_years": Meaning("Years lived", "person-years", True, "sum"),
+    "cases": Meaning("Cases", "people", True, "sum"),
+    "dr_cases": Meaning("Drug-resistant cases", "people", True, "sum"),
+    "tb_deaths": Meaning("TB deaths", "people", True, "sum"),
 }
-
-
-#: Counts that the engines give only so that costs and coverage can be worked out.
-USAGE = (
-    "usual_tests", "molecular_tests", "private_visits", "engaged_visits", "ill_years",
-    "first_line_years", "second_line_years", "traced", "preventive_courses", "years_lost",
-)  # fmt: skip
 
 
 def quotient(a: Floats, b: Floats) -> Floats:

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from tbabm.numerics.curve import Floats
 from tbabm.results.economics import add_ratios
-from tbabm.results.measures import MEANINGS, quotient
+from tbabm.results.measures import A_RATE, MEANINGS, quotient
 
 COLUMNS = ["scenario", "measure", "value", "low", "high", "mc_error"]
 #: The counts that a scenario can avert.
@@ -58,7 +58,7 @@ def by_replicate(yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each scenario, a row per replicate: counts summed over the years, and rates averaged."""
     wide = yearly.pivot(index=["scenario", "replicate", "year"], columns="measure", values="value")
     measures = [m for m in yearly["measure"].unique() if m not in ("population", "person_years")]
-    how = {m: "sum" if MEANINGS[m].count else MEANINGS[m].over_years for m in measures}
+    how = {m: MEANINGS.get(m, A_RATE).over_years for m in measures}
     tables = {
         name: wide.loc[name].groupby("replicate").agg(how) for name in yearly["scenario"].unique()
     }
@@ -113,21 +113,3 @@ def split_uncertainty(yearly: pd.DataFrame, ode: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         rows, columns=["scenario", "measure", "total_sd", "parameter_sd", "noise_sd"]
     )
-
-
-def summarise_cuts(yearly: pd.DataFrame, measure: str, starts: dict[str, float]) -> pd.DataFrame:
-    """The percent by which each scenario lowers a measure, over the ten years after it starts."""
-    rows, found = yearly[yearly["measure"] == measure], []
-    for name, start in starts.items():
-        totals = (
-            rows[(rows["year"] > start) & (rows["year"] <= start + 10)]
-            .groupby(["scenario", "replicate"])["value"]
-            .sum()
-        )
-        cuts = (
-            100 * (1 - quotient(totals[name].to_numpy(), totals["baseline"].to_numpy()))
-            if len(totals)
-            else np.zeros(0)
-        )
-        found.append((name, f"{measure}_cut_pct", *over_replicates(cuts)))
-    return pd.DataFrame(found, columns=COLUMNS)

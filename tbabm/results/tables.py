@@ -8,17 +8,9 @@ from pyarrow import csv
 
 #: Columns that hold words, so that a scenario named `007` or `NA` stays that.
 TEXT_COLUMNS = (
-    "scenario",
-    "measure",
-    "patient",
-    "provider",
-    "next_provider",
-    "outcome",
-    "parameter",
-    "district",
-    "state",
-    "district_code",
-)
+    "scenario", "measure", "patient", "provider", "next_provider", "outcome", "parameter",
+    "district", "state", "district_code",
+)  # fmt: skip
 
 # A spreadsheet would run a cell that begins with one of these. A leading apostrophe stops it.
 _RISKY = r"^('*[=+\-@\t\r])"

@@ -17,7 +17,7 @@ from tbabm.inputs.scenarios.scenario import load_scenarios
 from tbabm.jobs.districts.clusters import read_districts
 from tbabm.jobs.fit.surveys.reading import read_survey
 from tbabm.jobs.run.request import from_manifest, from_source
-from tbabm.jobs.run.task_list import Plan
+from tbabm.jobs.run.task_list import TaskList
 from tbabm.results.manifest import read_manifest
 
 #: Set TBABM_FUZZ for a longer search.
@@ -107,7 +107,7 @@ def study(tmp_path_factory):
 
 
 def plan(name):
-    return lambda path, study: Plan(from_source(study / name if name else path))
+    return lambda path, study: TaskList(from_source(study / name if name else path))
 
 
 def mumbai_with(key):
@@ -205,4 +205,4 @@ def test_a_manifest_with_any_value_changed(tmp_path_factory, in_setting, spot, o
     with a_result_or_a_clear_error():
         assert look_at(folder)[0] == tbabm.open(STORED).setting
     with a_result_or_a_clear_error():
-        Plan(from_manifest(read_manifest(path), str(path)))
+        TaskList(from_manifest(read_manifest(path), str(path)))

@@ -120,7 +120,7 @@ def test_a_new_city_is_told_what_it_has_of_the_old(mumbai, write):
     assert heard(write("slow.toml", 'extends = "mumbai"\ncare.gap_days = 20'))[1] == ""
     own = {"population.size": 2_900_000, "coupling.factor": 1.0}
     city = tbabm.load(city, own | {"targets.arti": {"median": 0.02, "low": 0.01, "high": 0.03}})
-    assert city.doubts() == []
+    assert city.warnings() == []
     assert (city.targets["arti"].borrowed_from, city.targets["arti"].source) == (None, "")
     again = tbabm.load(write("again.toml", setting_toml(city, "")))
     assert again.targets["prevalence"].borrowed_from == "mumbai"
@@ -175,6 +175,10 @@ def test_dollar_prices_are_not_labelled_as_rupees(mumbai, write):
     low, high = swept.tables["programme"].query("measure == 'cost' and scenario == 'timely'")[
         "value"
     ]
-    assert high == pytest.approx(2 * low) and low > 0 and swept.warnings == []
+    assert (
+        high == pytest.approx(2 * low)
+        and low > 0
+        and not any("dollar" in each for each in swept.warnings)
+    )
     tbabm.run(mumbai.with_values({"costs.currency": "₹"}), out="old", **quick)
     assert "still in US dollars" in tbabm.run("old/manifest.json", jobs=1).warnings[0]

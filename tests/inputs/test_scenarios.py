@@ -5,20 +5,29 @@ import math
 import numpy as np
 import pytest
 from conftest import ROOT
-from helpers import agrees, city, mean_agrees, scenario, simulated_events, value
+from helpers import (
+    BUSY,
+    SHARE,
+    agrees,
+    between,
+    city,
+    mean_agrees,
+    scenario,
+    simulated_events,
+    value,
+)
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from test_agreement import BUSY
-from test_properties import SHARE, between
 
 import tbabm
 from tbabm.engines.runs import run_ode
 from tbabm.engines.scenario_checks import check_scenario
 from tbabm.inputs.scenarios.scenario import load_scenario
 from tbabm.inputs.scenarios.timeline import Timeline
-from tbabm.models.city.providers.chain import expected_pathway
+from tbabm.models.city.checks import expected_pathway
 from tbabm.models.city.providers.choice import choice_shares
 from tbabm.numerics.formula import value_at
+from tbabm.results.report.page import render
 
 
 def case(name):
@@ -75,7 +84,7 @@ def test_what_does_little_or_follows_from_an_assumption_is_said(cases):
     assert told(cases, "'empty'", "does nothing")
     assert told(cases, "'few-complete'", "resistant patients who default as cured")
     assert told(cases, "'no-improvement' changes nothing")
-    page = cases._page().decode()
+    page = render(cases._contents)
     assert page.index("does nothing") < page.index('class="answer"')
 
 
@@ -219,7 +228,7 @@ def test_a_sweep_reports_the_values_that_ran(cli):
     )  # fmt: skip
     assert code == 0 and "64.4%" in output and "54.4%" in output
     assert "Number" in output and "Extra cost" in output
-    page = tbabm.open("swept")._page().decode()
+    page = render(tbabm.open("swept")._contents)
     assert "value swept: 1 | 2" in page and "value 3" not in page
 
 

@@ -2,16 +2,24 @@
 
 import numpy as np
 import pytest
-from helpers import agrees, city, mean_agrees, rate_agrees, scenario, simulated_events, value
+from helpers import (
+    BUSY,
+    agrees,
+    city,
+    mean_agrees,
+    of,
+    rate_agrees,
+    scenario,
+    simulated_events,
+    value,
+)
+from reference import ReferenceSolver
 from scipy import special, stats
-from test_agreement import BUSY
-from test_promises import of
 
 import tbabm
 from tbabm.engines.agents.ageing import lifetimes
 from tbabm.engines.ode import demography
 from tbabm.engines.ode.compiled import CompiledSolver
-from tbabm.engines.ode.reference import ReferenceSolver
 from tbabm.engines.ode.solve import Projection
 from tbabm.engines.runs import flows_of
 from tbabm.inputs.people.ages import hazard

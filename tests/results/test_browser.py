@@ -1,8 +1,8 @@
 import shutil
 
 import pytest
+from helpers import EXAMPLE
 from playwright.sync_api import sync_playwright
-from test_fit import EXAMPLE
 
 import tbabm
 

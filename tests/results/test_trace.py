@@ -6,8 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import agrees
-from test_agreement import BUSY
+from helpers import BUSY, agrees
 
 import tbabm
 from tbabm.results.traces.calendar import timestamps

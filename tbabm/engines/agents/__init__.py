@@ -1,1 +1,1 @@
-"""People: the population's arrays, their contacts, and the story of each patient."""
+"""The population's arrays, its contacts, and patients on a clock."""

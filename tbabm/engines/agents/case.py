@@ -79,6 +79,10 @@ class Case(mesa.Agent):
             return self.env.event()  # never fires, and so never weighs on the queue
         return self.env.alarm(date, reached)
 
+    def find(self, by: str) -> None:
+        """Outreach shows the patient's TB."""
+        raise NotImplementedError
+
     def record(self, event: str, detail: str = "") -> None:
         self.host.log.add(self.env.now, self.person, self.episode, event, self.strain, detail)
 

@@ -28,7 +28,7 @@ class Layers(NamedTuple):
     place_of: Ints
     place_born: NDArray[np.float32]
     born: Floats
-    plan: Ints
+    cradles: Ints
     progress: NDArray[np.int64]
     starts: Ints
     neighbours: Ints
@@ -52,7 +52,7 @@ class ContactLayers:
             )
         p, edges = population, np.array([-np.inf, *matrix.ages[1:], np.inf])
         self.arrays = Layers(
-            p.places, p.place_of, p.place_born, p.born, p.plan, p.progress, *self.graph, edges,
+            p.places, p.place_of, p.place_born, p.born, p.cradles, p.progress, *self.graph, edges,
             np.array(matrix.contacts, float),
         )  # fmt: skip
         self.mix_by(self.arrays.age_choice)
@@ -91,13 +91,13 @@ def _advance(
     place_of: Ints,
     place_born: NDArray[np.float32],
     born: Floats,
-    plan: Ints,
+    cradles: Ints,
     progress: NDArray[np.int64],
 ) -> None:
-    founders = len(born) - len(plan)
-    while progress[0] < len(plan) and born[founders + progress[0]] <= now:
+    founders = len(born) - len(cradles)
+    while progress[0] < len(cradles) and born[founders + progress[0]] <= now:
         newborn = founders + progress[0]
-        cradle, moved_to = plan[progress[0], 0], plan[progress[0], 1]
+        cradle, moved_to = cradles[progress[0], 0], cradles[progress[0], 1]
         settle(places, place_of, newborn, cradle, moved_to)
         if moved_to >= 0:
             place_born[moved_to] = place_born[cradle]
@@ -124,7 +124,7 @@ def meet(
     a: Layers, row: int, now: float, key: int, number: int, home: float, near: float
 ) -> tuple[int, int]:
     """The row and layer of an episode's `number`-th contact, given two layers' shares."""
-    _advance(now, a.places, a.place_of, a.place_born, a.born, a.plan, a.progress)
+    _advance(now, a.places, a.place_of, a.place_born, a.born, a.cradles, a.progress)
     stream, place, opened = derive(key, TARGET, number), a.place_of[row], a.progress[1]
     chance, pick, met, layer = uniform(stream, 0), uniform(stream, 1), -1, CASUAL
 

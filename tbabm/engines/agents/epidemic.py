@@ -12,11 +12,9 @@ from tbabm.engines.agents.contacts import LAYERS, ContactLayers
 from tbabm.engines.agents.infection import INFECTED, UNINFECTED
 from tbabm.engines.agents.population import ID_STRIDE, Population
 from tbabm.engines.agents.transmission import STRAINS, Transmission
-from tbabm.numerics.curve import Floats
+from tbabm.numerics.curve import Floats, Yearly
 from tbabm.numerics.streams import OFFSPRING, luck
 from tbabm.results.measures import counts_in, rates_from, years_after
-
-Yearly = dict[str, Floats]
 
 
 class EpidemicModel(ClockedModel, ABC):
@@ -25,6 +23,9 @@ class EpidemicModel(ClockedModel, ABC):
     ) -> None:
         self.population, self.layers, self.transmission = population, layers, transmission
         self.staged = transmission.staged  # type: ignore[method-assign]
+        #: What interventions do as each patient is first ill in the run, and first diagnosed.
+        self.on_illness: list[Callable[[Case], object]] = []
+        self.on_diagnosis: list[Callable[[Case], object]] = []
         self._episodes: dict[int, int] = {}
         # From when, and until the row's date of death: rows that become uninfected, or fall empty.
         self._cleared: list[tuple[float, float]] = []

@@ -95,7 +95,7 @@ def plan_births(places: Ints, born: Floats, replaced: Ints, moves: bool, key: in
     places = places.copy()
     place_of = np.arange(len(born), dtype=np.int32)
     opened = founders = len(born) - len(replaced)
-    plan = np.empty((len(replaced), 2), np.int32)
+    cradles = np.empty((len(replaced), 2), np.int32)
     for birth, dead in enumerate(replaced):
         now = born[founders + birth]
         free = place_of[dead] if dead >= 0 else opened
@@ -114,6 +114,6 @@ def plan_births(places: Ints, born: Floats, replaced: Ints, moves: bool, key: in
                     cradle, moved_to = place, free
                     break
         settle(places, place_of, founders + birth, cradle, moved_to)
-        plan[birth, 0], plan[birth, 1] = cradle, moved_to
+        cradles[birth, 0], cradles[birth, 1] = cradle, moved_to
         opened += dead < 0
-    return plan
+    return cradles

@@ -167,14 +167,9 @@ def spread(s: Spread, layers: Layers, until: float) -> tuple[int, float]:
             s, level, now
         ):
             met, layer = meet(
-                layers,
-                row,
-                now,
-                key,
-                episodes[source, CONTACTS],
-                _at(s, HOME, now),
+                layers, row, now, key, episodes[source, CONTACTS], _at(s, HOME, now),
                 _at(s, NEAR, now),
-            )
+            )  # fmt: skip
             status = s.status[met]
             if status == UNINFECTED or (
                 status == INFECTED and uniform(stream, 2) >= _at(s, PROTECTION, now)

@@ -55,7 +55,7 @@ class Population:
 
         replaced = self._draw_lives(np.concatenate([self.start - ages, self.openings]))
         moves = described.household_mean_size > 1
-        self.plan = households.plan_births(
+        self.cradles = households.plan_births(
             self.places, self.born, replaced, moves, root_key(*seed, "moves")
         )
         self.place_of = np.arange(len(self.born), dtype=np.int32)

@@ -9,7 +9,7 @@ from typing import Any
 
 from tbabm.errors import InputError, suggest, warn
 
-_PACKAGE = Path(__file__).parent.parent
+_PACKAGE = Path(__file__).parents[2]
 #: A wheel carries the input folders inside the package. A checkout has them beside it.
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 
@@ -81,3 +81,9 @@ def init(directory: str | PathLike[str]) -> list[Path]:
             f"{directory}: cannot be written ({error.strerror}). Choose another folder."
         ) from None
     return targets
+
+
+def label(path: Path) -> str:
+    """How a result names an input file."""
+    inside = path.resolve().is_relative_to(ROOT.resolve())
+    return path.resolve().relative_to(ROOT.resolve()).as_posix() if inside else path.as_posix()

@@ -39,6 +39,14 @@ def listed_rows(numbers: Iterable[int], most: int | None = 20) -> str:
     return f"row{'s' * (len(listed) > 1)} {', '.join(listed[:most])}{more}"
 
 
+def spellings(meanings: dict[str, str]) -> dict[str, str]:
+    return {
+        header_key(spelling): meaning
+        for meaning, listed in meanings.items()
+        for spelling in (meaning, *listed.split(", "))
+    }
+
+
 @dataclass
 class Sheet:
     """The rows under a header, trimmed, with empty ones left out. It gathers their faults."""

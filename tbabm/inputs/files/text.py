@@ -2,9 +2,7 @@
 
 import codecs
 import hashlib
-import tomllib
 from pathlib import Path
-from typing import Any
 
 from tbabm import limits
 from tbabm.errors import InputError, suggest, warn
@@ -85,14 +83,3 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
 
 def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
     return decode(read_bytes(path, limit), path)
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, limit=limits.TOML_BYTES)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: this is not valid TOML: {error}. Write each line as key = value, with text "
-            'in straight quotes, a point in decimals and / in paths, such as providers = "a/b.toml".'
-        ) from None

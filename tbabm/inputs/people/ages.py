@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 from tbabm.errors import InputError
 from tbabm.inputs.files.cells import numbers
 from tbabm.inputs.files.sheets import header_key, read_sheet
-from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.section import Section
 from tbabm.inputs.units import MONTHS_PER_YEAR, Date, Number, PerYear, Unit, Years
 
 

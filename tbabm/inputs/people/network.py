@@ -15,7 +15,7 @@ from tbabm.errors import InputError, warn
 from tbabm.inputs.files.cells import MISSING
 from tbabm.inputs.files.sheets import header_key, read_sheet
 from tbabm.inputs.files.text import read_bytes
-from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.section import Section
 from tbabm.inputs.units import Whole
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ _HEADERS = {
 class Network(Section):
     """Nodes 0 to `nodes` - 1, and each edge as two little-endian int32s, deflated, in base 64."""
 
+    WHOLE = True
     nodes: Annotated[Whole, Field(ge=2, le=limits.NODES)]
     edges: str = Field(repr=False)
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from tbabm.inputs.people.ages import Ages, LifeTable
 from tbabm.inputs.people.network import Network
-from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.section import Section
 from tbabm.inputs.units import Number, Percent, Share, Unit, Whole
 
 ADULT_AGE = 18

@@ -3,24 +3,24 @@
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import Field
+from pydantic import Field, SerializeAsAny
 
+from tbabm.catalogue import KINDS, find
 from tbabm.errors import InputError, suggest
 from tbabm.inputs.explain import validate
-from tbabm.inputs.files.bundled import locate
-from tbabm.inputs.files.text import digest, read_toml
-from tbabm.inputs.scenarios.intervention import KINDS, AnyIntervention, Change, Intervention
-from tbabm.inputs.settings.load import label, parents
-from tbabm.inputs.settings.setting import Named, Section
-from tbabm.models.city.setting.roster import read_provider_list
+from tbabm.inputs.files.bundled import label, locate
+from tbabm.inputs.files.text import digest
+from tbabm.inputs.files.toml import parents, read_toml
+from tbabm.inputs.scenarios.intervention import Change, Intervention
+from tbabm.inputs.section import Named, Section
 
 
 class Scenario(Section):
     name: str
     description: str = ""
-    intervention: tuple[Annotated[AnyIntervention, Field(discriminator="kind")], ...] = ()
+    intervention: tuple[SerializeAsAny[Intervention], ...] = ()
     inputs: Named[str] = Field(default_factory=dict, repr=False)
 
 
@@ -46,10 +46,11 @@ def build_scenario(content: Mapping[str, Any], origin: str, folder: Path = Path(
         if kind not in KINDS:
             cause = f"there is no kind '{kind}'" if kind else "kind is missing"
             raise InputError(f"{place}: {cause}. {suggest(kind, KINDS)}")
-        if isinstance(file := entry.get("provider_list"), str | PathLike):
-            entry = {**entry, "provider_list": read_provider_list(folder / file)}
-            inputs[label(folder / file)] = digest(folder / file)
-        built.append(validate(KINDS[kind], entry, place))
+        for key, read in find(KINDS, kind).FILES.items():
+            if isinstance(file := entry.get(key), str | PathLike):
+                entry = {**entry, key: read(folder / file)}
+                inputs[label(folder / file)] = digest(folder / file)
+        built.append(validate(find(KINDS, kind), entry, place))
     return validate(Scenario, {"inputs": inputs, **content, "intervention": built}, origin)
 
 

@@ -3,19 +3,10 @@
 from collections.abc import Iterator
 from itertools import permutations
 
-from tbabm.inputs.scenarios.intervention import Change, Intervention, Screening
+from tbabm.inputs.scenarios.intervention import Change, Intervention
 from tbabm.inputs.scenarios.schedule import seams
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.settings.setting import Setting
-from tbabm.models.city.interventions.screening import Rounds
-
-
-def _reached(item: Intervention, stop: float) -> float:
-    """The most of its full scale that it gets to before `stop`."""
-    if isinstance(item, Screening):
-        rounds = Rounds.of(item)
-        return float(rounds.scales[rounds.starts < stop].max(initial=0))
-    return min((stop - item.start) / item.ramp_years, 1.0) if item.ramp_years else 1.0
 
 
 def within_run(timeline: Timeline[Setting], start: int, end: int) -> Iterator[str]:
@@ -25,13 +16,13 @@ def within_run(timeline: Timeline[Setting], start: int, end: int) -> Iterator[st
         if item.start >= end + 1:
             yield f"{part} starts after {end}, and so has no effect."
             continue
-        if (reached := _reached(item, stop)) < 0.995:
+        if (reached := item.reached(stop)) < 0.995:
             ending = f"it ends in {stop:g}" if stop == item.end else "the run ends"
             yield (
                 f"{part} reaches only {100 * reached:.2g}% of its full scale before {ending}, as "
                 f"it ramps up over {item.ramp_years:g} years. For all of it, lower ramp_years."
             )
-        if item.start < start and item.kind == "contact_tracing":
+        if item.start < start and item.AGENTS_ONLY:
             yield f"{part} has no effect before the run starts."
         elif item.start < start:
             yield (
@@ -52,20 +43,11 @@ def overlaps(timeline: Timeline[Setting]) -> Iterator[str]:
                 f"{a.start:g}. Changes apply by date."
             )
     for first, second in seams(timeline.scenario.intervention):
-        joined = (
-            f"In '{name}', the {first.label} from {second.start:g} only carries on the one before"
-        )
-        if isinstance(first, Screening):
-            rounds = (second.start - first.start) / first.every_years
-            if abs(rounds - round(rounds)) > 1e-6:
-                yield f"{joined}, so its rounds keep their dates, and none begins then."
-        elif isinstance(first, Change) and any(
-            other.start > first.start
-            and other.covers(second.start)
-            and (first.value is not None or other.value is not None)
-            for other in timeline.changes(first.key)
-        ):
-            yield f"{joined}, so the change that began between them stays on top. To stop that, give it an end."
+        if surprise := first.if_carried_on(second.start, changes):
+            yield (
+                f"In '{name}', the {first.label} from {second.start:g} only carries on the one "
+                f"before, so {surprise}."
+            )
 
 
 def idle_parts(timeline: Timeline[Setting]) -> Iterator[str]:

@@ -8,11 +8,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from tbabm.inputs.explain import marks as marks_of
-from tbabm.inputs.people.network import Network
+from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import Source, load
 from tbabm.inputs.settings.setting import DEFAULT, Note, Setting, Target
 from tbabm.inputs.units import Unit
-from tbabm.models.city.setting.roster import Roster
 
 _NOT_PARAMETERS = ("name", "description", "model", "notes", "inputs", "run")
 HEADER = ("Key", "Value", "Unit", "Range", "Source")
@@ -57,7 +56,7 @@ def _text(value: Any) -> str:
 
 
 def _walk(value: Any, key: str, marks: list[Any]) -> Iterator[tuple[str, Any, list[Any]]]:
-    if isinstance(value, BaseModel) and not isinstance(value, Network | Roster | Target):
+    if isinstance(value, Section) and not value.WHOLE:
         for name, field in type(value).model_fields.items():
             if key or name not in _NOT_PARAMETERS:
                 inner = [*marks_of(field), *marks_of(field.annotation)]

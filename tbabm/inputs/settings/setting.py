@@ -1,42 +1,17 @@
 """What the settings of every model have in common."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import reduce
-from typing import Annotated, Any, ClassVar, Literal, NoReturn, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from tbabm.errors import suggest
 from tbabm.inputs.explain import validate
 from tbabm.inputs.files.bundled import entries
-from tbabm.inputs.units import CalendarYear, Number, Unit, Whole
-
-T = TypeVar("T")
-
-
-class FrozenDict(dict[str, T]):
-    """A dict that cannot be changed, and so can be hashed."""
-
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("settings are frozen: make a changed one with tbabm.load(setting, {...})")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FrozenDict, (dict(self),)
-
-
-Named = Annotated[dict[str, T], AfterValidator(FrozenDict)]
-
-
-class Section(BaseModel):
-    """A group of parameters. Its validators raise `ValueError` with the cause and the fix."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True, defer_build=True)
+from tbabm.inputs.section import Named, Section
+from tbabm.inputs.units import CalendarYear, Date, Number, Unit, Whole
 
 
 class Note(Section):
@@ -88,6 +63,7 @@ Observed = Annotated[Number, Field(gt=0), Unit("as the measure")]
 class Target(Section):
     """An observed value of a measure, with its 95% interval."""
 
+    WHOLE = True
     measure: str
     year: CalendarYear
     median: Observed
@@ -111,6 +87,19 @@ class Target(Section):
             raise ValueError(
                 "a beta likelihood needs a share, with a narrower interval. Use another."
             )
+        return self
+
+
+class History(Section):
+    #: The end of the equilibrium: growth and acquired resistance begin.
+    start: Date
+    public_start: Date
+    public_full: Date
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not self.start <= self.public_start <= self.public_full:
+            raise ValueError("start, public_start and public_full must be dates in that order.")
         return self
 
 
@@ -138,6 +127,13 @@ class Setting(Section):
     ANCHORS: ClassVar[dict[str, tuple[str, ...]]] = {}
     #: What a calibration fits even where it is given no range, and the range that it then takes.
     ALWAYS_FITTED: ClassVar[dict[str, tuple[float, float]]] = {}
+
+    #: Keys whose value may be a file, and what reads it.
+    FILES: ClassVar[dict[str, Callable[..., Any]]] = {}
+    #: The groups that tell a whole setting from a part of one.
+    CORE: ClassVar[tuple[str, ...]] = ("disease.", "population.")
+    #: A subclass of `Draft`, if the model has rules of its own for laying one file over another.
+    DRAFT: ClassVar[Any] = None
 
     model: str
     name: str = "setting"
@@ -179,8 +175,26 @@ class Setting(Section):
             reduce(dict.__getitem__, groups, nested)[name] = value
         return validate(type(self), nested, self.name)
 
+    @property
+    def years(self) -> tuple[int, int]:
+        """The first and last that a run reports, where it is told nothing else."""
+        return self.run.start or 2018, self.run.end or 2025
+
+    @property
+    def sectors(self) -> dict[str, str]:
+        """Whether each provider type in the event log is public or private."""
+        return {"public": "public", "private": "private"}
+
+    def provider_names(self) -> list[str] | None:
+        """By number, if they have names."""
+        return None
+
+    def fault(self) -> str | None:
+        """What a stored setting may have wrong with it, and a new one may not."""
+        return None
+
     def tidied(self, changed: Collection[str]) -> Self:
-        """The same setting, written so that the `changed` keys raise no doubts."""
+        """The same setting, written so that the `changed` keys raise no warnings."""
         return self
 
     def partly_held(self, free: Collection[str]) -> list[tuple[list[str], float]]:
@@ -251,7 +265,7 @@ class Setting(Section):
                     "and cost is scaled to it. Give its own."
                 )
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """What is allowed here but may not be what the user meant."""
         found = list(self._about_notes())
         for groups, how in self.idle():

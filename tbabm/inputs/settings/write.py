@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from tbabm.inputs.settings.load import leaves
+from tbabm.inputs.files.toml import leaves
 from tbabm.inputs.settings.setting import Note, Setting
 
 

@@ -77,16 +77,9 @@ class _Chains:
 
     def advance(self, steps: int) -> list[Stretch]:
         self.rounds += 1
+        shared, label = (self._setting, self.chart, self.proposal), f"round {self.rounds}"
         tasks = [
-            (
-                self._setting,
-                self.chart,
-                self.proposal,
-                x,
-                steps,
-                generator(self._seed, chain, f"round {self.rounds}"),
-            )
-            for chain, x in enumerate(self._heads)
+            (*shared, x, steps, generator(self._seed, n, label)) for n, x in enumerate(self._heads)
         ]
         stretches, solves, failures = zip(*self._workers.map(_advance, tasks), strict=True)
         self.solves += sum(solves)

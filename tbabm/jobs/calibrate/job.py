@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from os import PathLike
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,27 +13,24 @@ from tbabm.engines.model import model_of
 from tbabm.engines.ode.flows import SolveError
 from tbabm.engines.refit import anchors, refit
 from tbabm.engines.scenario_checks import beyond_the_ode
-from tbabm.engines.workers.memory import agent_bytes
-from tbabm.engines.workers.pool import Workers
-from tbabm.errors import InputError, keeping_warnings, warn
+from tbabm.errors import InputError, warn
 from tbabm.inputs.explain import validate
+from tbabm.inputs.files.toml import leaves
 from tbabm.inputs.scenarios.scenario import BASELINE
-from tbabm.inputs.settings.load import Source, assemble, leaves
-from tbabm.inputs.settings.setting import DEFAULT, DRAWN, Note, Section, Setting
+from tbabm.inputs.section import Section
+from tbabm.inputs.settings.load import Source, assemble
+from tbabm.inputs.settings.setting import DEFAULT, DRAWN, Note, Setting
 from tbabm.inputs.settings.write import setting_toml
 from tbabm.inputs.units import Whole
 from tbabm.jobs.calibrate import chains as mcmc
-from tbabm.jobs.calibrate import sampling as methods
+from tbabm.jobs.calibrate import sampling
 from tbabm.jobs.calibrate.couple import couple
 from tbabm.jobs.calibrate.posterior import Posterior
 from tbabm.jobs.calibrate.priors import surprises
-from tbabm.jobs.job import warn_of_unused
-from tbabm.jobs.output import Collector
+from tbabm.jobs.job import How, Job, Seed, given, public
 from tbabm.jobs.result import Result
-from tbabm.jobs.run.request import Request, Seed, given
 from tbabm.models.city.setting import coupling
 from tbabm.numerics.curve import Floats
-from tbabm.results.manifest import describe
 
 
 class _Options(Section):
@@ -160,7 +156,7 @@ def _borrowed(setting: Setting) -> Iterator[str]:
         )
 
 
-def _doubts(
+def _warnings(
     setting: Setting, tables: dict[str, pd.DataFrame], facts: dict[str, float]
 ) -> Iterator[str]:
     if "stages" in facts:
@@ -184,7 +180,7 @@ def _doubts(
         yield f"{facts['failed_solves']:,.0f} solves failed, and their proposals were rejected."
 
 
-@keeping_warnings()
+@public
 def calibrate(
     setting: Source,
     *,
@@ -195,17 +191,14 @@ def calibrate(
     replicates: int = 12,
     couple_only: bool = False,
     seed: int = 1,
-    jobs: int | None = None,
-    out: str | PathLike[str] | None = None,
-    force: bool = False,
-    progress: bool = False,
+    **how: Unpack[How],
 ) -> Result:
     """Sample the posterior of every parameter with a range, and fit the agents' contact factor.
 
     `draws` is per chain. By default it is 500, from chains that run longer if they need to.
     `replicates` agent runs of `population` people fit the factor; 0 leaves it as it is.
     """
-    city, workers = assemble(setting, changes), Workers(jobs, progress)
+    city, job = assemble(setting, changes), Job("calibrate", **how)
     sizes = given(
         chains=chains, draws=draws, population=population, replicates=replicates, seed=seed
     )
@@ -222,8 +215,7 @@ def calibrate(
             f"'{city.name}' has no targets to fit. Add a [targets] table, or use --who."
         )
     if "agents" in city.ENGINES and (options.replicates or not tiable):
-        years = Request(city, ()).settled()
-        workers.fit(workers.jobs, agent_bytes(city, options.population, years.start, years.end))
+        job.fit_agents(city, options.population)
     cautions = [] if couple_only else [*_borrowed(city), *surprises(city)]
     if couple_only and any(key.startswith("targets") for key, _ in leaves(changes or {})):
         cautions.append("--couple-only fits no target: the new ones only go into setting.toml.")
@@ -232,19 +224,19 @@ def calibrate(
             cautions.append("Your coupling.factor is fitted anew. To keep it, give --replicates 0.")
         own = {"coupling.factor": note.but(borrowed_from=None)}  # as it is about to be
         city = city.with_values({"notes": dict(city.notes) | own})
-    warn_of_unused(calibrate, options.model_dump(), _unused(city, options))
-    collector = Collector(describe("calibrate", city, (), options.model_dump()), out, force)
-    doubts = [f"The ODE leaves out {name}." for name in beyond_the_ode(city, BASELINE)]
+    job.warn_of_unused(options.model_dump(), _unused(city, options))
+    output = job.begin(city, (), options.model_dump())
+    findings = [f"The ODE leaves out {name}." for name in beyond_the_ode(city, BASELINE)]
     tables: dict[str, pd.DataFrame] = {}
     facts: dict[str, float] = {}
-    with workers:
+    with job.workers as workers:
         if not couple_only:
             posterior = Posterior(city)
-            found = methods.sample(
+            found = sampling.sample(
                 posterior, options.chains, options.draws, options.population, options.seed, workers
             )
             tables, facts = _tables(posterior, found.kept), found.facts
-            doubts += _doubts(city, tables, facts)
+            findings += _warnings(city, tables, facts)
             city = _typical(posterior, found.kept)
         if options.replicates and tiable:
             if tied := couple(city, options.population, options.replicates, options.seed, workers):
@@ -257,13 +249,13 @@ def calibrate(
                     {f"coupling.{k}": {"value": v, "source": source} for k, v in fitted.items()},
                 )
             else:
-                doubts.append(
+                findings.append(
                     "No contact factor brings the agents to the ODE's incidence, so it is unchanged."
                 )
-    warn(*doubts, *cautions)
+    warn(*findings, *cautions)
     tables["summary"] = pd.DataFrame(
         {"measure": list(facts), "value": np.array(list(facts.values()), float)}
     )
-    return collector.finish(
+    return output.finish(
         tables, {"setting.toml": setting_toml(city, "Written by tbabm calibrate.")}
     )

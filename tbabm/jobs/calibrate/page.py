@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from tbabm.engines.model import meanings
 from tbabm.results.contents import Contents
-from tbabm.results.measures import MEANINGS
 from tbabm.results.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
 
 
@@ -57,7 +57,7 @@ def answer(contents: Contents) -> Answer:
         )
         rows = [
             [
-                f"{MEANINGS[t.measure].label}, {t.year}", "fitted" if t.fitted else "NOT FITTED",
+                f"{meanings(contents.setting)[t.measure].label}, {t.year}", "fitted" if t.fitted else "NOT FITTED",
                 with_range(t.median, t.low, t.high), with_range(t.model_median, t.model_low, t.model_high),
             ]
             for t in targets.itertuples()

@@ -112,12 +112,9 @@ class Posterior:
             if rates:
                 guess = np.exp(chart.features(x) @ chart.weights) / scale
                 found = find_root(
-                    gap,
-                    guess,
-                    chart.jacobian,
-                    self._least[rates] / scale,
+                    gap, guess, chart.jacobian, self._least[rates] / scale,
                     self._most[rates] / scale,
-                )
+                )  # fmt: skip
                 if found is None:
                     return -math.inf, np.empty(0)
                 root = found

@@ -144,17 +144,8 @@ def regress(table: pd.DataFrame) -> pd.DataFrame:
     rows, t = [], stats.t.ppf(0.975, len(table) - 2)
     for name in (name for name in SUCCESSES if name in table):
         fit = stats.linregress(table["percent_urban"], table[name])
-        rows.append(
-            (
-                name,
-                fit.intercept,
-                fit.intercept_stderr,
-                fit.slope,
-                fit.slope - t * fit.stderr,
-                fit.slope + t * fit.stderr,
-                fit.pvalue,
-            )
-        )
+        ends = (fit.slope + side * t * fit.stderr for side in (-1, 1))
+        rows.append((name, fit.intercept, fit.intercept_stderr, fit.slope, *ends, fit.pvalue))
     return pd.DataFrame(
         rows, columns=["measure", "intercept", "intercept_error", "slope", "low", "high", "p_value"]
     )

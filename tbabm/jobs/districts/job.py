@@ -3,26 +3,25 @@
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Unpack
 
 import pandas as pd
 from pydantic import Field
 
-from tbabm.errors import InputError, keeping_warnings, warn
+from tbabm.errors import InputError, warn
 from tbabm.inputs.explain import validate
 from tbabm.inputs.files.text import digest
+from tbabm.inputs.scenarios.scenario import load_scenarios
+from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import Source, load
-from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.settings.write import scenario_toml
 from tbabm.inputs.units import CalendarYear, Percent, Whole
 from tbabm.jobs.districts import clusters as study
-from tbabm.jobs.job import warn_of_unused
-from tbabm.jobs.output import Collector
+from tbabm.jobs.job import How, Job, Seed, given, public
 from tbabm.jobs.result import Result
 from tbabm.jobs.run.job import run
-from tbabm.jobs.run.request import Seed, given
 from tbabm.numerics.streams import generator
-from tbabm.results.manifest import describe
 
 _HISTORIES = {
     "success_new": ("new", "recurrence"),
@@ -60,12 +59,7 @@ def _scenario(
     if capped := [key for key, share in shares.items() if share > 1]:
         warn(f"In cluster {number}, {', '.join(capped)} would be above 1, and is taken as 1.")
     changes = [
-        {
-            "kind": "change",
-            "start": start,
-            "key": key,
-            "value": min(share, 1.0),
-        }
+        {"kind": "change", "start": start, "key": key, "value": min(share, 1.0)}
         for key, share in shares.items()
     ]
     description = (
@@ -74,7 +68,7 @@ def _scenario(
     return {"name": f"cluster-{number}", "description": description, "intervention": changes}
 
 
-@keeping_warnings()
+@public
 def districts(
     table: str | PathLike[str] | Mapping[str, Any],
     *,
@@ -86,10 +80,7 @@ def districts(
     start: int = 2019,
     end: int = 2024,
     seed: int = 1,
-    jobs: int | None = None,
-    out: str | PathLike[str] | None = None,
-    force: bool = False,
-    progress: bool = False,
+    **how: Unpack[How],
 ) -> Result:
     """Regress treatment success on percent urban, cluster the districts, and project each cluster."""
     options = validate(
@@ -99,7 +90,7 @@ def districts(
         raise InputError(
             f"'{nation.name}' has no patient histories. Use india-retreatment, or extend it."
         )
-    inputs = {}
+    job, inputs = Job("districts", **how), {}
     if isinstance(table, Mapping):  # from a manifest
         columns = validate(_Stored, table, "table").model_dump(exclude_none=True)
         if len(set(map(len, columns.values()))) > 1:
@@ -115,34 +106,29 @@ def districts(
             f"{next(iter(inputs), 'The table')} has {len(found)} districts. A line and clusters need at "
             f"least {study.LEAST_DISTRICTS}, with three different urban shares. Add more."
         )
-    stored, tables, doubts = found.to_dict("list"), {"regression": study.regress(found)}, []
+    stored, tables = found.to_dict("list"), {"regression": study.regress(found)}
     if tables["regression"].empty:
         found = found.assign(
             **{n: a + b * found["percent_urban"] for n, (a, b) in study.PUBLISHED.items()}
         )
-        doubts.append(
+        warn(
             "The table has no outcomes, so success is predicted from the published lines, not observed."
         )
     found["cluster"], tables["elbow"] = study.cluster(
         found, options.clusters, generator(options.seed, 0, "clusters")
     )
     if options.clusters == 1:
-        warn_of_unused(districts, options.model_dump(), {"seed": "one cluster leaves no choice"})
+        job.warn_of_unused(options.model_dump(), {"seed": "one cluster leaves no choice"})
     grouped = found.select_dtypes("number").groupby("cluster")
     means, overall = grouped.mean(), found.mean(numeric_only=True)
     scenarios = [
         _scenario(nation, number, row, overall, options.start) for number, row in means.iterrows()
     ]
-    projected = run(
-        nation, scenarios, start=options.start, end=options.end, jobs=jobs or 1, progress=progress
-    )
-
-    manifest = describe(
-        "districts", nation, projected._contents.scenarios, options.model_dump() | {"table": stored}
-    )
-    manifest.inputs |= inputs
-    warn(*doubts)
-    manifest.warnings += projected.warnings
+    quietly = given(jobs=how.get("jobs") or 1, progress=how.get("progress"))
+    projected = run(nation, scenarios, start=options.start, end=options.end, **quietly)
+    stored = options.model_dump() | {"table": stored}
+    output = job.begin(nation, load_scenarios(scenarios), stored, inputs)
+    output.manifest.warnings += projected.warnings
     tables |= {"districts": found, "clusters": means.assign(districts=grouped.size()).reset_index()}
     texts = {f"{scenario['name']}.toml": scenario_toml(scenario) for scenario in scenarios}
-    return Collector(manifest, out, force).finish(tables | dict(projected.tables), texts)
+    return output.finish(tables | dict(projected.tables), texts)

@@ -30,13 +30,9 @@ def answer(contents: Contents) -> Answer:
             for burden in ("cases", "tb_deaths")
         ]
     header = [
-        "Cluster",
-        "Districts",
-        "Urban",
-        *(f"Success, {_CASES[name].split()[0]}" for name in shares[1:]),
-        "Cases",
-        "TB deaths",
-    ]
+        "Cluster", "Districts", "Urban",
+        *(f"Success, {_CASES[name].split()[0]}" for name in shares[1:]), "Cases", "TB deaths",
+    ]  # fmt: skip
     caption = (
         f"Cases and deaths over {options['start']}–{options['end']} if every district had that "
         "cluster's outcomes, against the average district's."

@@ -5,18 +5,17 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from tbabm import limits
-from tbabm.engines.workers.pool import Workers
-from tbabm.errors import InputError, keeping_warnings, warn
+from tbabm.errors import InputError, warn
 from tbabm.inputs.explain import validate
 from tbabm.inputs.files.text import digest
-from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.section import Section
 from tbabm.inputs.units import Whole
 from tbabm.jobs.fit import estimates
 from tbabm.jobs.fit.em import Likelihood, Maximum
@@ -25,10 +24,8 @@ from tbabm.jobs.fit.outliers import outlier_warnings
 from tbabm.jobs.fit.provider_file import LENDER, ProviderFile, lender
 from tbabm.jobs.fit.surveys.reading import SurveySource, read_survey
 from tbabm.jobs.fit.surveys.survey import HIDDEN, Survey
-from tbabm.jobs.output import Collector
+from tbabm.jobs.job import How, Job, Seed, given, public
 from tbabm.jobs.result import Result
-from tbabm.jobs.run.request import Seed, given
-from tbabm.results.manifest import describe
 
 
 class _Options(Section):
@@ -103,7 +100,7 @@ def _fit_warnings(table: pd.DataFrame, maximum: Maximum, file: ProviderFile) -> 
         yield f"The fitted providers.toml cannot run until it is edited. {cause}"
 
 
-@keeping_warnings()
+@public
 def fit(
     survey: SurveySource,
     *,
@@ -115,10 +112,7 @@ def fit(
     encoding: str | None = None,
     bootstrap: int = 0,
     seed: int = 1,
-    jobs: int | None = None,
-    out: str | PathLike[str] | None = None,
-    force: bool = False,
-    progress: bool = False,
+    **how: Unpack[How],
 ) -> Result:
     """Estimate a provider table from a survey: a CSV, TSV or xlsx file, or a DataFrame.
 
@@ -128,18 +122,18 @@ def fit(
     options = validate(_Options, given(bootstrap=bootstrap, seed=seed), "")
     if 0 < options.bootstrap < 100:
         raise InputError("A 95% interval needs a bootstrap of at least 100. Try 1000.")
-    workers = Workers(jobs, progress)
+    job = Job("fit", **how)
     spells = read_survey(survey, labels, types, unknown, date_order, sheet, encoding)
-    manifest = describe("fit", None, (), options.model_dump() | {"survey": spells.pack()})
-    manifest.inputs |= survey_inputs(survey)
-    collector = Collector(manifest, out, force)
+    output = job.begin(
+        None, (), options.model_dump() | {"survey": spells.pack()}, survey_inputs(survey)
+    )
 
     warn(*_unused_options(spells, types, unknown), *outlier_warnings(spells))
     likelihood = Likelihood(spells)
     maximum = likelihood.fit()
     table = estimates.estimate(likelihood, maximum)
     if options.bootstrap:
-        table = estimates.bootstrap(spells, table, options.bootstrap, options.seed, workers)
+        table = estimates.bootstrap(spells, table, options.bootstrap, options.seed, job.workers)
     families = compare_families(spells)
     file = ProviderFile(likelihood, maximum, table)
     warn(*_fit_warnings(table, maximum, file))
@@ -157,4 +151,4 @@ def fit(
     }
     if borrowed:
         tables["borrowed"] = pd.DataFrame(borrowed, columns=["key", "value", "source"])
-    return collector.finish(tables, texts)
+    return output.finish(tables, texts)

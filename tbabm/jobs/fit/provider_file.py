@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tbabm.inputs.files.bundled import ROOT
-from tbabm.inputs.settings.load import Draft
+from tbabm.inputs.settings.draft import Draft
+from tbabm.inputs.settings.load import draft_of
 from tbabm.inputs.settings.setting import Note
 from tbabm.inputs.settings.write import to_toml
 from tbabm.jobs.fit.em import MAX_RATE_PER_DAY, Likelihood, Maximum
@@ -19,7 +20,7 @@ LENDER = "mumbai"
 
 
 def lender() -> Draft:
-    return Draft.of(ROOT / "config" / f"{LENDER}.toml")
+    return draft_of(ROOT / "config" / f"{LENDER}.toml")
 
 
 def _lent(kind: str, sector: str) -> tuple[str, float, float, float]:

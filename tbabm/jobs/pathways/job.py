@@ -2,34 +2,31 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from os import PathLike
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack, cast
 
 import pandas as pd
 import pyarrow as pa
 from pydantic import Field
 
 from tbabm import limits
-from tbabm.engines.runs import collector_paused, pathway_setting
+from tbabm.engines.runs import gc_paused
 from tbabm.engines.scenario_checks import check_scenario
-from tbabm.engines.workers.pool import Workers
-from tbabm.errors import InputError, keeping_warnings, warn
+from tbabm.errors import InputError, warn
 from tbabm.inputs.explain import validate
-from tbabm.inputs.scenarios import warnings as dates
 from tbabm.inputs.scenarios.intervention import Change, Intervention
 from tbabm.inputs.scenarios.scenario import BASELINE, Scenario, load_scenarios
 from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
+from tbabm.inputs.scenarios.warnings import idle_parts
+from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import Source, load
-from tbabm.inputs.settings.setting import Section
 from tbabm.inputs.units import DAYS_PER_YEAR, Whole
-from tbabm.jobs.output import Collector
+from tbabm.jobs.job import How, Job, Scenarios, Seed, given, public
 from tbabm.jobs.result import Result
-from tbabm.jobs.run.request import Scenarios, Seed, given
+from tbabm.models.city.checks import expected_pathway
 from tbabm.models.city.cohort import FOLLOW_UP_YEARS, CohortModel
-from tbabm.models.city.providers.chain import expected_pathway
-from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.setting import City, CitySetting, city_setting
 from tbabm.results.events import encode, placed
-from tbabm.results.manifest import describe
 from tbabm.results.store import to_frame
 from tbabm.results.summary import COLUMNS, over_patients
 from tbabm.results.traces.episodes import as_survey, episodes
@@ -50,7 +47,7 @@ class CohortOptions(Section):
 @dataclass(frozen=True)
 class Cohort:
     number: int
-    setting: PathwaySetting
+    setting: CitySetting
     scenario: Scenario
     persons: range
     seed: int
@@ -58,7 +55,7 @@ class Cohort:
     until_diagnosis: bool = False
 
 
-@collector_paused()
+@gc_paused()
 def follow(cohort: Cohort) -> pa.Table:
     """The cohort's events."""
     timeline, tables = Timeline(cohort.setting, cohort.scenario, date=FULL_SCALE), []
@@ -69,7 +66,7 @@ def follow(cohort: Cohort) -> pa.Table:
     return pa.concat_tables(tables).unify_dictionaries().combine_chunks()
 
 
-def _left_out(timeline: Timeline[PathwaySetting]) -> Iterator[str]:
+def _left_out(timeline: City) -> Iterator[str]:
     """The parts of a scenario that a cohort at full scale does not meet."""
     name, listed = timeline.scenario.name, timeline.interventions(Intervention)
     lasting = [item for item in listed if item.end is None]
@@ -81,21 +78,21 @@ def _left_out(timeline: Timeline[PathwaySetting]) -> Iterator[str]:
         part = f"The {item.label} in '{name}'"
         if item.end is not None:
             yield f"{part} ends in {item.end:g}, so it is left out: pathways show what lasts."
-        elif item.kind == "demand" or (
-            isinstance(item, Change) and not item.key.startswith(_IN_CARE)
+        elif not (
+            item.key.startswith(_IN_CARE)
+            if isinstance(item, Change)
+            else cast(CityIntervention, item).IN_CARE
         ):
             yield f"{part} has no effect here, as pathways begin at a first visit and infect nobody."
-    yield from dates.idle_parts(timeline)
+    yield from idle_parts(timeline)
 
 
 def cohorts(
-    setting: PathwaySetting, scenarios: tuple[Scenario, ...], patients: int, seed: int
+    setting: CitySetting, scenarios: tuple[Scenario, ...], patients: int, seed: int
 ) -> list[Cohort]:
     for scenario in scenarios:
         check_scenario(setting, scenario)
-        if outreach := [
-            i.kind for i in scenario.intervention if i.kind in ("screening", "contact_tracing")
-        ]:
+        if outreach := [i.kind for i in scenario.intervention if getattr(i, "OUTREACH", False)]:
             raise InputError(
                 f"Scenario '{scenario.name}': pathways begin at a first visit, so {outreach[0]} "
                 "has no part in them. Use tbabm run."
@@ -130,7 +127,7 @@ def _summarise(patients: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-@keeping_warnings()
+@public
 def pathways(
     setting: Source,
     scenarios: Scenarios = (),
@@ -138,27 +135,24 @@ def pathways(
     changes: Mapping[str, Any] | None = None,
     patients: int = 20_000,
     seed: int = 1,
-    jobs: int | None = None,
-    out: str | PathLike[str] | None = None,
-    force: bool = False,
-    progress: bool = False,
+    **how: Unpack[How],
 ) -> Result:
     """Follow drug-sensitive patients from their first visit, with scenarios at full scale.
 
     Nobody infects, dies or cures themselves. The same patients are followed in each scenario.
     """
-    city, listed = pathway_setting(load(setting, changes)), load_scenarios(scenarios)
+    city, listed = city_setting(load(setting, changes)), load_scenarios(scenarios)
     options = validate(CohortOptions, given(patients=patients, seed=seed), "")
     tasks = cohorts(city, listed, options.patients, options.seed)
-    workers = Workers(jobs, progress)
-    collector = Collector(describe("pathways", city, listed, options.model_dump()), out, force)
+    job = Job("pathways", **how)
+    output, workers = job.begin(city, listed, options.model_dump()), job.workers
     if city.capacities:
         warn(f"A cohort has no queues, so {city.capacities[0]} is not used.")
     measured, surveys = {}, {}
     with workers:
         for number, events in workers.each(follow, tasks, len(tasks), "Following patients"):
             task = tasks[number]
-            collector.add_events(task.number, encode([events]))
+            output.add_events(task.number, encode([events]))
             frame = to_frame(events)
             measured[task.number] = _per_patient(frame, list(city.providers))
             if task.scenario == BASELINE:
@@ -173,4 +167,4 @@ def pathways(
                 f"{FOLLOW_UP_YEARS:g} years. Their delays count up to then, so the means are too low."
             )
     survey = pd.concat([surveys[number] for number in sorted(surveys)], ignore_index=True)
-    return collector.finish({"summary": _summarise(everyone), "survey": survey})
+    return output.finish({"summary": _summarise(everyone), "survey": survey})

@@ -11,7 +11,7 @@ from tbabm.engines.model import model_of
 from tbabm.errors import InputError
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.jobs.run.request import from_manifest
-from tbabm.jobs.run.task_list import Plan
+from tbabm.jobs.run.task_list import TaskList
 from tbabm.results.contents import Contents
 from tbabm.results.manifest import MANIFEST
 
@@ -28,9 +28,9 @@ def contact_graph(
         raise InputError(
             "This result has no contact network. Use a run whose contacts.mixing is network."
         )
-    plan = Plan(from_manifest(contents.manifest, MANIFEST))
-    point, options, (name, replicate, _) = plan.points[place[2]], plan.options, place
-    setting = point.setting.with_values(plan.draw_for(replicate))
+    work = TaskList(from_manifest(contents.manifest, MANIFEST))
+    point, options, (name, replicate, _) = work.points[place[2]], work.options, place
+    setting = point.setting.with_values(work.draw_for(replicate))
     timeline = Timeline(setting, next(s for s in point.scenarios if s.name == name))
     own = events.loc[events["person"] == person, "time"]
     date = float(year if year is not None else own.iloc[0] if len(own) else options.start)
@@ -40,7 +40,7 @@ def contact_graph(
         (options.seed, replicate),
         {"uninfected": 1.0},
     )
-    with model_of(setting).agents(timeline, *asked) as model:
+    with model_of(setting).agents()(timeline, *asked) as model:
         people, row = model.population, person % ID_STRIDE
         known = events[events["person"] < len(people.born)].head(100)
         if not np.allclose(

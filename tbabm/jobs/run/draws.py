@@ -12,28 +12,24 @@ from pydantic import model_validator
 
 from tbabm.errors import InputError, suggest
 from tbabm.inputs.files.bundled import ROOT
+from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import load
 from tbabm.inputs.settings.parameters import Parameter, parameters
-from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.settings.setting import Setting, some
 from tbabm.inputs.units import Number
-from tbabm.jobs.result import open as open_result
 from tbabm.models.city.setting import coupling
 from tbabm.numerics.prior import Prior
 from tbabm.numerics.streams import generator
+from tbabm.results.contents import read_contents
+from tbabm.results.manifest import MANIFEST
 from tbabm.results.tables import from_csv
 
 BUNDLED = ROOT / "config" / "posteriors"
 #: What the ODE does not see, and so cannot have been fitted under.
 _UNFITTED = (
-    "contacts.",
-    "coupling.",
-    "costs.",
-    "workforce.",
-    "population.size",
-    "population.male",
-    "population.age",
-    "population.household",
-)
+    "contacts.", "coupling.", "costs.", "workforce.", "population.size", "population.male",
+    "population.age", "population.household",
+)  # fmt: skip
 
 
 class Draws(Section):
@@ -86,7 +82,7 @@ class Calibration:
         rows = tuple(map(tuple, kept.to_numpy(float).tolist()))
         return Draws(name=self.name, keys=tuple(kept), rows=rows)
 
-    def doubts(self, setting: Setting, held: Collection[str]) -> Iterator[str]:
+    def warnings_for(self, setting: Setting, held: Collection[str]) -> Iterator[str]:
         """Raises `InputError` if the draws cannot apply to `setting` at all."""
         own = {p.key: p.value for p in parameters(setting)}
         fitted = {p.key: p.value for p in parameters(self.setting)}
@@ -104,13 +100,13 @@ class Calibration:
         ]
         if other := [key for key in different if key not in self.table or key in held]:
             yield (
-                f"The posterior '{self.name}' was fitted with other values of {_some(other)}, so "
+                f"The posterior '{self.name}' was fitted with other values of {some(other)}, so "
                 "its draws may not fit here."
             )
         if setting.name != self.setting.name and (
             lost := [k for k in different if k in self.table and k not in held]
         ):
-            yield f"Draws from '{self.name}' replace this setting's values of {_some(lost)}."
+            yield f"Draws from '{self.name}' replace this setting's values of {some(lost)}."
         yield from (f"From the calibration: {warning}" for warning in self.warnings)
 
     def tie(self, setting: Setting) -> Setting:
@@ -122,10 +118,6 @@ class Calibration:
             setting,
             {f"coupling.{k}": {"value": v, "source": source} for k, v in self.coupled.items()},
         )
-
-
-def _some(keys: list[str]) -> str:
-    return ", ".join(keys[:4]) + f" and {len(keys) - 4} more" * (len(keys) > 4)
 
 
 def read_calibration(source: Any, base: Path = Path()) -> Calibration:
@@ -140,15 +132,24 @@ def read_calibration(source: Any, base: Path = Path()) -> Calibration:
         table = from_csv((BUNDLED / f"{source}.csv").read_bytes().partition(b"\n")[2])
         setting = load(ROOT / "config" / f"{source}.toml")
         return Calibration(str(source), setting, table.iloc[:, 2:], [], {})
-    result = open_result(base / source) if isinstance(source, str | PathLike) else source
-    if "posterior" not in getattr(result, "tables", ()):
+    if isinstance(source, str | PathLike):
+        folder: Any = base / source
+        folder = folder.parent if folder.name == MANIFEST else folder
+        stored: Any = read_contents(folder)
+    else:
+        stored, folder = getattr(source, "_contents", None), getattr(source, "path", None)
+    if stored is None or "posterior" not in stored.tables:
         raise InputError(f"{source} holds no posterior. Give a folder that tbabm calibrate wrote.")
-    facts = result.summary.set_index("measure")["value"]
-    coupled = {}
-    if np.isfinite(facts.get("contact_factor", np.nan)):
-        coupled = {
-            "factor": float(facts["contact_factor"]),
-            "fitted_for": coupling.fingerprint(result.setting),
-        }
-    name = result.path.name if result.path else result.setting.name
-    return Calibration(name, result.setting, result.posterior.iloc[:, 2:], result.warnings, coupled)
+    facts, setting = stored.table("summary").set_index("measure")["value"], stored.setting
+    factor, draws = (
+        float(facts.get("contact_factor", np.nan)),
+        stored.table("posterior").iloc[:, 2:],
+    )
+    coupled = (
+        {"factor": factor, "fitted_for": coupling.fingerprint(setting)}
+        if np.isfinite(factor)
+        else {}
+    )
+    return Calibration(
+        folder.name if folder else setting.name, setting, draws, stored.manifest.warnings, coupled
+    )

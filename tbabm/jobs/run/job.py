@@ -6,15 +6,14 @@ A request is read and sized here, before the engines are imported, so a refusal 
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from tbabm.engines.workers import memory
 from tbabm.engines.workers.pool import Workers
-from tbabm.errors import InputError, keeping_warnings
+from tbabm.errors import InputError
 from tbabm.inputs.settings.load import Source
-from tbabm.jobs.run.request import Request, Scenarios, amend, from_manifest, from_source, given
-from tbabm.jobs.run.rerun import rerun
-from tbabm.models.city.setting.currency import check_currency
+from tbabm.jobs.job import How, Job, Scenarios, given, public, rerun
+from tbabm.jobs.run.request import Request, amend, from_manifest, from_source
 from tbabm.results.manifest import read_manifest
 
 if TYPE_CHECKING:
@@ -33,7 +32,7 @@ def _fit(workers: Workers, request: Request) -> None:
     workers.fit(runs, each, rows * memory.BYTES_PER_TABLE_ROW)
 
 
-@keeping_warnings()
+@public
 def run(
     setting: Source,
     scenarios: Scenarios = (),
@@ -48,12 +47,9 @@ def run(
     events: str | None = None,
     posterior: Any = None,
     sweep: Mapping[str, Any] | None = None,
-    jobs: int | None = None,
     scheduler: str | None = None,
-    out: str | PathLike[str] | None = None,
     resume: bool = False,
-    force: bool = False,
-    progress: bool = False,
+    **how: Unpack[How],
 ) -> "Result":
     """Simulate the baseline and each scenario, and compare them.
 
@@ -70,28 +66,27 @@ def run(
     if isinstance(setting, str | PathLike) and Path(setting).suffix == ".json":
         manifest = read_manifest(Path(setting))
         if manifest.command != "run":
-            others = {
-                "scenarios": scenarios,
-                "changes": changes,
-                "posterior": posterior,
-                "sweep": sweep,
-                "scheduler": scheduler,
-                "resume": resume,
-            }
-            extra = [*asked, *(name for name, value in others.items() if value)]
-            return rerun(Path(setting), extra, jobs=jobs, out=out, force=force, progress=progress)
+            others = {"scenarios": scenarios, "changes": changes, "posterior": posterior}
+            others |= {"sweep": sweep, "scheduler": scheduler, "resume": resume}
+            if extra := [*asked, *(name for name, value in others.items() if value)]:
+                raise InputError(
+                    f"{setting} repeats tbabm {manifest.command} as it was. Leave out {', '.join(extra)}."
+                )
+            return rerun(manifest, Path(setting), how)
         request = from_manifest(manifest, str(setting))
-        if resume and out is None:
-            out = Path(setting).parent
+        if resume and how.get("out") is None:
+            how["out"] = Path(setting).parent
     else:
         request = from_source(setting)
-    if resume and (out is None or force):
+    job = Job("run", scheduler, **how)
+    if resume and (job.out is None or job.force):
         raise InputError("--resume needs the unfinished run's folder in --out, and no --force.")
     request = amend(request, scenarios, changes, asked, posterior, sweep)
-    if isinstance(setting, str | PathLike) and Path(setting).suffix != ".json":
-        check_currency(request.setting, str(setting))  # only now, as a change may give the rate
-    _fit(workers := Workers(jobs, progress, scheduler), request)
+    is_new = isinstance(setting, str | PathLike) and Path(setting).suffix != ".json"
+    if is_new and (fault := request.setting.fault()):  # only now, as a change may mend it
+        raise InputError(f"{setting}: {fault}")
+    _fit(job.workers, request)
 
     from tbabm.jobs.run.execute import execute
 
-    return execute(request, asked, workers, out, force, resume)
+    return execute(job, request, asked, resume)

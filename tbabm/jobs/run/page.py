@@ -5,15 +5,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tbabm.jobs.run.sweep_page import MDR_CUT, response_charts, sweep_tables
-from tbabm.models.city.costs import page as costs
-from tbabm.models.city.setting.coupling import contact_factor
+from tbabm.engines.model import meanings, model_of
+from tbabm.jobs.run.sweep_page import by_scenario, response_charts, sweep_table
 from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
 from tbabm.results.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
 from tbabm.results.summary import BURDENS
-
-_CURVES = ("incidence", "tb_mortality", "prevalence", "dr_incidence")
 
 
 def _averted_table(summary: pd.DataFrame, scenarios: list[str], caption: str) -> Table:
@@ -40,7 +37,7 @@ def _levels_table(contents: Contents, summary: pd.DataFrame, period: str) -> Tab
         (yearly["scenario"] == "baseline") & (yearly["year"] == yearly["year"].max())
     ].groupby("measure")["value"]
     for measure in (m for m in contents.setting.MEASURES if ("baseline", m) in summary.index):
-        row, meaning = summary.loc["baseline", measure], MEANINGS[measure]
+        row, meaning = summary.loc["baseline", measure], meanings(contents.setting)[measure]
         rows.append(
             [
                 meaning.label,
@@ -66,8 +63,7 @@ def _method(contents: Contents) -> str:
             f"From the ODE: the median of {count:,} posterior draws and the range that holds 95% "
             f"of them. This is doubt about the parameters, with no simulation noise.{size}"
         )
-    if setting.model == "pathway":
-        size += f" The contact factor is {contact_factor(setting):g}."
+    size += model_of(setting).about_agents(setting)
     if count == 1:
         return f"One run of {options['population']:,} people, whose noise is unknown.{size}"
     meaning = (
@@ -104,10 +100,7 @@ def _sentences(contents: Contents, summary: pd.DataFrame, period: str) -> Iterat
         scenario, start = listed.name, contents.manifest.options["start"]
         begins = min((item.start for item in listed.intervention), default=start)
         begun = f", {'begun' if begins < start else 'starting'} in {begins:g}," * (begins != start)
-        if (cut := (scenario, MDR_CUT)) in summary.index:
-            row = summary.loc[cut]
-            found = with_range(row.value, row.low, row.high, percent)
-            yield f"In its first ten years, '{scenario}' cuts infectious MDR TB by {found}."
+        yield from model_of(contents.setting).headlines(summary.loc[scenario], scenario)
         cases, deaths = (summary.loc[scenario, f"{b}_averted_pct"].value for b in BURDENS[::2])
         if math.isnan(cases):
             yield f"'{scenario}' has no cases to avert over {period}."
@@ -148,14 +141,12 @@ def answer(contents: Contents) -> Answer:
     summary = contents.table("summary").set_index(["scenario", "measure"])
     scenarios = [scenario.name for scenario in contents.scenarios[1:]]
     title = contents.manifest.description or f"TB in {contents.setting.name}, {period}"
+    columns = model_of(contents.setting).columns(contents) if scenarios else []
+    more = [by_scenario(contents, each) for each in columns]
     if "sweep" in options:
         sentence = f"Over {period}, at each value of {' and '.join(options['sweep'])}:"
-        return Answer(
-            title,
-            [sentence],
-            list(sweep_tables(contents, _method(contents))),
-            list(_cautions(contents)),
-        )
+        tables = [sweep_table(contents, _method(contents)), *more]
+        return Answer(title, [sentence], tables, list(_cautions(contents)))
     if not scenarios:
         levels = _levels_table(contents, summary, period)
         incidence = number(summary.loc["baseline", "incidence"].value)
@@ -166,9 +157,7 @@ def answer(contents: Contents) -> Answer:
             [Table(levels.header, levels.rows, _method(contents), 2)],
             list(_cautions(contents)),
         )
-    tables = [_averted_table(summary, scenarios, _method(contents))]
-    if "programme" in contents.tables:
-        tables.append(costs.programme_table(contents))
+    tables = [_averted_table(summary, scenarios, _method(contents)), *more]
     if "uncertainty" in contents.tables and options["replicates"] > 1:
         tables.append(_sources_table(contents))
     return Answer(
@@ -191,15 +180,11 @@ def sections(contents: Contents) -> Iterator[Section]:
         caption = f"At the last point of the sweep. {caption}"
     if ode is not None:
         caption += "Dotted lines are the ODE, in which everyone mixes evenly."
+    model, known = model_of(contents.setting), meanings(contents.setting)
     charts = [
-        Chart(measure, MEANINGS[measure].label, curve(yearly, measure, ode), caption)
-        for measure in (
-            _CURVES
-            if contents.setting.model == "pathway"
-            else dict.fromkeys((*_CURVES, *contents.setting.MEASURES))
-        )
-        if measure in contents.setting.MEASURES
+        Chart(m, known[m].label, curve(yearly, m, ode, known[m].unit), caption)
+        for m in model.charted(contents.setting)
     ]
     yield Section("Year by year", charts)
     about_patients = list(patients.sections(contents))
-    yield from [*about_patients[:-1], *costs.sections(contents), *about_patients[-1:]]
+    yield from [*about_patients[:-1], *model.sections(contents), *about_patients[-1:]]

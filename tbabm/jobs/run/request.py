@@ -1,6 +1,6 @@
 """What a user asks `run` for, from arguments, an experiment file or a manifest."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from math import prod
 from os import PathLike
@@ -12,17 +12,17 @@ from pydantic import Field, model_validator
 from tbabm import limits
 from tbabm.errors import InputError
 from tbabm.inputs.explain import validate
-from tbabm.inputs.files.bundled import locate
-from tbabm.inputs.files.text import digest, read_toml
-from tbabm.inputs.scenarios.scenario import Scenario, ScenarioSource, build_scenario, load_scenarios
-from tbabm.inputs.settings.load import Draft, Source, label, leaves, load, restore
-from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.files.bundled import label, locate
+from tbabm.inputs.files.text import digest
+from tbabm.inputs.files.toml import leaves, read_toml
+from tbabm.inputs.scenarios.scenario import Scenario, build_scenario, load_scenarios
+from tbabm.inputs.section import Section
+from tbabm.inputs.settings.load import Source, draft_of, load, restore
+from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.units import CalendarYear, Whole
+from tbabm.jobs.job import Scenarios, Seed, given
 from tbabm.models.city.setting.currency import RATE
 from tbabm.results.manifest import Manifest
-
-Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
-Scenarios = Iterable[ScenarioSource] | ScenarioSource
 
 
 class Options(Section):
@@ -83,6 +83,7 @@ class Request:
         """The options, with the setting's defaults filled in."""
         engines = self.setting.ENGINES
         defaults = self.setting.run.model_dump(exclude_none=True, exclude={"posterior"})
+        defaults["start"], defaults["end"] = self.setting.years
         options = validate(Options, {"engine": engines[0]} | defaults | self.options, "")
         if options.engine not in engines:
             raise InputError(
@@ -128,11 +129,6 @@ def _sweep_of(given: Any) -> dict[str, list[Any]]:
     }
 
 
-def given(**options: Any) -> dict[str, Any]:
-    """The options that are not None, with NumPy's numbers as plain ones."""
-    return {k: v.item() if hasattr(v, "item") else v for k, v in options.items() if v is not None}
-
-
 def from_manifest(manifest: Manifest, origin: str) -> Request:
     if manifest.setting is None:
         raise InputError(f"{origin}: this manifest holds no setting. Give another.")
@@ -147,7 +143,7 @@ def from_manifest(manifest: Manifest, origin: str) -> Request:
 
 def _from_experiment(path: Path, content: Mapping[str, Any]) -> Request:
     file = validate(_ExperimentFile, content, str(path))
-    draft = Draft.of(locate(file.setting, "setting", "config", base=path.parent))
+    draft = draft_of(locate(file.setting, "setting", "config", base=path.parent))
     draft.apply(file.set, str(path), path.parent)
     return Request(
         draft.build(),
@@ -172,7 +168,7 @@ def from_source(source: Source) -> Request:
             return _from_experiment(path, content)
         source = path
     return Request(
-        source if isinstance(source, Setting) else Draft.of(source).build(), load_scenarios(())
+        source if isinstance(source, Setting) else draft_of(source).build(), load_scenarios(())
     )
 
 

@@ -1,15 +1,13 @@
 """A sweep's table and its response curves."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import pandas as pd
 
-from tbabm.models.city.costs import page as costs
+from tbabm.engines.model import model_of
 from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
-from tbabm.results.report.blocks import Chart, Table, number, percent, with_range
-
-MDR_CUT = "infectious_dr_prevalence_cut_pct"
+from tbabm.results.report.blocks import Chart, Columns, Table, number, percent, with_range
 
 
 def _word(value: object) -> str:
@@ -18,66 +16,43 @@ def _word(value: object) -> str:
 
 def _responses(contents: Contents) -> dict[str, str]:
     """The measures that a sweep is judged by, with their labels."""
-    if MDR_CUT in set(contents.table("summary")["measure"]):
-        return {
-            MDR_CUT: "Infectious MDR TB cut in ten years",
-            "tb_deaths_averted_pct": "TB deaths averted",
-        }
     if contents.scenarios[1:]:
-        return {"cases_averted_pct": "Cases averted", "tb_deaths_averted_pct": "TB deaths averted"}
+        return model_of(contents.setting).RESPONSES
     return {m: f"{MEANINGS[m].label}, {MEANINGS[m].unit}" for m in ("incidence", "tb_mortality")}
 
 
-def _per_point(
-    contents: Contents, cells: Callable[[pd.DataFrame], dict[str, list[str]]]
-) -> list[list[str]]:
-    """A row for each scenario and point. `cells` is given one point's summary."""
-    keys, names = contents.manifest.options["sweep"], [s.name for s in contents.scenarios]
+def by_scenario(contents: Contents, columns: Columns) -> Table:
+    """A row for each scenario, and each point if there is a sweep."""
+    keys, summary = list(contents.manifest.options.get("sweep", ())), contents.table("summary")
     rows = [
         [name, *(_word(point[key].iloc[0]) for key in keys), *found]
-        for _, point in contents.table("summary").groupby("point")
-        for name, found in cells(point).items()
+        for _, point in (summary.groupby("point") if keys else [(0, summary)])
+        for name, found in columns.cells(point).items()
     ]
-    return sorted(rows, key=lambda row: names.index(row[0]))
+    rows.sort(key=lambda row: [s.name for s in contents.scenarios].index(row[0]))
+    return Table(["Scenario", *keys, *columns.header], rows, columns.caption, 1 + len(keys))
 
 
-def sweep_tables(contents: Contents, caption: str) -> Iterator[Table]:
-    keys, responses = list(contents.manifest.options["sweep"]), _responses(contents)
-    summary, names = contents.table("summary"), [s.name for s in contents.scenarios]
+def sweep_table(contents: Contents, caption: str) -> Table:
+    responses, names = _responses(contents), [s.name for s in contents.scenarios]
     show, names = (percent, names[1:]) if names[1:] else (number, names)
     counts = {m.removesuffix("_pct"): "Number" for m in responses if m.endswith("_averted_pct")}
+    measures = [c for m in responses for c in (m, *counts.keys() & {m.removesuffix("_pct")})]
 
-    def impact(point: pd.DataFrame) -> dict[str, list[str]]:
-        found = point.set_index(["scenario", "measure"])[["value", "low", "high"]]
-        return {name: [cell(found, name, measure) for measure in columns] for name in names}
+    def cell(row: pd.Series, measure: str) -> str:
+        return (
+            number(row.value)
+            if measure in counts
+            else with_range(row.value, row.low, row.high, show)
+        )
 
-    def cell(found: pd.DataFrame, name: str, measure: str) -> str:
-        if measure in counts:
-            return number(found.at[(name, measure), "value"])
-        return with_range(*found.loc[name, measure], show)  # type: ignore[call-arg]
+    def cells(point: pd.DataFrame) -> dict[str, list[str]]:
+        found = point.set_index(["scenario", "measure"])
+        return {name: [cell(found.loc[name, m], m) for m in measures] for name in names}
 
-    columns = [c for m in responses for c in (m, *counts.keys() & {m.removesuffix("_pct")})]
-    header = [(responses | counts)[measure] for measure in columns]
-    yield Table(["Scenario", *keys, *header], _per_point(contents, impact), caption, 1 + len(keys))
-    if "programme" not in contents.tables or not contents.scenarios[1:]:
-        return
-    priced = "extra_cost" in set(summary["measure"])
-
-    def programme(point: pd.DataFrame) -> dict[str, list[str]]:
-        medians = point.set_index(["scenario", "measure"])["value"]
-        money = costs.value_for_money(point) if priced else {}
-        return {
-            name: [
-                f"{medians[name, 'providers_recruited']:,.0f}",
-                percent(100 * medians[name, "visits_covered"]),
-                *money.get(name, ()),
-            ]
-            for name in names
-        }
-
-    header = ["Scenario", *keys, "Recruited", "Visits covered", *costs.COST_HEADER * priced]
-    caption = costs.cost_caption(contents).strip() if priced else ""
-    yield Table(header, _per_point(contents, programme), caption, 1 + len(keys))
+    return by_scenario(
+        contents, Columns([(responses | counts)[m] for m in measures], cells, caption)
+    )
 
 
 def _lines(rows: pd.DataFrame, others: list[str]) -> dict[str, pd.DataFrame]:

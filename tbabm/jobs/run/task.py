@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from tbabm.engines.model import model_of
+from tbabm.engines.model import Draw, model_of
 from tbabm.engines.refit import refit
-from tbabm.engines.runs import Draw, Yearly, run_agents, run_ode
+from tbabm.engines.runs import run_agents, run_ode
 from tbabm.inputs.scenarios.scenario import Scenario
 from tbabm.inputs.settings.setting import Setting
 from tbabm.jobs.run.request import Options
+from tbabm.numerics.curve import Yearly
 from tbabm.results.events import parquet, placed
 from tbabm.results.folder import atomically
-from tbabm.results.measures import USAGE
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,7 @@ def run_task(task: Task) -> Part:
         tables = {"yearly": yearly} | ({"ode": run_ode(*job, draw)} if task.with_ode else {})
     programme = model_of(task.setting).programme(*job, draw, tables["yearly"])
     tables = {
-        name: {m: v for m, v in table.items() if m not in USAGE} for name, table in tables.items()
+        name: {m: v for m, v in table.items() if m not in model_of(task.setting).USAGE}
+        for name, table in tables.items()
     }
     return Part(tables | ({"programme": programme} if programme else {}), events)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from tbabm.engines.refit import anchors
-from tbabm.engines.runs import Yearly
 from tbabm.engines.scenario_checks import beyond_the_ode, check_scenario
 from tbabm.errors import InputError
 from tbabm.inputs.explain import validate
@@ -19,10 +18,10 @@ from tbabm.jobs.run import sweep
 from tbabm.jobs.run.draws import Draws, read_calibration
 from tbabm.jobs.run.request import Request
 from tbabm.jobs.run.task import Task
-from tbabm.results.manifest import Manifest, describe
+from tbabm.numerics.curve import Yearly
 
 
-class Plan:
+class TaskList:
     """Raises `InputError` on creation if anything about the request is wrong."""
 
     def __init__(self, request: Request) -> None:
@@ -59,7 +58,7 @@ class Plan:
         if isinstance(source, Mapping):
             return validate(Draws, source, "posterior").without(held)
         calibration = read_calibration(source)
-        self.cautions += calibration.doubts(self.setting, held)
+        self.cautions += calibration.warnings_for(self.setting, held)
         if "coupling.factor" not in held:
             self.setting = calibration.tie(self.setting)
         draws = calibration.choose(self.options.replicates, self.options.seed).without(held)
@@ -73,16 +72,13 @@ class Plan:
             )
         return draws.with_ranges(costs, self.options.seed)
 
-    def manifest(self) -> Manifest:
-        request = self.request
+    def stored(self) -> dict[str, Any]:
+        """The options, as a manifest keeps them."""
         extras = {
-            "sweep": request.sweep,
+            "sweep": self.request.sweep,
             "posterior": self.draws and self.draws.model_dump(mode="json"),
         }
-        stored = self.options.model_dump() | {key: value for key, value in extras.items() if value}
-        manifest = describe("run", self.setting, request.scenarios, stored, request.description)
-        manifest.inputs |= request.inputs
-        return manifest
+        return self.options.model_dump() | {key: value for key, value in extras.items() if value}
 
     def __len__(self) -> int:
         return len(self._cells) * self.options.replicates
@@ -120,22 +116,15 @@ class Plan:
         cell, replicate = np.divmod([position for position, _ in runs], self.options.replicates)
         point, scenario = np.divmod(cell, len(self.request.scenarios))
         names = pd.Series([s.name for s in self.request.scenarios])
-        table = pd.DataFrame(
-            {
-                "scenario": names.take(scenario.repeat(each)).array,
-                "replicate": replicate.repeat(each),
-                "year": np.tile(years.repeat(len(measures)), len(runs)),
-                "measure": pd.Series(measures)
-                .take(np.arange(each * len(runs)) % len(measures))
-                .array,
-                "value": np.concatenate(
-                    [np.ravel([parts[n][m] for m in measures], "F") for _, n in runs]
-                ),
-            }
-        )
+        values = [np.ravel([parts[n][m] for m in measures], "F") for _, n in runs]
+        table = pd.DataFrame({"scenario": names.take(scenario.repeat(each)).array})
+        table["replicate"] = replicate.repeat(each)
+        table["year"] = np.tile(years.repeat(len(measures)), len(runs))
+        table["measure"] = pd.Series(measures).take(np.arange(len(table)) % len(measures)).array
+        table["value"] = np.concatenate(values)
         if self.request.sweep:
             table["point"] = point.repeat(each)
         for key in self.request.sweep:
-            values = pd.Series(sweep.column([p.values[key] for p in self.points]))
-            table[key] = values.take(table["point"]).array
+            swept = pd.Series(sweep.column([p.values[key] for p in self.points]))
+            table[key] = swept.take(table["point"]).array
         return table

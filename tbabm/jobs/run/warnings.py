@@ -7,15 +7,15 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from tbabm.engines.model import model_of
-from tbabm.engines.runs import Draw, solve_ode
-from tbabm.inputs.scenarios import warnings as dates
+from tbabm.engines.model import Draw, model_of
+from tbabm.engines.runs import solve_ode
 from tbabm.inputs.scenarios.intervention import Change
 from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.scenarios.warnings import idle_parts, overlaps, within_run
 from tbabm.inputs.settings.setting import Setting
 from tbabm.jobs.run.request import Options
-from tbabm.jobs.run.task_list import Plan
+from tbabm.jobs.run.task_list import TaskList
 from tbabm.numerics.formula import Evaluator
 from tbabm.results.measures import PER_100K
 from tbabm.results.summary import BURDENS
@@ -44,66 +44,66 @@ def missed_targets(setting: Setting, draws: list[Draw]) -> list[str]:
     return missed
 
 
-def _about_targets(plan: Plan) -> Iterator[str]:
+def _about_targets(work: TaskList) -> Iterator[str]:
     # A sound posterior has single draws outside a target's interval.
     if (
-        "ode" not in plan.setting.ENGINES
-        or plan.options.refit
-        or (plan.draws and plan.options.replicates < 5)
+        "ode" not in work.setting.ENGINES
+        or work.options.refit
+        or (work.draws and work.options.replicates < 5)
     ):
         return
-    count = min(plan.options.replicates, _SAMPLE) if plan.draws else 1
-    draws = [plan.task(n).draw for n in range(count)]
-    points = list({point.setting: point for point in plan.points}.values())
+    count = min(work.options.replicates, _SAMPLE) if work.draws else 1
+    draws = [work.task(n).draw for n in range(count)]
+    points = list({point.setting: point for point in work.points}.values())
     for point in points[:: -(-len(points) // _SAMPLE)]:
         if missed := missed_targets(point.setting, draws):
             at = "".join(f" at {k} = {v}" for k, v in point.values.items() if len(points) > 1)
             cause = (
                 "Its calibration could not meet them all, or the setting has changed since."
-                if plan.draws
+                if work.draws
                 else "A fitted value holds only with the others as they stood. Run tbabm calibrate."
             )
-            yield f"The baseline of '{plan.setting.name}'{at} misses its targets: {'; '.join(missed)}. {cause}"
+            yield f"The baseline of '{work.setting.name}'{at} misses its targets: {'; '.join(missed)}. {cause}"
 
 
-def _before_run(plan: Plan, asked: Collection[str]) -> Iterator[str]:
-    options = plan.options
-    yield from plan.cautions
-    idle = ("population", "events", *(() if plan.draws else ("replicates", "seed")))
+def _before_run(work: TaskList, asked: Collection[str]) -> Iterator[str]:
+    options = work.options
+    yield from work.cautions
+    idle = ("population", "events", *(() if work.draws else ("replicates", "seed")))
     if options.engine == "ode" and (unused := [key for key in idle if key in asked]):
         yield f"The ODE is exact, and has no use for {' or '.join(unused)}."
-    if plan.draws and len(plan.draws.rows) < options.replicates:
-        yield f"There are only {len(plan.draws.rows):,} draws, so replicates take them again."
-    yield from _about_targets(plan)
-    yield from _capped_draws(plan)
-    for scenario in plan.request.scenarios[1:]:
+    if work.draws and len(work.draws.rows) < options.replicates:
+        yield f"There are only {len(work.draws.rows):,} draws, so replicates take them again."
+    yield from _about_targets(work)
+    yield from _capped_draws(work)
+    for scenario in work.request.scenarios[1:]:
         if not scenario.intervention:
             yield f"'{scenario.name}' has no [[intervention]], so it does nothing."
     idle_at = []
-    for point in plan.points:
+    for point in work.points:
         model = model_of(point.setting)
         timelines = [Timeline(point.setting, scenario) for scenario in point.scenarios]
         for timeline in timelines:
-            yield from dates.within_run(timeline, options.start, options.end)
-            yield from dates.overlaps(timeline)
-            yield from model.scenario_doubts(timeline)
-        idle_at.append([words for timeline in timelines for words in dates.idle_parts(timeline)])
-        yield from model.doubts(
+            yield from within_run(timeline, options.start, options.end)
+            yield from overlaps(timeline)
+            yield from model.scenario_warnings(timeline)
+        idle_at.append([words for timeline in timelines for words in idle_parts(timeline)])
+        yield from model.warnings(
             point.setting, options.population if options.engine == "agents" else None
         )
     # A sweep may well begin at nothing.
     yield from (words for words in idle_at[0] if all(words in found for found in idle_at))
 
 
-def _capped_draws(plan: Plan) -> Iterator[str]:
+def _capped_draws(work: TaskList) -> Iterator[str]:
     """Where a factor takes a share past 1 in some draws."""
-    for scenario in plan.points[-1].scenarios if plan.draws else ():
-        open_ended = Timeline(plan.setting, scenario, free=plan.draw_for(0))
+    for scenario in work.points[-1].scenarios if work.draws else ():
+        open_ended = Timeline(work.setting, scenario, free=work.draw_for(0))
         for change in open_ended.interventions(Change):
             if (change.factor or 0) > 1 and change.key in open_ended.free:
                 excess = Evaluator([open_ended.as_written(change.key) - open_ended(change.key)])
-                moments, count = np.array(open_ended.moments()), plan.options.replicates
-                capped = sum(np.max(excess(moments, plan.draw_for(n))) > 0 for n in range(count))
+                moments, count = np.array(open_ended.moments()), work.options.replicates
+                capped = sum(np.max(excess(moments, work.draw_for(n))) > 0 for n in range(count))
                 if capped:
                     yield (
                         f"'{scenario.name}' would take {change.key} above 1 in {capped:,} of "
@@ -111,9 +111,9 @@ def _capped_draws(plan: Plan) -> Iterator[str]:
                     )
 
 
-def before_run(plan: Plan, asked: Collection[str]) -> list[str]:
+def before_run(work: TaskList, asked: Collection[str]) -> list[str]:
     """`asked` names the options that the user gave directly."""
-    return list(dict.fromkeys(_before_run(plan, asked)))
+    return list(dict.fromkeys(_before_run(work, asked)))
 
 
 def _no_burden(yearly: pd.DataFrame, options: Options) -> Iterator[str]:
@@ -130,21 +130,21 @@ def _no_burden(yearly: pd.DataFrame, options: Options) -> Iterator[str]:
         )
 
 
-def _agents_adrift(plan: Plan, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+def _agents_adrift(work: TaskList, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     """Where the agents' baseline is not that of the ODE, which is what meets the targets."""
     by = [column for column in ("point", "replicate") if column in tables["yearly"]]
     agents, ode = (
         tables[name].query("scenario == 'baseline' and measure == 'incidence'")
         for name in ("yearly", "ode")
     )
-    years = plan.options.end + 1 - plan.options.start
+    years = work.options.end + 1 - work.options.start
     for point, runs in agents.groupby(by)["value"].mean().groupby(by[0] if by[1:] else lambda _: 0):
         expected = (ode[ode["point"] == point] if by[1:] else ode)["value"].mean()
-        cases = expected / PER_100K * plan.options.population * years * len(runs)
+        cases = expected / PER_100K * work.options.population * years * len(runs)
         # Cases come in chains, so they vary about three times as much as independent ones would.
-        noise = max(3 * expected / math.sqrt(cases + 1), 0 if plan.draws else runs.sem(ddof=0))
+        noise = max(3 * expected / math.sqrt(cases + 1), 0 if work.draws else runs.sem(ddof=0))
         if abs(runs.mean() - expected) > max(_DRIFT * expected, 3.5 * noise):
-            at = "".join(f" at {k} = {v}" for k, v in plan.points[point].values.items())
+            at = "".join(f" at {k} = {v}" for k, v in work.points[point].values.items())
             yield (
                 f"The agents' baseline{at} misses the targets: its incidence averages "
                 f"{runs.mean():.0f}, and that of the ODE, which is fitted to them, {expected:.0f}. "
@@ -153,24 +153,24 @@ def _agents_adrift(plan: Plan, tables: dict[str, pd.DataFrame]) -> Iterator[str]
             )
 
 
-def _effects(plan: Plan, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+def _effects(work: TaskList, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     """Scenarios that change nothing, and better care that does harm."""
     yearly, summary = tables["yearly"], tables["summary"]
     values = {name: rows["value"].to_numpy() for name, rows in yearly.groupby("scenario")}
     averted = summary[summary["measure"].isin(["cases_averted_pct", "tb_deaths_averted_pct"])]
     harm = averted[averted["value"] < -3 * averted["mc_error"] - 0.05]
-    for scenario in plan.request.scenarios[1:]:
+    for scenario in work.request.scenarios[1:]:
         name, kinds = scenario.name, {item.kind for item in scenario.intervention}
         if kinds and np.array_equal(values[name], values[BASELINE.name], equal_nan=True):
             yield f"'{name}' changes nothing in the epidemic here: every figure is the baseline's."
         elif "change" not in kinds and (rows := harm[harm["scenario"] == name]).size:
             what = " and ".join(dict.fromkeys(m.split("_")[-3] for m in rows["measure"]))
-            reasons = ", and ".join(model_of(plan.setting).why_harm(plan.setting))
+            reasons = ", and ".join(model_of(work.setting).why_harm(work.setting))
             yield f"'{name}' adds {what}. Better care can do that here because {reasons}."
 
 
-def after_run(plan: Plan, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
-    yield from _no_burden(tables["yearly"], plan.options)
-    if "ode" in tables and plan.setting.targets:
-        yield from islice(_agents_adrift(plan, tables), 3)
-    yield from _effects(plan, tables)
+def after_run(work: TaskList, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    yield from _no_burden(tables["yearly"], work.options)
+    if "ode" in tables and work.setting.targets:
+        yield from islice(_agents_adrift(work, tables), 3)
+    yield from _effects(work, tables)

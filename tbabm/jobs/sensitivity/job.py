@@ -1,7 +1,6 @@
 """`tbabm sensitivity`: which parameters drive a scenario's impact."""
 
-from os import PathLike
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,21 +8,18 @@ from pydantic import Field
 from scipy import stats
 
 from tbabm import limits
-from tbabm.engines.workers.pool import Workers
-from tbabm.errors import InputError, keeping_warnings, suggest, warn
+from tbabm.errors import InputError, suggest, warn
 from tbabm.inputs.explain import validate
 from tbabm.inputs.scenarios.scenario import load_scenarios
+from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import Source, load
-from tbabm.inputs.settings.setting import Section
 from tbabm.inputs.units import Whole
-from tbabm.jobs.job import warn_of_unused
-from tbabm.jobs.output import Collector
+from tbabm.jobs.job import How, Job, Scenarios, Seed, given, public
 from tbabm.jobs.result import Result
 from tbabm.jobs.run.draws import Draws, read_calibration
-from tbabm.jobs.run.request import Request, Scenarios, Seed, given
+from tbabm.jobs.run.request import Request
 from tbabm.jobs.run.task import run_task
-from tbabm.jobs.run.task_list import Plan
-from tbabm.results.manifest import describe
+from tbabm.jobs.run.task_list import TaskList
 from tbabm.results.summary import BURDENS, by_replicate
 
 
@@ -46,7 +42,7 @@ def prcc(inputs: pd.DataFrame, output: pd.Series) -> pd.DataFrame:
     return table.sort_values("prcc", key=abs, ascending=False, ignore_index=True)
 
 
-@keeping_warnings()
+@public
 def sensitivity(
     calibration: Any,
     scenarios: Scenarios = (),
@@ -57,10 +53,7 @@ def sensitivity(
     start: int | None = None,
     end: int | None = None,
     seed: int = 1,
-    jobs: int | None = None,
-    out: str | PathLike[str] | None = None,
-    force: bool = False,
-    progress: bool = False,
+    **how: Unpack[How],
 ) -> Result:
     """Rank parameters by their partial rank correlation with one scenario's `measure`, in the ODE.
 
@@ -68,7 +61,7 @@ def sensitivity(
     `measure` defaults to `cases_averted_pct`. With no scenario, name one of the baseline's.
     """
     options = validate(_Options, given(measure=measure, draws=draws, seed=seed), "")
-    listed, workers, cautions = load_scenarios(scenarios), Workers(jobs, progress), list[str]()
+    listed, job, cautions = load_scenarios(scenarios), Job("sensitivity", **how), list[str]()
     if len(listed) > 2 or (len(listed) == 1 and measure is None):
         raise InputError(
             "Give one scenario, as in --scenario timely, or a --measure of the baseline."
@@ -78,11 +71,11 @@ def sensitivity(
     else:
         source = read_calibration(calibration)
         city, chosen = load(setting or source.setting), source.choose(options.draws, options.seed)
-        cautions += source.doubts(city, ())
+        cautions += source.warnings_for(city, ())
         if (count := len(source.table)) <= options.draws:
             idle = ["seed", *["draws"] * (count < options.draws)]
             reasons = dict.fromkeys(idle, f"the calibration has {count:,} draws, and all are used")
-            warn_of_unused(sensitivity, options.model_dump(), reasons)
+            job.warn_of_unused(options.model_dump(), reasons)
     if len(chosen.rows) < len(chosen.keys) + 10:
         raise InputError(
             f"{len(chosen.keys)} parameters need at least {len(chosen.keys) + 10} draws. Give more."
@@ -92,24 +85,19 @@ def sensitivity(
     if (measure := options.measure or "cases_averted_pct") not in known:
         raise InputError(f"There is no measure '{measure}'. {suggest(measure, known)}")
     asked = given(engine="ode", replicates=len(chosen.rows), start=start, end=end)
-    plan = Plan(Request(city, listed, asked, posterior=chosen.model_dump()))
+    work = TaskList(Request(city, listed, asked, posterior=chosen.model_dump()))
     stored = options.model_dump() | {
         "measure": measure,
-        "start": plan.options.start,
-        "end": plan.options.end,
+        "start": work.options.start,
+        "end": work.options.end,
     }
-    manifest = describe(
-        "sensitivity", city, listed, stored | {"calibration": chosen.model_dump(mode="json")}
-    )
-    collector = Collector(manifest, out, force)
+    output = job.begin(city, listed, stored | {"calibration": chosen.model_dump(mode="json")})
     warn(*cautions)
-    with workers:
-        done = workers.each(run_task, map(plan.task, range(len(plan))), len(plan), "Solving")
-        yearly = plan.tidy({number: part.tables["yearly"] for number, part in done})
-    output = by_replicate(yearly)[listed[-1].name][measure]
-    if output.isna().any() or output.nunique() < 2:
+    with job.workers as workers:
+        done = workers.each(run_task, map(work.task, range(len(work))), len(work), "Solving")
+        yearly = work.tidy({number: part.tables["yearly"] for number, part in done})
+    found = by_replicate(yearly)[listed[-1].name][measure]
+    if found.isna().any() or found.nunique() < 2:
         warn(f"{measure} does not vary from draw to draw, so nothing drives it.")
-        return collector.finish(
-            {"prcc": pd.DataFrame(columns=["parameter", "prcc", "low", "high"])}
-        )
-    return collector.finish({"prcc": prcc(pd.DataFrame(chosen.rows, columns=chosen.keys), output)})
+        return output.finish({"prcc": pd.DataFrame(columns=["parameter", "prcc", "low", "high"])})
+    return output.finish({"prcc": prcc(pd.DataFrame(chosen.rows, columns=chosen.keys), found)})

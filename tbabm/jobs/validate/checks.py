@@ -14,10 +14,10 @@ from tbabm.inputs.units import DAYS_PER_YEAR
 from tbabm.jobs.fit.em import Likelihood
 from tbabm.jobs.fit.estimates import LEAVING, estimate, waiting
 from tbabm.jobs.fit.surveys.survey import CORRECT, LEFT, WRONG, Survey
-from tbabm.models.city.providers.chain import expected_pathway
+from tbabm.models.city.checks import expected_pathway
 from tbabm.models.city.providers.choice import choice_shares
 from tbabm.models.city.providers.practice import as_hazards, usual_practice
-from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.setting import CitySetting
 from tbabm.numerics.formula import value_at
 
 ODE_MEASURES = ("incidence", "prevalence", "tb_mortality", "dr_share")
@@ -52,7 +52,7 @@ def _mean_of(values: pd.Series, confidence: float) -> tuple[float, float, float]
     return _span(values.mean(), values.sem(), values.count(), confidence)
 
 
-def _table_values(setting: PathwaySetting) -> dict[str, float]:
+def _table_values(setting: CitySetting) -> dict[str, float]:
     """What a survey should find: rows rescaled, and shaped waits as their matching hazards."""
     p = Timeline(setting, date=FULL_SCALE)
     values = {"care.gap_days": p("care.gap_days")}
@@ -72,7 +72,7 @@ def _ratio_error(survey: Survey, provider: str, parameter: str, rate: float) -> 
     return float(np.linalg.norm(ended[here] - rate * survey.days[here]) / survey.days[here].sum())
 
 
-def against_table(setting: PathwaySetting, survey: Survey, confidence: float) -> Iterator[Check]:
+def against_table(setting: CitySetting, survey: Survey, confidence: float) -> Iterator[Check]:
     likelihood, expected = Likelihood(survey), _table_values(setting)
     z = -special.ndtri((1 - confidence) / 2)
     table = estimate(likelihood, likelihood.fit(), confidence)
@@ -85,7 +85,7 @@ def against_table(setting: PathwaySetting, survey: Survey, confidence: float) ->
         yield Check("table", row.key, expected[row.key], row.estimate, low, high, *published)
 
 
-def against_chain(setting: PathwaySetting, survey: Survey, confidence: float) -> Iterator[Check]:
+def against_chain(setting: CitySetting, survey: Survey, confidence: float) -> Iterator[Check]:
     chain, delays = expected_pathway(setting), survey.delays()
     yield Check("chain", "visits", chain.visits, *_mean_of(delays["visits"], confidence))
     yield Check("chain", "diagnostic_delay_days", chain.days, *_mean_of(delays["days"], confidence))

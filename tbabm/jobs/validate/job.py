@@ -2,37 +2,35 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
-from os import PathLike
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from tbabm import limits
-from tbabm.engines.runs import pathway_setting, run_ode
-from tbabm.engines.workers.memory import agent_bytes
+from tbabm.engines.runs import run_ode
 from tbabm.engines.workers.pool import Workers
-from tbabm.errors import InputError, keeping_warnings, muted, suggest, warn
+from tbabm.errors import InputError, muted, suggest, warn
 from tbabm.inputs import explain
 from tbabm.inputs.scenarios.scenario import BASELINE
+from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import Source, load
 from tbabm.inputs.settings.parameters import parameters
-from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.units import Factor, Whole
 from tbabm.jobs.fit.estimates import waiting
 from tbabm.jobs.fit.job import survey_inputs
 from tbabm.jobs.fit.outliers import outlier_warnings
 from tbabm.jobs.fit.surveys.reading import SurveySource, read_survey
 from tbabm.jobs.fit.surveys.survey import Survey, from_simulation
-from tbabm.jobs.output import Collector
+from tbabm.jobs.job import How, Job, Seed, given, public
 from tbabm.jobs.pathways.job import Cohort, cohorts, follow
 from tbabm.jobs.result import Result
 from tbabm.jobs.run.job import run
-from tbabm.jobs.run.request import Request, Seed, given
 from tbabm.jobs.validate import checks
+from tbabm.models.city.setting import city_setting
 from tbabm.numerics.streams import generator
-from tbabm.results.manifest import describe
 from tbabm.results.store import to_frame
 from tbabm.results.summary import by_replicate
 from tbabm.results.traces.episodes import as_survey
@@ -80,8 +78,7 @@ def _interview(cohort: Cohort) -> pd.DataFrame:
 def _survey_of(tasks: list[Cohort], workers: Workers) -> Survey:
     with workers:
         found = workers.map(_interview, tasks, "Surveying patients")
-    types = {name: str(kind.sector) for name, kind in tasks[0].setting.providers.items()}
-    return from_simulation(pd.concat(found), types)
+    return from_simulation(pd.concat(found), tasks[0].setting.sectors)
 
 
 def _delay_curves(simulated: Survey, observed: Survey | None) -> pd.DataFrame:
@@ -94,7 +91,7 @@ def _delay_curves(simulated: Survey, observed: Survey | None) -> pd.DataFrame:
     )
 
 
-@keeping_warnings()
+@public
 def validate(
     setting: Source,
     *,
@@ -109,28 +106,25 @@ def validate(
     replicates: int = 24,
     perturb: Mapping[str, float] | None = None,
     seed: int = 1,
-    jobs: int | None = None,
-    out: str | PathLike[str] | None = None,
-    force: bool = False,
-    progress: bool = False,
+    **how: Unpack[How],
 ) -> Result:
     """Check the agents. See the result's `passed` and `checks`.
 
     `perturb` multiplies parameters for the engine alone, which shows what the checks can detect.
     """
-    city = pathway_setting(load(setting, changes))
+    city = city_setting(load(setting, changes))
     sizes = given(patients=patients, population=population, replicates=replicates, seed=seed)
     options = explain.validate(_Options, sizes | {"perturb": dict(perturb or {})}, "")
     if 0 < options.replicates < 4:
         raise InputError("A check against the ODE needs at least 4 replicates. 0 leaves it out.")
-    engine = pathway_setting(_perturbed(city, options.perturb))
-    workers, observed = Workers(jobs, progress), None
+    engine = city_setting(_perturbed(city, options.perturb))
+    job, observed = Job("validate", **how), None
     if options.replicates:
-        usual = Request(engine, ()).settled()
-        workers.fit(workers.jobs, agent_bytes(engine, options.population, usual.start, usual.end))
+        job.fit_agents(engine, options.population)
     if survey is not None:
-        types = {name: str(kind.sector) for name, kind in city.providers.items()}
-        observed = read_survey(survey, labels, None, None, date_order, sheet, encoding, types)
+        observed = read_survey(
+            survey, labels, None, None, date_order, sheet, encoding, city.sectors
+        )
         warn(*outlier_warnings(observed))
         if not len(waiting(observed, "days").times):
             warn(
@@ -145,18 +139,15 @@ def validate(
         replace(t, until_diagnosis=True)
         for t in cohorts(engine, (BASELINE,), options.patients, options.seed)
     ]
-    manifest = describe(
-        "validate", city, (), options.model_dump() | {"survey": observed and observed.pack()}
-    )
-    manifest.inputs |= survey_inputs(survey)
-    collector = Collector(manifest, out, force)
+    stored = options.model_dump() | {"survey": observed and observed.pack()}
+    output = job.begin(city, (), stored, survey_inputs(survey))
     warn(*_unused_options(city, engine, options))
     if options.perturb:
         warn(f"The engine was handed wrong values of {', '.join(options.perturb)}.")
 
     kinds = len(city.providers)
     confidence = 1 - FALSE_ALARM / (kinds**2 + 5 * kinds + 9)  # shared among all the checks
-    simulated = _survey_of(tasks, workers)
+    simulated = _survey_of(tasks, job.workers)
     # EM takes spells to be exponential, and would misplace hidden providers if they were not.
     shaped = {"diagnosis", "dropout"} & set(city.durations.shaped)
     hidden = simulated.hide(0 if shaped else HIDDEN_SHARE, generator(options.seed, 0, "hide"))
@@ -168,13 +159,12 @@ def validate(
         with muted():
             agents = run(
                 engine, changes={"contacts.mixing": "random"}, population=options.population,
-                replicates=options.replicates, seed=options.seed, events="none", jobs=jobs,
-                progress=progress,
+                replicates=options.replicates, seed=options.seed, events="none", jobs=how.get("jobs"),
+                progress=how.get("progress", False),
             )  # fmt: skip
-        years = agents.manifest["options"]["start"], agents.manifest["options"]["end"]
-        ode = pd.DataFrame(run_ode(city, BASELINE, years)).mean()
+        ode = pd.DataFrame(run_ode(city, BASELINE, city.years)).mean()
         found += checks.against_ode(by_replicate(agents.yearly)["baseline"], ode, confidence)
     if observed:
         found += checks.against_survey(observed, simulated, 1 - FALSE_ALARM / 2)
     table = pd.DataFrame([asdict(check) | {"result": check.result} for check in found])
-    return collector.finish({"checks": table, "delays": _delay_curves(simulated, observed)})
+    return output.finish({"checks": table, "delays": _delay_curves(simulated, observed)})

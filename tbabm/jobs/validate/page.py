@@ -34,14 +34,8 @@ def answer(contents: Contents) -> Answer:
         for row in checks.sort_values("result", key=lambda r: r != "fail", kind="stable").itertuples()
     ]  # fmt: skip
     header = [
-        "Result",
-        "Against",
-        "Measure",
-        "Expected",
-        "Simulated",
-        "Sampling error",
-        "Published",
-    ]
+        "Result", "Against", "Measure", "Expected", "Simulated", "Sampling error", "Published",
+    ]  # fmt: skip
     caption = (
         f"From {contents.manifest.options['patients']:,} simulated patients. A check passes when "
         "the expected value is within sampling error, widened so that a sound engine fails any of "

@@ -4,11 +4,10 @@ import math
 
 from tbabm.engines.agents.case import Episode, Stage
 from tbabm.engines.agents.clock import ClockedModel
-from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.models.city.health_system import HealthSystem
 from tbabm.models.city.patient import Patient
 from tbabm.models.city.rates import Rates
-from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.setting import City
 from tbabm.numerics.streams import derive, root_key
 
 #: The date of every first visit, and how long patients are followed.
@@ -23,7 +22,7 @@ class _Surveyed(Patient):
 class CohortModel(ClockedModel):
     natural_history = False
 
-    def __init__(self, p: Timeline[PathwaySetting], seed: int) -> None:
+    def __init__(self, p: City, seed: int) -> None:
         super().__init__(COHORT_START, COHORT_START + FOLLOW_UP_YEARS, (seed, 0))
         self.rates = Rates(p, self.curve)
         self.health_system = HealthSystem(self, p, self.curve, self.keyed_by)

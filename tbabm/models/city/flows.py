@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tbabm.engines.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
-from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.units import MONTHS_PER_YEAR
-from tbabm.models.city.interventions.engagement import practice_shares
-from tbabm.models.city.interventions.screening import finding_rate
-from tbabm.models.city.providers.choice import choice_shares, first_visit_rate, next_visit_rate
-from tbabm.models.city.providers.practice import Practice, as_hazards, course_rate, practices
+from tbabm.models.city.interventions.base import CityIntervention, first_visit_rate
+from tbabm.models.city.interventions.engagement import offers
+from tbabm.models.city.providers.choice import choice_shares, next_visit_rate
+from tbabm.models.city.providers.practice import Practice, as_hazards, course_rate
 from tbabm.models.city.providers.waits import EXPONENTIAL, race
-from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.setting import City
 from tbabm.models.city.setting.table import public_standard
 from tbabm.numerics.formula import Quantity, people, ratio, total
 
@@ -49,21 +48,21 @@ class State(NamedTuple):
 
 UNINFECTED = State("uninfected")
 Move = tuple[str, State, State, Quantity]
-Offers = dict[int, tuple[Practice[Quantity], Quantity]]
+Distinct = dict[int, tuple[Practice[Quantity], Quantity]]
 
 
-def _offers(p: Timeline[PathwaySetting], kind: str) -> Offers:
+def _distinct(p: City, kind: str) -> Distinct:
     """The distinct practices of a type, each with its share of visits."""
-    listed = practices(p, kind)
+    listed = [practice for practice, _ in offers(p, kind)]
     shares: dict[int, Quantity] = {0: 0.0}
-    for practice, share in zip(listed, practice_shares(p, kind), strict=True):
+    for practice, share in offers(p, kind):
         if share != 0:
             first = listed.index(practice)
             shares[first] = shares.get(first, 0.0) + share
     return {i: (listed[i], share if len(shares) > 1 else 1.0) for i, share in shares.items()}
 
 
-def _seeking(p: Timeline[PathwaySetting], strain: str, offers: dict[str, Offers]) -> Iterator[Move]:
+def _seeking(p: City, strain: str, met: dict[str, Distinct]) -> Iterator[Move]:
     shapes = p.setting.durations
     fate = total(map(p, FATES))
     waiting = [
@@ -73,23 +72,19 @@ def _seeking(p: Timeline[PathwaySetting], strain: str, offers: dict[str, Offers]
         )
     ]
     next_visit = race(shapes.gap, next_visit_rate(p), EXPONENTIAL, fate)[0]
-    for kind in offers:
+    for kind in met:
         waiting.append((State("between", strain, kind), next_visit))
         waiting.append((State("lost", strain, kind), p("care.return_rate")))
     if public_standard(p.setting.providers) is None:
         waiting.append((State("lost", strain), p("care.return_rate")))
     for state, rate in waiting:
         for kind, chosen in choice_shares(p, state.kind or None).items():
-            for i, (_, share) in offers[kind].items():
+            for i, (_, share) in met[kind].items():
                 yield "visit", state, State("consulting", strain, kind, i), rate * (chosen * share)
 
 
 def _diagnosis(
-    p: Timeline[PathwaySetting],
-    state: State,
-    at: State,
-    practice: Practice[Quantity],
-    rate: Quantity,
+    p: City, state: State, at: State, practice: Practice[Quantity], rate: Quantity
 ) -> Iterator[Move]:
     """A correct diagnosis, by the provider of `at`, and what comes of it."""
     tested = practice.drug_testing if at.strain == "DR" else 0.0
@@ -100,12 +95,13 @@ def _diagnosis(
     yield "lost", state, State("lost", at.strain, at.kind), rate * (1 - to_first - to_second)
 
 
-def _found(p: Timeline[PathwaySetting], state: State) -> Quantity:
+def _found(p: City, state: State) -> Quantity:
     """The hazard of being found by screening."""
     if state.stage not in UNTREATED:
         return 0.0
     years_ill = 1 / (first_visit_rate(p) + total(map(p, FATES)))
-    return finding_rate(p, years_ill + (state.stage != "sick") / next_visit_rate(p))
+    years_ill += (state.stage != "sick") / next_visit_rate(p)
+    return total(item.finding_rate(p, years_ill) for item in p.interventions(CityIntervention))
 
 
 def _mean(values: list[Quantity], weights: list[Quantity]) -> Quantity:
@@ -114,15 +110,13 @@ def _mean(values: list[Quantity], weights: list[Quantity]) -> Quantity:
     return values[0] + ratio(total(gains), total(weights))
 
 
-def _usage(
-    p: Timeline[PathwaySetting], states: list[State], flows: list[Flow]
-) -> dict[str, Measure]:
+def _usage(p: City, states: list[State], flows: list[Flow]) -> dict[str, Measure]:
     """What costs and coverage are worked out from."""
     table = p.setting.providers
     tests: list[Quantity] = [total(_found(p, s) * people(s.name) for s in states), 0.0]
     visits: list[Quantity] = [0.0, 0.0]
     for state in (s for s in states if s.stage == "consulting"):
-        listed, shares = practices(p, state.kind), practice_shares(p, state.kind)
+        listed, shares = zip(*offers(p, state.kind), strict=True)
         # Engaged visits share a compartment with others where a patient fares the same.
         alike = [i for i, practice in enumerate(listed) if practice == listed[state.practice]]
         weights = [shares[i] for i in alike]
@@ -133,13 +127,8 @@ def _usage(
         if table[state.kind].sector == "private":
             arriving = flux((flow for flow in flows if flow.target == state.name), "visit")
             visits = [visits[0] + arriving, visits[1] + arriving * engaged]
-    sums = dict(
-        zip(
-            ("usual_tests", "molecular_tests", "private_visits", "engaged_visits"),
-            tests + visits,
-            strict=True,
-        )
-    )
+    names = "usual_tests", "molecular_tests", "private_visits", "engaged_visits"
+    sums = dict(zip(names, tests + visits, strict=True))
     for name, stages in (
         ("ill", ACTIVE),
         ("first_line", ["first_line"]),
@@ -149,7 +138,7 @@ def _usage(
     return {name: Measure(quantity) for name, quantity in sums.items()}
 
 
-def _care(p: Timeline[PathwaySetting], at: State, practice: Practice[Quantity]) -> Iterator[Move]:
+def _care(p: City, at: State, practice: Practice[Quantity]) -> Iterator[Move]:
     """What follows a visit, to the end of first-line treatment."""
     practice, ends = as_hazards(p, practice)
     between, lost = State("between", at.strain, at.kind), State("lost", at.strain, at.kind)
@@ -172,7 +161,7 @@ def _care(p: Timeline[PathwaySetting], at: State, practice: Practice[Quantity]) 
         yield "default", first_line, recovered_high, practice.default_rate * (1 - stays_sick)
 
 
-def _second_line(p: Timeline[PathwaySetting]) -> Iterator[Move]:
+def _second_line(p: City) -> Iterator[Move]:
     state, mortality = State("second_line", "DR"), p("population.mortality_rate")
     ends = race(p.setting.durations.treatment, course_rate(p, "second"), EXPONENTIAL, mortality)[0]
     cure = p("treatment.second_line_cure")
@@ -181,7 +170,7 @@ def _second_line(p: Timeline[PathwaySetting]) -> Iterator[Move]:
     yield "failure", state, lost, ends * (1 - cure)
 
 
-def _dormancy(p: Timeline[PathwaySetting], strain: str) -> Iterator[Move]:
+def _dormancy(p: City, strain: str) -> Iterator[Move]:
     if delay := p.setting.disease.progression:
         yield "onset", State("incubating", strain), State("sick", strain), 2 / delay.fast_years
     sick = State("sick", strain)
@@ -194,7 +183,7 @@ def _dormancy(p: Timeline[PathwaySetting], strain: str) -> Iterator[Move]:
         yield "stabilisation", state, stable, p("disease.stabilisation_rate")
 
 
-def _infection(p: Timeline[PathwaySetting], strain: str, force: Quantity) -> Iterator[Move]:
+def _infection(p: City, strain: str, force: Quantity) -> Iterator[Move]:
     fast = p("disease.fast_progression")
     again = force * (1 - p("disease.reinfection_protection"))
     delay = p.setting.disease.progression
@@ -209,7 +198,7 @@ def _infection(p: Timeline[PathwaySetting], strain: str, force: Quantity) -> Ite
             yield "infection", state, State("latent", strain), rate * (1 - fast)
 
 
-def _infectious(p: Timeline[PathwaySetting], states: list[State], strain: str) -> Quantity:
+def _infectious(p: City, states: list[State], strain: str) -> Quantity:
     def among(*stages: str) -> Quantity:
         return people(*(s.name for s in states if s.strain == strain and s.stage in stages))
 
@@ -219,13 +208,13 @@ def _infectious(p: Timeline[PathwaySetting], states: list[State], strain: str) -
     return among("sick") + p("transmission.care_infectiousness") * in_care
 
 
-def pathway_flows(p: Timeline[PathwaySetting]) -> FlowModel:
-    offers = {kind: _offers(p, kind) for kind in p.setting.providers}
+def pathway_flows(p: City) -> FlowModel:
+    met = {kind: _distinct(p, kind) for kind in p.setting.providers}
     moves = list(_second_line(p))
     for strain in STRAINS:
-        moves += [*_dormancy(p, strain), *_seeking(p, strain, offers)]
-        for kind in offers:
-            for i, (practice, _) in offers[kind].items():
+        moves += [*_dormancy(p, strain), *_seeking(p, strain, met)]
+        for kind in met:
+            for i, (practice, _) in met[kind].items():
                 moves += _care(p, State("consulting", strain, kind, i), practice)
     states = list(dict.fromkeys([UNINFECTED, *(end for move in moves for end in move[1:3])]))
     everyone = people(*(state.name for state in states))
@@ -234,7 +223,7 @@ def pathway_flows(p: Timeline[PathwaySetting]) -> FlowModel:
     for state in states:
         if (found := _found(p, state)) != 0:
             at = State("consulting", state.strain, public)
-            moves += _diagnosis(p, state, at, offers[public][0][0], found)
+            moves += _diagnosis(p, state, at, met[public][0][0], found)
 
     betas = {"DS": p("transmission.beta"), "DR": p("transmission.beta_dr")}
     forces = {s: betas[s] * _infectious(p, states, s) / everyone for s in STRAINS}

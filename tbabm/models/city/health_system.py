@@ -7,15 +7,13 @@ import mesa
 import numpy as np
 import simpy
 
-from tbabm.inputs.scenarios.intervention import Engagement
-from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.units import DAYS_PER_YEAR
-from tbabm.models.city.interventions.engagement import turns
+from tbabm.models.city.interventions.engagement import Engagement, engagements, offers
 from tbabm.models.city.providers.capacity import Slots, slots_for
 from tbabm.models.city.providers.choice import choice_shares
-from tbabm.models.city.providers.practice import Practice, engagements, practices
+from tbabm.models.city.providers.practice import Practice
 from tbabm.models.city.providers.workforce import providers_of
-from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.setting import City
 from tbabm.models.city.setting.table import public_standard
 from tbabm.numerics.curve import Choice, Curve, Floats
 from tbabm.numerics.formula import Quantity, value_at
@@ -27,11 +25,11 @@ Tabulate = Callable[[Quantity], Curve]
 class ProviderType:
     """What the providers of one type share."""
 
-    def __init__(self, name: str, timeline: Timeline[PathwaySetting], curve: Tabulate) -> None:
+    def __init__(self, name: str, timeline: City, curve: Tabulate) -> None:
         providers = providers_of(timeline.setting)
         self.name, self.first = name, providers.spans[name].start
         self.caseloads = np.cumsum(providers.shares[providers.of(name)])[:-1].data
-        self.practices: list[Practice[Curve]] = [p.map(curve) for p in practices(timeline, name)]
+        self.practices: list[Practice[Curve]] = [p.map(curve) for p, _ in offers(timeline, name)]
         self.next = Choice([curve(share) for share in choice_shares(timeline, name).values()])
         #: For each engagement: what a visit's draw, or else the provider's turn, must lie below.
         self.engagements: list[tuple[Curve, memoryview | None]] = []
@@ -61,11 +59,7 @@ class HealthSystem:
     """All the providers of a city. Each becomes an agent when a patient first comes."""
 
     def __init__(
-        self,
-        model: mesa.Model,
-        timeline: Timeline[PathwaySetting],
-        curve: Tabulate,
-        seed: tuple[int, int],
+        self, model: mesa.Model, timeline: City, curve: Tabulate, seed: tuple[int, int]
     ) -> None:
         self._model, self._timeline = model, timeline
         table = timeline.setting.providers
@@ -78,7 +72,7 @@ class HealthSystem:
         for n, item in enumerate(timeline.interventions(Engagement)):
             scale, turn = timeline.scale(item), None
             if item.coverage is None:
-                turn = turns(timeline.setting, item, generator(*seed, f"recruits {n}")).data
+                turn = item.turns(timeline.setting, generator(*seed, f"recruits {n}")).data
             for name, kind in self.types.items():
                 if any(item is each for each in engagements(timeline, name)):
                     kind.engagements.append(

@@ -16,7 +16,7 @@ from tbabm.numerics.streams import COURSE, DIAGNOSIS, FATE, VISIT, WAIT, luck
 _NO_QUEUE = contextlib.nullcontext()
 
 
-class City(Host, Protocol):
+class Surroundings(Host, Protocol):
     rates: Rates
     health_system: HealthSystem
     #: False in a cohort, where nobody dies or cures themselves.
@@ -31,7 +31,7 @@ class Patient(Case):
     provider: Provider
     practice: Practice[Curve]
 
-    def __init__(self, model: City, episode: Episode, strain: str) -> None:
+    def __init__(self, model: Surroundings, episode: Episode, strain: str) -> None:
         super().__init__(model, episode, strain)
         self.city, self.rates = model, model.rates
         self.last_seen: Provider | None = None

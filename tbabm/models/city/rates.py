@@ -1,11 +1,11 @@
 """The pathway model's rates and shares, tabulated for the years of one run."""
 
-from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.models.city.health_system import Tabulate
-from tbabm.models.city.providers.choice import first_visit_rate, next_visit_rate
+from tbabm.models.city.interventions.base import first_visit_rate
+from tbabm.models.city.providers.choice import next_visit_rate
 from tbabm.models.city.providers.practice import course_rate
 from tbabm.models.city.providers.waits import EXPONENTIAL, Shape
-from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.setting import City
 from tbabm.models.city.setting.coupling import contact_factor
 from tbabm.numerics.formula import maximum
 
@@ -13,7 +13,7 @@ from tbabm.numerics.formula import maximum
 class Rates:
     """The shape of each wait, and a `Curve` for everything else. Rates are per year."""
 
-    def __init__(self, p: Timeline[PathwaySetting], curve: Tabulate) -> None:
+    def __init__(self, p: City, curve: Tabulate) -> None:
         durations = p.setting.durations
         self.delay_shape, self.gap_shape = Shape(durations.patient_delay), Shape(durations.gap)
         self.offer_shape, self.dropout_shape = Shape(durations.diagnosis), Shape(durations.dropout)

@@ -13,17 +13,15 @@ from tbabm.engines.agents.epidemic import EpidemicModel
 from tbabm.engines.agents.infection import INFECTED
 from tbabm.engines.agents.population import Population
 from tbabm.engines.agents.transmission import Rules, Transmission
-from tbabm.inputs.scenarios.intervention import ContactTracing, Screening
-from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.models.city.costs.usage import usage, years_lost
 from tbabm.models.city.flows import ACTIVE as ACTIVE_STAGES
 from tbabm.models.city.flows import FATES, State
 from tbabm.models.city.health_system import HealthSystem
-from tbabm.models.city.interventions.tracing import Screener, Tracer
+from tbabm.models.city.interventions.base import CityIntervention
 from tbabm.models.city.patient import Patient
 from tbabm.models.city.providers.waits import EXPONENTIAL, Shape, times_spent
 from tbabm.models.city.rates import Rates
-from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.setting import City
 from tbabm.numerics.curve import Curve, Floats, steps
 from tbabm.numerics.streams import RELAPSE, WAIT, derive_all, generator, luck, root_key
 from tbabm.results.measures import by_year
@@ -34,7 +32,7 @@ class CityModel(EpidemicModel):
 
     def __init__(
         self,
-        p: Timeline[PathwaySetting],
+        p: City,
         size: int,
         years: tuple[int, int],
         seed: tuple[int, int],
@@ -71,17 +69,13 @@ class CityModel(EpidemicModel):
             population, layers, self._rules, self.rates.infectiousness, self._fast_years
         )
         self.populate(population, layers, transmission)
-        self._screeners = [
-            Screener(screening, (self.start, self.end), root_key(*seed, f"screening {n}"))
-            for n, screening in enumerate(p.interventions(Screening))
-        ]
-        self._tracings = [(plan, curve(p.scale(plan))) for plan in p.interventions(ContactTracing)]
-        self._tracer = Tracer(population, layers, transmission, self.cases, self.log)
+        for item in p.interventions(CityIntervention):
+            item.attach(p, self, [each is item for each in p.interventions(type(item))].index(True))
         self._fate = sum(curve(p(key)).first for key in FATES)
         self._mortality = mortality.first
         self._deal(starting_state)
 
-    def _rules_of(self, p: Timeline[PathwaySetting]) -> Rules:
+    def _rules_of(self, p: City) -> Rules:
         curve, setting, by_age = self.curve, p.setting, [Curve(1.0), Curve(1.0)]
         if table := setting.disease.progression:
             risks = fast_risk(table), steps(table.ages, table.slow)
@@ -100,19 +94,18 @@ class CityModel(EpidemicModel):
 
     def _patient(self, episode: Episode, strain: str) -> Patient:
         patient = self.cases[episode.row] = Patient(self, episode, strain)
-        for screener in self._screeners:
-            self.env.process(screener.screen(patient))
+        for act in self.on_illness:
+            act(patient)
         return patient
 
     def first_diagnosed(self, patient: Patient) -> None:
-        for number, (plan, scale) in enumerate(self._tracings):
-            self._tracer.trace(patient, number, plan, scale)
+        for act in self.on_diagnosis:
+            act(patient)
 
     def tally(self, bounds: Floats) -> dict[str, Floats]:
         setting = self._setting
-        private = [name for name, kind in setting.providers.items() if kind.sector == "private"]
         practices = {name: kind.practices for name, kind in self.health_system.types.items()}
-        counts = super().tally(bounds) | usage(self.log, bounds, private, practices)
+        counts = super().tally(bounds) | usage(self.log, bounds, setting.private, practices)
         if setting.costs:
             deaths = self.log.records[self.log.where(event="tb_death")]
             ages = deaths["time"] - self.population.births_and_sexes(deaths["person"])[0]

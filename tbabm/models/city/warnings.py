@@ -1,10 +1,11 @@
-"""Where a scenario's result follows from an assumption of the setting, and not from the scenario."""
+"""Where a city's result follows from an assumption, or from an approximation."""
 
 from collections.abc import Iterator
 
-from tbabm.inputs.scenarios.intervention import Change, ContactTracing, Engagement
-from tbabm.inputs.scenarios.timeline import Timeline
-from tbabm.models.city.setting import PathwaySetting
+from tbabm.inputs.scenarios.intervention import Change
+from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.providers.capacity import slots_for
+from tbabm.models.city.setting import City, CitySetting, coupling
 
 _DEFAULT_CURES = (
     "this setting counts resistant patients who default as cured (treatment.dr_default_stays_sick "
@@ -16,38 +17,55 @@ _FIRST_LINE_PROTECTS = (
 )
 
 
-def why_harm(setting: PathwaySetting) -> list[str]:
+def why_harm(setting: CitySetting) -> list[str]:
     found = [_DEFAULT_CURES] * (setting.treatment.dr_default_stays_sick < 1)
     found += [_FIRST_LINE_PROTECTS] * (setting.transmission.dr_first_line_infectiousness < 1)
     return found or ["more people on first-line drugs means more who acquire resistance"]
 
 
-def at_work(timeline: Timeline[PathwaySetting]) -> Iterator[str]:
-    setting, name = timeline.setting, timeline.scenario.name
-    treatment, keys = setting.treatment, [change.key for change in timeline.interventions(Change)]
-    if treatment.dr_default_stays_sick < 1 and any(key.endswith(".completion") for key in keys):
+def about_scenario(p: City) -> Iterator[str]:
+    setting, name = p.setting, p.scenario.name
+    completion = any(change.key.endswith(".completion") for change in p.interventions(Change))
+    if completion and setting.treatment.dr_default_stays_sick < 1:
         yield (
             f"'{name}' changes completion, and {_DEFAULT_CURES}. So more default can look like "
             "a gain, and less like a loss."
         )
-    if timeline.interventions(ContactTracing) and not setting.disease.progression:
-        yield (
-            "In this setting people fall ill at the moment of infection, which flatters tracing "
-            f"and hides preventive treatment in '{name}'. For a delay, set disease.progression and "
-            "calibrate again."
-        )
-    public, private = treatment.public, treatment.private
-    worse = {
-        "start": public.start < private.start,
-        "completion": public.completion < private.completion,
-        "resistance": public.resistance_rate > private.resistance_rate,
-        "drug_testing": public.switch < private.switch,
-    }
-    improved = {part for item in timeline.interventions(Engagement) for part in item.improves}
-    if parts := [part for part in worse if worse[part] and part in improved]:
-        yield (
-            f"Engaged providers take the public sector's {' and '.join(parts)}, which is worse "
-            f"than their own in this setting. Leave it out of improves in '{name}'."
-        )
-    if setting.costs is None and any(i.cost_per_year for i in timeline.scenario.intervention):
+    for item in p.interventions(CityIntervention):
+        yield from item.warnings(p)
+    if setting.costs is None and any(item.cost_per_year for item in p.scenario.intervention):
         yield f"'{setting.name}' has no unit costs, so cost_per_year in '{name}' is not used."
+
+
+def about_run(setting: CitySetting, population: int | None) -> Iterator[str]:
+    if shaped := setting.durations.shaped:
+        yield (
+            f"These waits are not exponential: {', '.join(shaped)}. The ODE has only constant "
+            "hazards, and takes those that give the same mean times and exit shares. "
+            "It is then approximate, as a wait's shape also changes who dies or acquires resistance during it."
+        )
+    if by_age := [key for key in coupling.BY_AGE if setting[key]]:
+        yield f"The ODE has no ages, so it follows {' and '.join(by_age)} only on average or not at all."
+    if population is None:
+        return
+    if coupling.is_stale(setting) and not coupling.is_the_ode(setting):
+        yield (
+            f"The contact factor ({coupling.contact_factor(setting):g}) is stale: contacts or "
+            "durations have changed since it was fitted, so the agents may drift from the "
+            "calibrated level. Fit it again with tbabm calibrate --couple-only."
+        )
+    for key in setting.capacities:
+        wanted, slots = (setting[key] * population / 100_000, slots_for(setting[key], population))
+        yield (
+            f"{key} gives {slots:,} slots here at the start, for {wanted:.3g}. Fewer slots queue longer at the "
+            "same load, so use a population near the area that shares them. The ODE and the "
+            "starting state have no queue."
+        )
+    network = setting["contacts.network"]
+    if network and setting["contacts.mixing"] == "random":
+        yield 'contacts.network is not used while contacts.mixing is "random".'
+    elif network and network.nodes > population:
+        yield (
+            f"contacts.network has {network.nodes:,} nodes, and only the first "
+            f"{population:,} hold a person at the start. Raise the population to use it all."
+        )

@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from tbabm.engines.model import Model
 from tbabm.engines.ode.flows import Flow, FlowModel, flux, usual_measures
 from tbabm.errors import InputError, suggest
 from tbabm.inputs.scenarios.timeline import Timeline
@@ -67,3 +68,16 @@ def declared_flows(p: Timeline[DeclaredSetting]) -> FlowModel:
     return FlowModel(
         dict(setting.compartments), tuple(flows), measures, setting.begins, setting.equilibrium
     )
+
+
+class Declared(Model):
+    flows = staticmethod(declared_flows)
+
+    def size(self, setting: Any, year: int) -> None:
+        """Its compartments are in people already."""
+
+    def check(self, timeline: Timeline[Any]) -> None:
+        self.flows(timeline)
+
+
+MODEL = Declared()

@@ -7,7 +7,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tbabm.errors import suggest
-from tbabm.inputs.settings.setting import Named, Section, Setting
+from tbabm.inputs.section import Named, Section
+from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.units import Date, Number, Unit
 
 Amount = Annotated[Number, Field(ge=0, le=1e12), Unit("as declared")]
@@ -22,6 +23,7 @@ class DeclaredFlow(Section):
 
 class DeclaredSetting(Setting):
     MEASURES = ("prevalence", "incidence", "tb_mortality")
+    CORE = ("compartments.",)
 
     model: Literal["flows"] = "flows"
     begins: Date

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterator
 from itertools import product
+from typing import Any, ClassVar
 
+from tbabm.engines.model import Model
 from tbabm.engines.ode import demography
 from tbabm.engines.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.hiv_xdr.setting import HivXdrSetting
 from tbabm.numerics.formula import Quantity, exp, log, maximum, people, ramp, total
-from tbabm.results.measures import PER_100K
+from tbabm.results.measures import PER_100K, Meaning
 
 P = Timeline[HivXdrSetting]
 #: What becomes of those who start a course: `success`, `death`, or the strain that stays active.
@@ -227,3 +229,21 @@ def hiv_xdr_flows(p: P) -> FlowModel:
     return FlowModel(
         initial, tuple(flows), measures, p.setting.population.size_years[0], equilibrium=True
     )
+
+
+class HivXdr(Model):
+    calibration = "resampling"
+    MEANINGS: ClassVar = {
+        "xdr_share": Meaning("XDR share of MDR cases", "share"),
+        "dr_transmitted_incidence": Meaning("Transmitted MDR", "per 100,000 a year"),
+        "dr_acquired_incidence": Meaning("Acquired MDR", "per 100,000 a year"),
+        "hiv_incidence": Meaning("TB incidence with HIV", "per 100,000 a year"),
+        "hiv_prevalence": Meaning("People with HIV", "share"),
+    }
+    flows = staticmethod(hiv_xdr_flows)
+
+    def size(self, setting: Any, year: int) -> float:
+        return demography.size_in(setting.population, year)
+
+
+MODEL = HivXdr()

@@ -6,12 +6,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tbabm.inputs.people.national import Demography
-from tbabm.inputs.settings.setting import DEFAULT, Section, Setting
-from tbabm.inputs.units import Date, Factor, Number, PerYear, Share, Unit
-from tbabm.models.city.setting import ROUNDING, Course
+from tbabm.inputs.section import Section
+from tbabm.inputs.settings.setting import DEFAULT, Setting
+from tbabm.inputs.units import ROUNDING, Course, Date, Factor, Number, PerYear, Share, Unit
 
 Ratio = Annotated[Number, Field(ge=0.01, le=100), Unit("relative risk")]
-Yearly = Annotated[Number, Field(ge=0, le=1), Unit("probability a year")]
+YearlyRisk = Annotated[Number, Field(ge=0, le=1), Unit("probability a year")]
 
 
 class Disease(Section):
@@ -21,7 +21,7 @@ class Disease(Section):
     reactivation_in_5_years: Share
     death_in_10_years: Share
     relapse_in_18_months: Share
-    relapse_after_treatment: Yearly
+    relapse_after_treatment: YearlyRisk
 
 
 class Hiv(Section):
@@ -30,14 +30,14 @@ class Hiv(Section):
     contact_rate: PerYear
     active_after_contact: Share
     latent_after_contact: Share
-    reactivation_in_a_year: Yearly
-    tb_death_in_a_year: Yearly
-    relapse_after_treatment: Yearly
-    relapse_on_art: Yearly
-    death: Yearly
-    death_on_art: Yearly
-    leaves_art: Yearly
-    starts_art: Yearly
+    reactivation_in_a_year: YearlyRisk
+    tb_death_in_a_year: YearlyRisk
+    relapse_after_treatment: YearlyRisk
+    relapse_on_art: YearlyRisk
+    death: YearlyRisk
+    death_on_art: YearlyRisk
+    leaves_art: YearlyRisk
+    starts_art: YearlyRisk
     #: Of reactivation and of death from TB, against those on ART.
     risk_off_art: Ratio
     mdr_success_on_art: Ratio
@@ -129,8 +129,8 @@ class HivXdrSetting(Setting):
             if not self[share] and not self.notes.get(share, DEFAULT).range:
                 yield keys, f"while {share} is 0"
 
-    def doubts(self) -> list[str]:
-        found = super().doubts()
+    def warnings(self) -> list[str]:
+        found = super().warnings()
         for own, shared in (("ds_", ""), ("mono_", ""), ("hiv_", "hiv_")):
             names = f"{own}success", f"{own}failure", f"{shared}lost", f"{shared}death"
             keys = [f"first_line.{name}" for name in names]

@@ -2,16 +2,17 @@
 
 import math
 from bisect import bisect_right
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tbabm.inputs.people.ages import Ages, LifeTable, Progression
+from tbabm.inputs.people.ages import Ages, LifeTable, Progression, read_life_table, read_progression
+from tbabm.inputs.people.matrix import read_age_matrix
 from tbabm.inputs.people.national import Dates, Sizes, check_paired
 from tbabm.inputs.people.population import AgeMatrix, People, lives
-from tbabm.inputs.settings.setting import Section, Setting
-from tbabm.inputs.units import Date, Factor, Months, Number, Percent, Share, Unit, Whole
-from tbabm.models.city.setting import Course
+from tbabm.inputs.section import Section
+from tbabm.inputs.settings.setting import Setting
+from tbabm.inputs.units import Course, Date, Factor, Months, Number, Percent, Share, Unit, Whole
 
 Monthly = Annotated[Number, Field(ge=0, le=1), Unit("probability a month")]
 
@@ -134,6 +135,12 @@ class MicrosimSetting(Setting):
     )  # fmt: skip
 
     ENGINES = ("agents",)
+    FILES: ClassVar = {
+        "contacts.age_matrix": read_age_matrix,
+        "population.life_table": read_life_table,
+        "disease.untreated_life_table": read_life_table,
+        "disease.progression": read_progression,
+    }
 
     model: Literal["microsim"] = "microsim"
     transmission: Transmission

@@ -11,7 +11,7 @@ from tbabm.engines.agents import infection
 from tbabm.engines.agents.ageing import fast_risk, lifetimes
 from tbabm.engines.agents.case import Case, Episode
 from tbabm.engines.agents.contacts import ContactLayers
-from tbabm.engines.agents.epidemic import EpidemicModel, Yearly
+from tbabm.engines.agents.epidemic import EpidemicModel
 from tbabm.engines.agents.households import OCCUPANT
 from tbabm.engines.agents.population import Population
 from tbabm.engines.agents.transmission import Rules, Transmission
@@ -19,7 +19,7 @@ from tbabm.engines.ode.demography import DOTS_PLUS, DOTS_PLUS_YEARS
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.models.microsim.patient import DotsPatient
 from tbabm.models.microsim.setting import VARYING, MicrosimSetting
-from tbabm.numerics.curve import Curve, Floats, steps
+from tbabm.numerics.curve import Curve, Floats, Yearly, steps
 from tbabm.numerics.formula import TIME, Quantity, interpolate, maximum, ramp
 from tbabm.numerics.streams import FATE, RELAPSE, derive_all, generator, luck, root_key
 from tbabm.results.measures import PER_100K, count_by_year, quotient
@@ -74,15 +74,9 @@ class MicrosimModel(EpidemicModel):
         )
         self._slow = steps(table.ages, [level * rate for rate in table.slow])
         rules = Rules(
-            self.curve(maximum(*rates.values())),
-            none,
-            none,
-            one,
-            one,
-            fast_risk(table, level),
-            one,
-            self._slow,
-        )
+            self.curve(maximum(*rates.values())), none, none, one, one, fast_risk(table, level),
+            one, self._slow,
+        )  # fmt: skip
         self._activity = np.ones(len(setting.contacts.age_matrix.ages))
         delays = table.fast_years, table.fast_years
         self.populate(

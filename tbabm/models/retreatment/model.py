@@ -1,12 +1,15 @@
 """Singh and Ramamohan's model of retreatment (PLoS One 2020), as flows."""
 
 from collections.abc import Iterator
+from typing import Any, ClassVar
 
+from tbabm.engines.model import Model
 from tbabm.engines.ode import demography
 from tbabm.engines.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.models.retreatment.setting import RetreatmentSetting
 from tbabm.numerics.formula import TIME, Quantity, interpolate, people, ramp
+from tbabm.results.measures import Meaning
 
 P = Timeline[RetreatmentSetting]
 
@@ -141,3 +144,14 @@ def retreatment_flows(p: P) -> FlowModel:
         min(data.size_years[0], p.setting.history.start),
         equilibrium=True,
     )
+
+
+class Retreatment(Model):
+    MEANINGS: ClassVar = {"retreatment_share": Meaning("Retreatments among treatments", "share")}
+    flows = staticmethod(retreatment_flows)
+
+    def size(self, setting: Any, year: int) -> float:
+        return demography.size_in(setting.population, year)
+
+
+MODEL = Retreatment()

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from typing import ClassVar, Literal
 
 from tbabm.inputs.people.national import Demography
-from tbabm.inputs.settings.setting import Section, Setting
-from tbabm.inputs.units import Factor, PerYear, Share
-from tbabm.models.city.setting import Beta, History
+from tbabm.inputs.section import Section
+from tbabm.inputs.settings.setting import History, Setting
+from tbabm.inputs.units import Beta, Factor, PerYear, Share
 
 
 class Transmission(Section):
@@ -63,13 +63,8 @@ class Sectors(Section):
 
 class RetreatmentSetting(Setting):
     MEASURES = (
-        "prevalence",
-        "incidence",
-        "dr_incidence",
-        "dr_share",
-        "tb_mortality",
-        "retreatment_share",
-    )
+        "prevalence", "incidence", "dr_incidence", "dr_share", "tb_mortality", "retreatment_share",
+    )  # fmt: skip
     ANCHORS: ClassVar = {
         "transmission.beta": ("incidence", "prevalence", "tb_mortality"),
         "transmission.beta_dr": ("dr_share", "dr_incidence"),

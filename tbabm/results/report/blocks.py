@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,15 @@ class Table:
     #: How many columns at the left hold words. The rest are aligned as numbers.
     words: int = 1
     wide: bool = True
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Of a table with a row for each scenario. `cells` is given the summary of one point."""
+
+    header: Sequence[str]
+    cells: Callable[[Any], dict[str, list[str]]]
+    caption: str
 
 
 @dataclass(frozen=True)

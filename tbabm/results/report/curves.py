@@ -31,8 +31,10 @@ def add_band(figure: go.Figure, table: pd.DataFrame, name: str, colour: str, mar
     )  # fmt: skip
 
 
-def curve(yearly: pd.DataFrame, measure: str, ode: pd.DataFrame | None = None) -> go.Figure:
-    figure = style.figure("Year", MEANINGS[measure].unit.capitalize())
+def curve(
+    yearly: pd.DataFrame, measure: str, ode: pd.DataFrame | None = None, unit: str = ""
+) -> go.Figure:
+    figure = style.figure("Year", (unit or MEANINGS[measure].unit).capitalize())
     scenarios = list(yearly["scenario"].unique())
     colours = style.colours(scenarios)
     for i, scenario in enumerate(scenarios):

@@ -1,24 +1,25 @@
 """`report.html`: one file that works offline."""
 
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from tbabm import catalogue
 from tbabm.errors import InputError
 from tbabm.results.contents import Contents
+from tbabm.results.folder import REPORT, Writer
 from tbabm.results.report import assumptions
 from tbabm.results.report.blocks import Answer, Section
-
-#: Each has a module here with `answer(contents)` and `sections(contents)`.
-_COMMANDS = ("run", "pathways", "fit", "validate", "calibrate", "sensitivity", "districts")
+from tbabm.results.store import EventStore
+from tbabm.results.tables import to_csv
 
 
 def _writer(contents: Contents) -> Any:
+    """The job's module with `answer(contents)` and `sections(contents)`."""
     command = contents.manifest.command
-    if command not in _COMMANDS:
+    if command not in catalogue.JOBS:
         raise InputError(f"This result comes from an unknown command, '{command}'. Upgrade tbabm.")
-    return import_module(f"tbabm.report.{command}")
+    return catalogue.part_of(command, "page")
 
 
 def answer(contents: Contents) -> Answer:
@@ -57,3 +58,13 @@ def render(contents: Contents) -> str:
         manifest=contents.manifest,
         plotly=get_plotlyjs(),
     )
+
+
+def publish(contents: Contents, writer: Writer) -> None:
+    """Write the tables and the page, and from then on read the events from the folder."""
+    files = {f"{name}.csv": to_csv(table) for name, table in contents.tables.items()}
+    files |= {name: text.encode() for name, text in contents.texts.items()}
+    contents.manifest = writer.finish(
+        contents.manifest, files | {REPORT: render(contents).encode()}
+    )
+    contents.events = EventStore(writer.path.resolve())

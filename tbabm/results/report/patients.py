@@ -134,6 +134,18 @@ def _delays(overviews: Overviews) -> Iterator[Chart | Table]:
     yield Table(["Days", "Scenario", "Mean", "Median"], rows, caption, words=2, wide=False)
 
 
+_SPLITS = {
+    "resistance": (
+        "origin", "cases", "Where resistance comes from", "New drug-resistant cases, %",
+        "Caught from others, acquired through treatment, or a relapse of either.",
+    ),
+    "notifications": (
+        "sector", "patients", "Notifications by sector", "Patients starting treatment, %",
+        "Each patient's first treatment, as if all were notified.",
+    ),
+}  # fmt: skip
+
+
 def _spread(overviews: Overviews) -> Iterator[Chart]:
     for by, title, caption in (
         (
@@ -156,31 +168,17 @@ def _spread(overviews: Overviews) -> Iterator[Chart]:
             for n, t in tables.items()
         }
         yield Chart(f"transmission-{by}", title, _bars(shares, "Infections, %"), caption)
-    figure = _bars(
-        _shares(overviews, "resistance", "origin", "cases"), "New drug-resistant cases, %"
-    )
-    yield Chart(
-        "resistance",
-        "Where resistance comes from",
-        figure,
-        "Caught from others, acquired through treatment, or a relapse of either.",
-    )
-    figure = _bars(
-        _shares(overviews, "notifications", "sector", "patients"), "Patients starting treatment, %"
-    )
-    yield Chart(
-        "notifications",
-        "Notifications by sector",
-        figure,
-        "Each patient's first treatment, as if all were notified.",
-    )
+    for name, (by, count, title, unit, caption) in _SPLITS.items():
+        yield Chart(name, title, _bars(_shares(overviews, name, by, count), unit), caption)
 
 
 def sections(contents: Contents) -> Iterator[Section]:
     """From the first replicate, and the first point of a sweep."""
     logged = {log.place for log in contents.events.logs}
     names = [s.name for s in contents.scenarios if (s.name, 0, 0) in logged][:_MOST_SCENARIOS]
-    overviews = {name: Overview(contents.events.select(name), contents.sectors) for name in names}
+    overviews = {
+        name: Overview(contents.events.select(name), contents.setting.sectors) for name in names
+    }
     overviews = {
         name: each for name, each in overviews.items() if each.tables["cascade"]["patients"].any()
     }
@@ -191,12 +189,12 @@ def sections(contents: Contents) -> Iterator[Section]:
     source += f" For the first {_MOST_SCENARIOS} scenarios." * (
         len(contents.scenarios) > _MOST_SCENARIOS
     )
-    if {"fq", "ltfq"} <= set(contents.sectors):
+    if {"fq", "ltfq"} <= set(contents.setting.sectors):
         source += (
             " fq are fully qualified private doctors, and ltfq less than fully qualified ones."
         )
     sankeys = [
-        _sankey(name, each.tables["flows"], i, list(contents.sectors))
+        _sankey(name, each.tables["flows"], i, list(contents.setting.sectors))
         for i, (name, each) in enumerate(overviews.items())
     ]
     yield Section("Where patients go", [source, *_cascade(overviews), *sankeys])
@@ -204,6 +202,7 @@ def sections(contents: Contents) -> Iterator[Section]:
     if len(overviews["baseline"].tables["transmission"]):
         yield Section("How TB spreads", list(_spread(overviews)))
     people = [
-        (name, sample(each, name, contents.provider_names)) for name, each in overviews.items()
+        (name, sample(each, name, contents.setting.provider_names()))
+        for name, each in overviews.items()
     ]
     yield Section("One patient at a time", [Explorer(people)])

@@ -5,9 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
-from helpers import agrees, value
+from helpers import BUSY, agrees, value
 from scipy import stats
-from test_agreement import BUSY
 
 import tbabm
 from tbabm.engines.ode.flows import SolveError
@@ -208,7 +207,8 @@ def test_each_replicate_has_its_own_draw_in_both_engines(tmp_path):
     asked = {"posterior": "patna", "replicates": 3, "end": 2020, "jobs": 1}
     ode = tbabm.run("patna", [{"name": "same"}], engine="ode", **asked)
     agents = tbabm.run("patna", ["timely"], population=20_000, out=tmp_path, **asked)
-    assert ode.warnings == [] and value(ode, "cases_averted", "same").high == 0
+    assert ode.warnings == ["'same' has no [[intervention]], so it does nothing."]
+    assert value(ode, "cases_averted", "same").high == 0
     levels = by_replicate(ode.yearly)["baseline"]
     assert levels["incidence"].nunique() == 3
     assert by_replicate(agents.tables["ode"])["baseline"].equals(levels)

@@ -7,7 +7,8 @@ from test_calibrate import BETA, BETA_DR, DELAY, QUICK, mean_and_error, pinned, 
 
 import tbabm
 from tbabm.jobs.calibrate.posterior import Posterior
-from tbabm.jobs.calibrate.priors import Prior, priors_of, surprises
+from tbabm.jobs.calibrate.priors import priors_of, surprises
+from tbabm.numerics.prior import Prior
 
 FITTED = "Fitted to survey.csv (76 patients)"
 

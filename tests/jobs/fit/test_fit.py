@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
-from helpers import agrees
+from helpers import EXAMPLE, agrees
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -17,8 +16,6 @@ from tbabm.jobs.fit.families import compare_families
 from tbabm.jobs.fit.intervals import Uncertainty
 from tbabm.jobs.fit.surveys.reading import read_survey
 from tbabm.jobs.fit.surveys.survey import Survey
-
-EXAMPLE = ROOT / "providers" / "example-survey.csv"
 
 
 def fitted(survey):

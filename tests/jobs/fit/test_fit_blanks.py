@@ -18,7 +18,7 @@ from tbabm.jobs.fit.families import Spells, compare_families, matching_means
 from tbabm.jobs.fit.outliers import outlier_warnings, suspect
 from tbabm.jobs.fit.surveys.reading import read_survey
 from tbabm.jobs.fit.surveys.survey import LEFT, from_simulation
-from tbabm.models.city.providers.chain import expected_pathway
+from tbabm.models.city.checks import expected_pathway
 
 CASES = ROOT / "tests" / "cases" / "surveys"
 EXAMPLE = ROOT / "providers" / "example-survey.csv"

@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from test_fit import EXAMPLE
+from helpers import EXAMPLE
 
 import tbabm
 from tbabm.errors import keeping_warnings, warnings_so_far

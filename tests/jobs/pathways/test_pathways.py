@@ -3,7 +3,7 @@ from helpers import agrees, scenario, value
 
 import tbabm
 from tbabm.inputs.scenarios.scenario import BASELINE, load_scenario
-from tbabm.models.city.providers.chain import expected_pathway
+from tbabm.models.city.checks import expected_pathway
 
 AT_ONCE = "informal-at-once"
 

@@ -1,5 +1,5 @@
 import pytest
-from test_durations import SHAPED
+from helpers import SHAPED
 
 import tbabm
 

@@ -2,40 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import agrees, city, mean_agrees, scenario
+from helpers import BUSY, MEASURES, against_the_ode, agrees, city, mean_agrees, scenario
 
 import tbabm
 from tbabm.engines.runs import solve_ode
 from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.models.city.flows import UNTREATED, State
 from tbabm.results.summary import by_replicate
-
-#: TB so common, and every branch so busy, that a small town measures each rate precisely.
-BUSY = {
-    "contacts.mixing": "random",
-    "transmission.beta": 5,
-    "transmission.beta_dr": 3,
-    "transmission.care_infectiousness": 1.5,
-    "transmission.dr_first_line_infectiousness": 0.5,
-    "disease.reactivation_rate": 0.3,
-    "disease.relapse_rate_low": 0.1,
-    "disease.relapse_rate_high": 0.6,
-    "disease.reinfection_protection": 0.4,
-    "disease.tb_mortality_rate": 0.4,
-    "treatment.dr_default_stays_sick": 0.5,
-    "treatment.private.resistance_rate": 0.8,
-    "treatment.public.resistance_rate": 0.3,
-    "treatment.private.switch": 0.3,
-}
-MEASURES = ("incidence", "prevalence", "tb_mortality", "dr_share")
-
-
-def against_the_ode(result, measures):
-    """Each mean over replicates, the ODE's value, and the mean's standard error."""
-    agents, ode = by_replicate(result.yearly), by_replicate(result.tables["ode"])
-    for name, table in agents.items():
-        for measure in measures:
-            yield table[measure].mean(), ode[name][measure].iloc[0], table[measure].sem()
 
 
 @pytest.mark.parametrize("years", [(2017, 2021), (1999, 2002)])

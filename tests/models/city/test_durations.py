@@ -1,24 +1,16 @@
 import numpy as np
 import pytest
-from helpers import agrees, mean_agrees, value
+from helpers import BUSY, SHAPED, against_the_ode, agrees, mean_agrees, value
 from scipy import stats
-from test_agreement import BUSY, against_the_ode
 
 import tbabm
-from tbabm.models.city.providers.chain import expected_pathway
+from tbabm.models.city.checks import expected_pathway
 from tbabm.models.city.providers.waits import EXPONENTIAL, Shape, default_ratio, race
 from tbabm.models.city.setting import Duration
 from tbabm.numerics.survival import KaplanMeier
 from tbabm.results.traces.episodes import episodes
 
 LAWS = {"weibull": stats.weibull_min, "gamma": stats.gamma, "lognormal": stats.lognorm}
-SHAPED = {
-    "durations.diagnosis": {"family": "lognormal", "shape": 1.2},
-    "durations.dropout": {"family": "weibull", "shape": 0.7},
-    "durations.gap": {"family": "gamma", "shape": 0.4},
-    "durations.patient_delay": {"family": "weibull", "shape": 0.5},
-    "durations.treatment.family": "fixed",
-}
 
 
 @pytest.mark.parametrize("family", LAWS)

@@ -1,16 +1,27 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import agrees, city, mean_agrees, scenario, simulated_events, value
-from test_agreement import BUSY, MEASURES, against_the_ode
-from test_promises import SMALL, of
+from helpers import (
+    BUSY,
+    MEASURES,
+    SMALL,
+    against_the_ode,
+    agrees,
+    city,
+    mean_agrees,
+    of,
+    scenario,
+    simulated_events,
+    value,
+)
 
 import tbabm
 from tbabm.engines.agents.households import FIRST
 from tbabm.inputs.scenarios.scenario import load_scenario
 from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
-from tbabm.models.city.costs.usage import price, usage, years_lost
-from tbabm.models.city.providers.practice import practices
+from tbabm.models.city.costs.programme import price
+from tbabm.models.city.costs.usage import usage, years_lost
+from tbabm.models.city.interventions.engagement import offers
 from tbabm.numerics.curve import Curve
 from tbabm.results.economics import acceptability, cost_per
 from tbabm.results.events import EventLog
@@ -187,11 +198,11 @@ def test_costs_and_dalys_match_a_case_worked_by_hand(mumbai):
     ]:
         log.add(time, person, 1, event, "DR", detail, kind, 0, engaged)
     timely = Timeline(mumbai, load_scenario("timely"), date=FULL_SCALE)
-    met = {kind: [p.map(Curve) for p in practices(timely, kind)] for kind in mumbai.providers}
+    met = {kind: [p.map(Curve) for p, _ in offers(timely, kind)] for kind in mumbai.providers}
     used = usage(log, np.array([2018.0, 2019, 2020]), ["fq", "ltfq"], met)
     used |= {"new_recruits": np.array([2, 0]), "providers_recruited": np.array([2, 2])}
     used["years_lost"] = np.array([0, years_lost(np.array(40.0), mumbai.costs)])
-    found = price(used, mumbai.costs)
+    found = price(used | {"running_costs": 0}, mumbai.costs, timely.scenario)
     assert found["cost"] == pytest.approx(
         [2 * 108 + 4 + 44 + 3 * 8 + 12 * 80, (3 * 8 + 12 * 80) / 1.03]
     )

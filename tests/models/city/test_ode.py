@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from helpers import scenario, value
+from reference import ReferenceSolver
 
 import tbabm
 from tbabm.engines.ode import tape
 from tbabm.engines.ode.compiled import CompiledSolver
 from tbabm.engines.ode.flows import Flow, FlowModel, Measure
-from tbabm.engines.ode.reference import ReferenceSolver
 from tbabm.engines.ode.solve import Projection
 from tbabm.engines.runs import solve_ode
 from tbabm.inputs.scenarios.scenario import BASELINE, load_scenario

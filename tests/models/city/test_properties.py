@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import check_exits, check_lives, city, lives_in, of, simulated_events
+from helpers import SHARE, between, check_exits, check_lives, city, lives_in, of, simulated_events
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -15,14 +15,6 @@ YEARS, PEOPLE = (2018, 2020), 600
 TYPES = ("public", "fq", "ltfq", "chemist")
 
 
-def between(low, high):
-    """The ends come up often, as they are where things break."""
-    return st.sampled_from([low, high]) | st.integers(1, 99).map(
-        lambda n: low + (high - low) * n / 100
-    )
-
-
-SHARE = between(0.0, 1.0)
 SHAPE = st.fixed_dictionaries(
     {"family": st.sampled_from(["gamma", "weibull", "lognormal"]), "shape": between(0.5, 2.0)}
 )

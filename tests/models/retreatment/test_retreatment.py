@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import agrees, value
+from reference import ReferenceSolver
 
 import tbabm
 from tbabm.engines.ode import demography
-from tbabm.engines.ode.reference import ReferenceSolver
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.models.retreatment.model import retreatment_flows
 from tbabm.numerics.formula import value_at

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from tbabm.errors import InputError, suggest
 from tbabm.inputs.files.sheets import header_key
 from tbabm.jobs.fit.surveys import vocabulary as words
+from tbabm.models.city.setting.provider_words import PROVIDERS, UNKNOWN, USUAL_TYPES
 
 #: What a column holds, and the number of its visit if the title has one.
 Column = tuple[str, int | None]
@@ -40,14 +41,14 @@ class Language:
                 raise InputError(
                     f"The type '{name}' cannot be '{sector}'. Choose public or private."
                 )
-            if "." in name or header_key(name) in ("", "value", "file", words.UNKNOWN):
+            if "." in name or header_key(name) in ("", "value", "file", UNKNOWN):
                 raise InputError(
                     f"A type cannot be named '{name}'. Give it a plain name with no dot, and "
                     "--map your label to that."
                 )
-        self.types = words.USUAL_TYPES | dict(types)
+        self.types = USUAL_TYPES | dict(types)
         self._outcomes = dict(words.OUTCOMES)
-        self._providers = words.PROVIDERS | words.RECALLED_PROVIDERS
+        self._providers = PROVIDERS | words.RECALLED_PROVIDERS
         self._providers |= {header_key(name): name for name in types}
         self._columns: dict[str, Column] = {k: (name, None) for k, name in words.COLUMNS.items()}
         self._likely = {

@@ -19,6 +19,7 @@ from tbabm.jobs.fit.surveys.columns import Spells, find_spells
 from tbabm.jobs.fit.surveys.language import Language, visit_number
 from tbabm.jobs.fit.surveys.order import flag, identify, in_order
 from tbabm.jobs.fit.surveys.survey import CORRECT, HIDDEN, OUTCOMES, WRONG, Survey, usual_candidates
+from tbabm.models.city.setting.provider_words import UNKNOWN
 
 SurveySource: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
@@ -194,7 +195,7 @@ def _raise_faults(sheet: Sheet, language: Language) -> None:
     causes = dict.fromkeys(cause for row in sorted(sheet.faults) for cause in sheet.faults[row])
     unknown = [cause for cause in causes if cause.endswith("' is unknown")]
     advice = (
-        f"Providers may be {', '.join(language.types)} or {words.UNKNOWN}, and outcomes "
+        f"Providers may be {', '.join(language.types)} or {UNKNOWN}, and outcomes "
         f"{', '.join(OUTCOMES)}. Say what a label means with --map 'LABEL=fq', or make it a "
         "provider type with --type 'LABEL=private'."
     )
@@ -214,18 +215,18 @@ def _types(
     for name in unknown or ():
         if name not in private:
             raise InputError(
-                f"{words.UNKNOWN} cannot be '{name}': no private provider in {sheet.origin} is "
+                f"{UNKNOWN} cannot be '{name}': no private provider in {sheet.origin} is "
                 f"known to be that. {suggest(name, private)}"
             )
     candidates = (
         tuple(sorted(map(list(types).index, set(unknown)))) if unknown else usual_candidates(types)
     )
-    if unknown and words.UNKNOWN not in seen:
-        warn(f"{sheet.origin}: --unknown is not used, as no provider is {words.UNKNOWN}.")
-    if words.UNKNOWN in seen and not candidates:
+    if unknown and UNKNOWN not in seen:
+        warn(f"{sheet.origin}: --unknown is not used, as no provider is {UNKNOWN}.")
+    if UNKNOWN in seen and not candidates:
         raise InputError(
             f"{sheet.origin} has no private doctor of a known type, so nothing tells what "
-            f"{words.UNKNOWN} is. Give it a type with --map {words.UNKNOWN}=fq."
+            f"{UNKNOWN} is. Give it a type with --map {UNKNOWN}=fq."
         )
     return types, candidates
 
@@ -251,7 +252,7 @@ def survey_from_sheet(
     for label in language.unused_labels():
         notes.append(f"--map '{label}' is not used, as there is no such header or label.")
     warn(*(f"{sheet.origin}: {note}" for note in notes))
-    kinds = {kind: i for i, kind in enumerate(sectors)} | {words.UNKNOWN: HIDDEN}
+    kinds = {kind: i for i, kind in enumerate(sectors)} | {UNKNOWN: HIDDEN}
     return Survey(
         sectors,
         candidates,

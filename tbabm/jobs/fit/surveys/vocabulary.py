@@ -1,21 +1,9 @@
 """The words that surveys use for their columns, providers and outcomes."""
 
-from tbabm.inputs.files.sheets import header_key
+from tbabm.inputs.files.sheets import spellings
+from tbabm.models.city.setting.provider_words import UNKNOWN
 
-UNKNOWN = "private_unknown"
-#: The types that need no declaring, with their sectors.
-USUAL_TYPES = {"public": "public", "fq": "private", "ltfq": "private", "chemist": "private"}
-
-
-def _spellings(meanings: dict[str, str]) -> dict[str, str]:
-    return {
-        header_key(spelling): meaning
-        for meaning, listed in meanings.items()
-        for spelling in (meaning, *listed.split(", "))
-    }
-
-
-COLUMNS = _spellings(
+COLUMNS = spellings(
     {
         "patient": "patient id, patient no, patient number, मरीज, मरीज़, रोगी",
         "stage": "visit number, visit no, चरण, क्रम",
@@ -31,7 +19,7 @@ COLUMNS = _spellings(
 )
 
 #: Titles that are taken only where none of `COLUMNS` means the same. Spaces do not count.
-LIKELY_COLUMNS = _spellings(
+LIKELY_COLUMNS = spellings(
     {
         "patient": "id, pid, pt id, pt no, patient code, patient identifier, case id, "
         "case no, case number, participant, participant id, respondent, respondent id, "
@@ -89,7 +77,7 @@ AROUND_PROVIDERS = {
 }  # fmt: skip
 #: What people write for a patient's ID when they have none.
 NO_PATIENT = set(
-    _spellings(
+    spellings(
         {
             "missing": "unknown, unk, not known, not available, not recorded, not given, no id, "
             "not applicable, blank, empty, nil, none, null, n a, #n a, #na, <na>, tbd, xx, xxx, "
@@ -97,24 +85,8 @@ NO_PATIENT = set(
         }
     )
 )
-
-PROVIDERS = _spellings(
-    {
-        "public": "government, govt, gov, public sector, public clinic, public hospital, "
-        "government hospital, government clinic, govt hospital, dots, rntcp, ntep, phc, "
-        "सरकारी, सरकारी अस्पताल, सार्वजनिक",
-        "fq": "fully qualified, formally qualified, qualified, qualified doctor, private qualified, "
-        "fully qualified provider, mbbs, योग्य, योग्य डॉक्टर, योग्य चिकित्सक, पूर्ण योग्य",
-        "ltfq": "less than fully qualified, less than fully qualified provider, informal, "
-        "informal provider, unqualified, झोलाछाप, झोला छाप, अनौपचारिक, अयोग्य, कम योग्य",
-        "chemist": "chemists, pharmacy, pharmacist, drug store, drugstore, medical store, "
-        "केमिस्ट, दवाई की दुकान, दवा की दुकान, दवा दुकान, फार्मेसी, मेडिकल स्टोर",
-        UNKNOWN: "unknown private, private qualification unknown, निजी अज्ञात, अज्ञात निजी",
-    }
-)
-
 #: How patients describe a provider. A roster, which lists the providers, must name their types.
-RECALLED_PROVIDERS = _spellings(
+RECALLED_PROVIDERS = spellings(
     {
         "public": "chc, uphc, primary health centre, primary health center, district hospital, "
         "community health centre, community health center, municipal, government dispensary, "
@@ -128,7 +100,7 @@ RECALLED_PROVIDERS = _spellings(
     }
 )
 
-OUTCOMES = _spellings(
+OUTCOMES = spellings(
     {
         "tb_diagnosis": "tb, tb confirmed, confirmed tb, diagnosed as tb, correctly diagnosed, "
         "tuberculosis diagnosed, tb diagnosed, diagnosed tb, diagnosed with tb, correct diagnosis, "

@@ -7,10 +7,8 @@ import pandas as pd
 
 from tbabm.results.contents import Contents
 from tbabm.results.economics import RATIOS, acceptability, dominated
-from tbabm.results.report.blocks import Chart, Section, Table, percent, with_range
+from tbabm.results.report.blocks import Chart, Columns, Section, Table, percent, with_range
 from tbabm.results.summary import by_replicate
-
-COST_HEADER = ["Extra cost", "Cost per DALY averted"]
 
 
 def _caveat(contents: Contents) -> str:
@@ -50,37 +48,31 @@ def value_for_money(rows: pd.DataFrame) -> dict[str, list[str]]:
     return cells
 
 
-def cost_caption(contents: Contents) -> str:
-    start, end = (contents.manifest.options[key] for key in ("start", "end"))
-    return (
-        f" Costs and DALYs are those of {start}–{end}, against the baseline. A scenario is "
-        f"dominated if another averts as much for no more.{_caveat(contents)}"
-    )
+def programme_columns(contents: Contents) -> Columns:
+    summary, options = contents.table("summary"), contents.manifest.options
+    header = ["Providers recruited", "Private visits covered"]
+    caption = "Providers are the most at any time, and visits those of the last year."
+    if priced := "extra_cost" in set(summary["measure"]):
+        header += ["Extra cost", "Cost per DALY averted"]
+        caption += (
+            f" Costs and DALYs are those of {options['start']}–{options['end']}, against the baseline."
+            f" A scenario is dominated if another averts as much for no more.{_caveat(contents)}"
+        )
+        caption += " For an interval, add --posterior." * all(summary["low"] == summary["high"])
 
+    def cells(point: pd.DataFrame) -> dict[str, list[str]]:
+        medians = point.set_index(["scenario", "measure"])["value"]
+        money = value_for_money(point) if priced else {}
+        return {
+            name: [
+                f"{medians[name, 'providers_recruited']:,.0f}",
+                percent(100 * medians[name, "visits_covered"]),
+                *money.get(name, ()),
+            ]
+            for name in (scenario.name for scenario in contents.scenarios[1:])
+        }
 
-def programme_table(contents: Contents) -> Table:
-    summary = contents.table("summary")
-    medians = summary.pivot(index="scenario", columns="measure", values="value")
-    header, caption = (
-        ["Scenario", "Providers recruited", "Private visits covered"],
-        "Providers are the most at any time, and visits those of the last year.",
-    )
-    rows = [
-        [
-            s.name,
-            f"{medians.at[s.name, 'providers_recruited']:,.0f}",
-            percent(100 * medians.at[s.name, "visits_covered"]),
-        ]
-        for s in contents.scenarios[1:]
-    ]
-    if "cost" in medians:
-        header += COST_HEADER
-        caption += cost_caption(contents)
-        cells = value_for_money(summary)
-        rows = [[*row, *cells[row[0]]] for row in rows]
-        if all(summary["low"] == summary["high"]):
-            caption += " For an interval, add --posterior."
-    return Table(header, rows, caption)
+    return Columns(header, cells, caption)
 
 
 def _charts(tables: dict[str, pd.DataFrame], currency: str) -> Iterator[Chart]:
@@ -126,12 +118,9 @@ def sections(contents: Contents) -> Iterator[Section]:
         return
     found = summary.set_index(["scenario", "measure"])[["value", "low", "high"]]
     labels = [
-        "Extra cost",
-        "DALYs averted",
-        "Cost per case averted",
-        "Cost per death averted",
+        "Extra cost", "DALYs averted", "Cost per case averted", "Cost per death averted",
         "Cost per DALY averted",
-    ]
+    ]  # fmt: skip
     names = [scenario.name for scenario in contents.scenarios[1:]]
     rows = [
         [name, label, with_range(*found.loc[name, measure])]

@@ -1,4 +1,4 @@
-"""What a programme uses, what that costs, and the health that is lost."""
+"""The care that agents use, and the health that is lost."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,14 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbabm.inputs.people.population import AGE_BAND_YEARS, Population
-from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.city.providers.practice import Practice
 from tbabm.models.city.setting.prices import Costs
-from tbabm.numerics.curve import Curve, Floats
+from tbabm.numerics.curve import Curve, Floats, Yearly
 from tbabm.results.events import EventLog
-from tbabm.results.measures import by_year, count_by_year, quotient, years_after
+from tbabm.results.measures import by_year, count_by_year, years_after
 
-Yearly = dict[str, Floats]
 Practices = Mapping[str, Sequence[Practice[Curve]]]
 
 
@@ -85,33 +83,4 @@ def usage(log: EventLog, bounds: Floats, private: list[str], practices: Practice
         found[f"{line}_years"] = between(
             starts & log.where(detail=line), stops & log.where(detail=line)
         )
-    return found
-
-
-def price(used: Yearly, costs: Costs | None) -> Yearly:
-    """A programme's yearly measures. Costs and DALYs are discounted to the first year."""
-    found = {
-        "providers_recruited": used["providers_recruited"],
-        "visits_covered": np.nan_to_num(quotient(used["engaged_visits"], used["private_visits"])),
-    }
-    if costs is None:
-        return found
-    screen = costs.smear_and_xray if costs.person_screened is None else costs.person_screened
-    course = (
-        3 * costs.first_line_month if costs.preventive_course is None else costs.preventive_course
-    )
-    prices = {
-        "new_recruits": costs.provider_engaged,
-        "usual_tests": costs.smear_and_xray,
-        "molecular_tests": costs.molecular_test,
-        "first_line_years": MONTHS_PER_YEAR * costs.first_line_month,
-        "second_line_years": MONTHS_PER_YEAR * costs.first_line_month * costs.second_line_multiple,
-        "screened": screen,
-        "traced": screen,
-        "preventive_courses": course,
-        "running_costs": 1.0,
-    }
-    discount = (1 + costs.discount_rate) ** -np.arange(len(used["ill_years"]), dtype=float)
-    found["cost"] = discount * sum(used.get(item, 0.0) * each for item, each in prices.items())
-    found["dalys"] = discount * (used["years_lost"] + costs.disability_weight * used["ill_years"])
     return found

@@ -1,15 +1,19 @@
 """Rounds of screening. Each person whom a round reaches has one date in it."""
 
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from tbabm import limits
-from tbabm.inputs.scenarios.intervention import Screening
-from tbabm.inputs.scenarios.timeline import Timeline
-from tbabm.inputs.units import DAYS_PER_YEAR
-from tbabm.models.city.setting import PathwaySetting
-from tbabm.numerics.curve import Floats
+from tbabm.inputs.scenarios.intervention import Intervention
+from tbabm.inputs.units import DAYS_PER_YEAR, Number, Share
+from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.setting import City
+from tbabm.models.city.setting.prices import Costs
+from tbabm.numerics.curve import Floats, Yearly, each_year
 from tbabm.numerics.formula import (
     INSTANT,
     TIME,
@@ -21,6 +25,11 @@ from tbabm.numerics.formula import (
     total,
     value_at,
 )
+from tbabm.numerics.streams import SCREENING, derive, luck, root_key
+
+if TYPE_CHECKING:
+    from tbabm.engines.agents.case import Case
+    from tbabm.engines.agents.epidemic import EpidemicModel
 
 
 @dataclass(frozen=True)
@@ -34,7 +43,7 @@ class Rounds:
     scales: Floats
 
     @classmethod
-    def of(cls, screening: Screening) -> "Rounds":
+    def of(cls, screening: "Screening") -> "Rounds":
         years, end = screening.round_days / DAYS_PER_YEAR, screening.end or limits.LAST_YEAR + 1
         starts = np.arange(screening.start, end - 1e-6, screening.every_years)
         scales = value_at(ramp(screening.start, screening.ramp_years), starts + years / 2)
@@ -63,22 +72,75 @@ class Rounds:
         return self._during(0 * self.starts, self.stops - self.starts)
 
 
-def finding_rate(timeline: Timeline[PathwaySetting], years_ill: Quantity) -> Quantity:
-    """The hazard of being found, for those who have been ill for `years_ill` on average.
+class Screening(CityIntervention):
+    """Rounds of active case finding."""
 
-    Whoever has been ill through part of a round and was not found in it is that much more likely
-    to have their date still ahead. So a short round finds reach × sensitivity of the ill, and a
-    long one does not find anyone twice.
-    """
-    rates = []
-    for screening in timeline.interventions(Screening):
-        rounds, mean = Rounds.of(screening), maximum(years_ill, 1e-6)
-        pace = screening.reach * screening.sensitivity * rounds.pace
+    AMOUNTS, OUTREACH = ("reach", "sensitivity"), True
+
+    kind: Literal["screening"] = "screening"
+    reach: Share
+    sensitivity: Share
+    every_years: Annotated[Number, Field(ge=0.08, le=500)] = 1
+    round_days: Annotated[Number, Field(ge=1, le=36525)] = 28
+
+    @model_validator(mode="after")
+    def _rounds_apart(self) -> Self:
+        if self.round_days > self.every_years * DAYS_PER_YEAR:
+            raise ValueError("a round would outlast every_years. Shorten round_days.")
+        return self
+
+    def reached(self, stop: float) -> float:
+        rounds = Rounds.of(self)
+        return float(rounds.scales[rounds.starts < stop].max(initial=0))
+
+    def if_carried_on(self, date: float, others: Sequence[Intervention]) -> str:
+        count = (date - self.start) / self.every_years
+        return "its rounds keep their dates, and none begins then" * (
+            abs(count - round(count)) > 1e-6
+        )
+
+    def finding_rate(self, p: City, years_ill: Quantity) -> Quantity:
+        """Whoever has been ill through part of a round and was not found in it is that much more
+        likely to have their date still ahead. So a short round finds reach × sensitivity of the
+        ill, and a long one does not find anyone twice.
+        """
+        rounds, mean = Rounds.of(self), maximum(years_ill, 1e-6)
+        pace = self.reach * self.sensitivity * rounds.pace
         passed = mean * (1 - exp(-rounds.elapsed / mean))
-        rates.append(pace / maximum(1 - pace * passed, 1e-3))
-    return total(rates)
+        return pace / maximum(1 - pace * passed, 1e-3)
 
+    def attach(self, p: City, agents: "EpidemicModel", number: int) -> None:
+        rounds, env = Rounds.of(self), agents.env
+        root, stops = (
+            root_key(*agents.keyed_by, f"screening {number}"),
+            np.minimum(rounds.stops, agents.end),
+        )
+        listed = enumerate(
+            np.column_stack([rounds.starts, stops, self.reach * rounds.scales]).tolist()
+        )
+        within = [(n, *row) for n, row in listed if row[1] > agents.start and row[0] < agents.end]
 
-def screening_rate(timeline: Timeline[PathwaySetting]) -> Quantity:
-    """How often each person is screened, per year."""
-    return total(item.reach * Rounds.of(item).pace for item in timeline.interventions(Screening))
+        def screen(patient: "Case") -> Generator[Any, Any, None]:
+            """A person's dates do not depend on their health."""
+            key = derive(root, SCREENING, patient.person)
+            for n, start, stop, reach in within:
+                if stop <= env.now:
+                    continue
+                when, reached, shown = luck(key, SCREENING, n)[:3]
+                date = start + when * rounds.years
+                if reached < reach and shown < self.sensitivity and env.now <= date < stop:
+                    yield env.alarm(date)
+                    if patient.process is None:
+                        return
+                    patient.find("screening")
+
+        agents.on_illness.append(lambda patient: env.process(screen(patient)))
+
+    @classmethod
+    def planned(cls, p: City, bounds: Floats) -> Yearly:
+        pace = total(item.reach * Rounds.of(item).pace for item in p.interventions(cls))
+        return {"screens_each": each_year(pace, bounds)}
+
+    @classmethod
+    def charge(cls, bills: list[Floats], used: Yearly, costs: Costs) -> None:
+        bills.append(used["screens_each"] * used["person_years"] * costs.examination)

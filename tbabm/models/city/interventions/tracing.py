@@ -1,91 +1,95 @@
-"""Finding patients who have not come forward: screening and contact tracing."""
+"""`contact_tracing`, which only agents can do."""
 
-from collections.abc import Generator
-from typing import Any
+from collections.abc import Generator, Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import numpy as np
-import simpy
-
-from tbabm.engines.agents.case import Case
-from tbabm.engines.agents.contacts import LAYERS, ContactLayers
+from tbabm.engines.agents.contacts import LAYERS
 from tbabm.engines.agents.infection import INFECTED
-from tbabm.engines.agents.population import Population
-from tbabm.engines.agents.transmission import Transmission
-from tbabm.inputs.scenarios.intervention import ContactTracing, Screening
-from tbabm.inputs.units import DAYS_PER_YEAR
-from tbabm.models.city.interventions.screening import Rounds
-from tbabm.models.city.patient import Patient
-from tbabm.numerics.curve import Curve
-from tbabm.numerics.streams import SCREENING, TRACING, derive, luck
-from tbabm.results.events import EventLog
+from tbabm.errors import InputError
+from tbabm.inputs.scenarios.intervention import Listed
+from tbabm.inputs.units import DAYS_PER_YEAR, Days, Share
+from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.setting import City
+from tbabm.models.city.setting.prices import Costs
+from tbabm.numerics.curve import Floats, Yearly
+from tbabm.numerics.streams import TRACING, derive, luck
 
-Process = Generator[simpy.Event, Any, None]
-
-
-class Screener:
-    """One screening's rounds within a run. A person's dates do not depend on their health."""
-
-    def __init__(self, screening: Screening, span: tuple[float, float], key: int) -> None:
-        rounds = Rounds.of(screening)
-        within = np.flatnonzero((rounds.stops > span[0]) & (rounds.starts < span[1]))
-        stops, reaches = np.minimum(rounds.stops, span[1]), screening.reach * rounds.scales
-        self._rounds = [
-            (n, rounds.starts.item(n), stops.item(n), reaches.item(n)) for n in within.tolist()
-        ]
-        self._years, self._sensitivity, self._key = rounds.years, screening.sensitivity, key
-
-    def screen(self, patient: Patient) -> Process:
-        """The screenings that would show this patient's TB, for as long as it lasts."""
-        env, key = patient.env, derive(self._key, SCREENING, patient.person)
-        for number, start, stop, reach in self._rounds:
-            if stop <= env.now:
-                continue
-            when, reached, shown = luck(key, SCREENING, number)[:3]
-            date = start + when * self._years
-            if reached < reach and shown < self._sensitivity and env.now <= date < stop:
-                yield env.alarm(date)
-                if patient.process is None:
-                    return
-                patient.find("screening")
+if TYPE_CHECKING:
+    from tbabm.engines.agents.case import Case
+    from tbabm.engines.agents.epidemic import EpidemicModel
 
 
-class Tracer:
-    def __init__(
-        self,
-        population: Population,
-        layers: ContactLayers,
-        transmission: Transmission,
-        cases: dict[int, Case],
-        log: EventLog,
-    ) -> None:
-        self._population, self._layers, self._transmission = population, layers, transmission
-        self._status, self._cases, self._log = transmission.status, cases, log
+class ContactTracing(CityIntervention):
+    """The network contacts of diagnosed patients are examined."""
 
-    def trace(self, index: Patient, number: int, plan: ContactTracing, scale: Curve) -> None:
-        """Perhaps seek those whom a patient names on the day of their first diagnosis."""
-        now, key = index.env.now, derive(index.key, TRACING, number)
-        if luck(key, TRACING, 0)[0] < plan.coverage * scale.at(now):
-            known = self._layers.known_to(index.row, now)
-            named = {
-                row: LAYERS[layer] for row, layer in reversed(known) if LAYERS[layer] in plan.layers
-            }
-            people = [(row, self._population.person(row), layer) for row, layer in named.items()]
-            index.env.process(self._visit(index, key, people, plan))
+    AMOUNTS = ("coverage", "reach", "sensitivity", "layers")
+    OUTREACH = AGENTS_ONLY = True
+
+    kind: Literal["contact_tracing"] = "contact_tracing"
+    #: The share of diagnosed patients whose contacts are sought.
+    coverage: Share = 1
+    layers: Annotated[tuple[Literal["household", "neighbourhood"], ...], Listed] = ("household",)
+    reach: Share = 1
+    sensitivity: Share = 1
+    delay_days: Days = 14
+    #: The share of infected contacts who take preventive treatment, and how often it works.
+    preventive_treatment: Share = 0
+    preventive_efficacy: Share = 0.6
+
+    def unused(self) -> Iterator[str]:
+        for words in super().unused():
+            if "sensitivity" not in words or not self.preventive_treatment:
+                yield words
+        if self.preventive_efficacy != 0.6 and not self.preventive_treatment:
+            yield "has a preventive_efficacy, but its preventive_treatment is 0"
+
+    def check(self, p: City) -> None:
+        super().check(p)
+        if p.setting.contacts.mixing == "random":
+            raise InputError('contact_tracing needs a network. Set contacts.mixing = "network".')
+
+    def warnings(self, p: City) -> Iterator[str]:
+        if not p.setting.disease.progression:
+            yield (
+                "In this setting people fall ill at the moment of infection, which flatters tracing "
+                f"and hides preventive treatment in '{p.scenario.name}'. For a delay, set "
+                "disease.progression and calibrate again."
+            )
+
+    def attach(self, p: City, agents: "EpidemicModel", number: int) -> None:
+        scale, env = agents.curve(p.scale(self)), agents.env
+
+        def trace(index: "Case") -> None:
+            """Perhaps seek those whom a patient names on the day of their first diagnosis."""
+            key = derive(index.key, TRACING, number)
+            if luck(key, TRACING, 0)[0] < self.coverage * scale.at(env.now):
+                known = reversed(agents.layers.known_to(index.row, env.now))
+                named = {row: LAYERS[layer] for row, layer in known if LAYERS[layer] in self.layers}
+                people = [(row, agents.population.person(row), at) for row, at in named.items()]
+                env.process(self._visit(agents, index.person, key, people))
+
+        agents.on_diagnosis.append(trace)
 
     def _visit(
-        self, index: Patient, key: int, people: list[tuple[int, int, str]], plan: ContactTracing
-    ) -> Process:
-        yield index.env.timeout(plan.delay_days / DAYS_PER_YEAR)
-        now, population = index.env.now, self._population
+        self, agents: "EpidemicModel", source: int, key: int, people: list[tuple[int, int, str]]
+    ) -> Generator[Any, Any, None]:
+        yield agents.env.timeout(self.delay_days / DAYS_PER_YEAR)
+        now, log, transmission = agents.env.now, agents.log, agents.transmission
         for row, person, layer in people:
             met, shown, takes, works = luck(key, TRACING, 1 + row)[:4]
-            if met >= plan.reach or not population.is_alive(person, now):
+            if met >= self.reach or not agents.population.is_alive(person, now):
                 continue
-            self._log.add(now, person, 0, "traced", "", source=index.person, layer=layer)
-            if isinstance(case := self._cases.get(row), Patient):
-                if shown < plan.sensitivity:
+            log.add(now, person, 0, "traced", "", source=source, layer=layer)
+            if case := agents.cases.get(row):
+                if shown < self.sensitivity:
                     case.find("contact_tracing")
-            elif self._status[row] == INFECTED and takes < plan.preventive_treatment:
-                self._log.add(now, person, 0, "preventive_treatment", "")
-                if works < plan.preventive_efficacy:
-                    self._transmission.prevent(row)
+            elif transmission.status[row] == INFECTED and takes < self.preventive_treatment:
+                log.add(now, person, 0, "preventive_treatment", "")
+                if works < self.preventive_efficacy:
+                    transmission.prevent(row)
+
+    @classmethod
+    def charge(cls, bills: list[Floats], used: Yearly, costs: Costs) -> None:
+        course = costs.preventive_course
+        course = 3 * costs.first_line_month if course is None else course
+        bills += [used["traced"] * costs.examination, used["preventive_courses"] * course]

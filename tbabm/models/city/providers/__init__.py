@@ -1,1 +1,1 @@
-"""Providers: who they are, what they do for a patient, and what engagement changes."""
+"""Providers: who they are, who goes to them, and what they do."""

@@ -1,17 +1,15 @@
 """The pathway from first visit to correct diagnosis as an absorbing Markov chain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from tbabm.errors import InputError
-from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
-from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
 from tbabm.inputs.units import DAYS_PER_YEAR
-from tbabm.models.city.interventions.engagement import practice_shares
 from tbabm.models.city.providers.choice import choice_shares
-from tbabm.models.city.providers.practice import as_hazards, practices
-from tbabm.models.city.setting import PathwaySetting
+from tbabm.models.city.providers.practice import Offers, as_hazards, usual_practice
+from tbabm.models.city.setting import City
 from tbabm.numerics.formula import value_at
 
 #: Past this mean, a table is a mistake, and with zero delays it would stop the clock.
@@ -36,13 +34,13 @@ class Expectation:
 class Chain:
     """Built from a timeline that stands at one date. There is no death or self-cure."""
 
-    def __init__(self, timeline: Timeline[PathwaySetting]) -> None:
+    def __init__(self, timeline: City, offers: Callable[[Any, str], Offers] | None = None) -> None:
         self._kinds = kinds = list(timeline.setting.providers)
         self._found, self._started, self._years = found, started, years = np.zeros((3, len(kinds)))
         self._stuck = np.zeros(len(kinds), bool)
         for i, kind in enumerate(kinds):
-            shares = practice_shares(timeline, kind)
-            for quantities, share in zip(practices(timeline, kind), shares, strict=True):
+            usual: Offers = [(usual_practice(timeline, kind), 1.0)]
+            for quantities, share in offers(timeline, kind) if offers else usual:
                 practice = as_hazards(timeline, quantities)[0].map(lambda q: value_at(q, 0.0))
                 if leaving := practice.diagnosis_rate + practice.dropout_rate:
                     correct = share * practice.accuracy * practice.diagnosis_rate / leaving
@@ -81,11 +79,3 @@ class Chain:
             visits_to=dict(zip(self._kinds, visits.tolist(), strict=True)),
             starting=float(visits @ self._started),
         )
-
-
-def expected_pathway(setting: PathwaySetting, scenario: Scenario = BASELINE) -> Expectation:
-    """Exact means at full scale. Raises `InputError` if patients would go undiagnosed for ever."""
-    chain = Chain(Timeline(setting, scenario, date=FULL_SCALE))
-    if chain.traps:
-        raise InputError(f"Under '{scenario.name}' in '{setting.name}', {NEVER_DIAGNOSED}")
-    return chain.expectation()

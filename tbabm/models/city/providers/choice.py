@@ -1,26 +1,15 @@
-"""When patients look for care, and which type of provider they choose."""
+"""Which type of provider patients choose, and how soon after the last."""
 
-from tbabm.inputs.scenarios.intervention import Demand
-from tbabm.inputs.scenarios.timeline import Timeline
-from tbabm.inputs.units import DAYS_PER_YEAR, MONTHS_PER_YEAR
-from tbabm.models.city.setting import PathwaySetting
-from tbabm.numerics.formula import AT_ONCE, Quantity, minimum, rate_of, ratio, total, where
+from tbabm.inputs.units import DAYS_PER_YEAR
+from tbabm.models.city.setting import City, CitySetting
+from tbabm.numerics.formula import Quantity, rate_of, ratio, total, where
 
 
-def first_visit_rate(timeline: Timeline[PathwaySetting]) -> Quantity:
-    rate = rate_of(timeline("care.patient_delay_months") / MONTHS_PER_YEAR)
-    for demand in timeline.interventions(Demand):
-        cut = demand.delay_cut
-        raised = AT_ONCE if cut == 1 else minimum(rate / (1 - cut), AT_ONCE) if cut else rate
-        rate += timeline.scale(demand) * (raised - rate)
-    return rate
-
-
-def next_visit_rate(timeline: Timeline[PathwaySetting]) -> Quantity:
+def next_visit_rate(timeline: City) -> Quantity:
     return rate_of(timeline("care.gap_days") / DAYS_PER_YEAR)
 
 
-def row_keys(setting: PathwaySetting, after: str | None) -> dict[str, str]:
+def row_keys(setting: CitySetting, after: str | None) -> dict[str, str]:
     """The key of each type's share in the row after the type `after`, or of first visits."""
     return {
         kind: f"providers.{after}.next_provider.{kind}"
@@ -30,14 +19,14 @@ def row_keys(setting: PathwaySetting, after: str | None) -> dict[str, str]:
     }
 
 
-def row_as_written(timeline: Timeline[PathwaySetting], after: str | None) -> dict[str, Quantity]:
+def row_as_written(timeline: City, after: str | None) -> dict[str, Quantity]:
     table, keys = timeline.setting.providers, row_keys(timeline.setting, after)
     listed = table[after].next_provider if after else table
     row = timeline.row({keys[k]: timeline.own(keys[k]) if k in listed else 0.0 for k in table})
     return {kind: row[key] for kind, key in keys.items()}
 
 
-def _row(timeline: Timeline[PathwaySetting], after: str | None) -> dict[str, Quantity]:
+def _row(timeline: City, after: str | None) -> dict[str, Quantity]:
     row = row_as_written(timeline, after)
     if not timeline.changes(*row_keys(timeline.setting, after).values()):
         return row
@@ -45,7 +34,7 @@ def _row(timeline: Timeline[PathwaySetting], after: str | None) -> dict[str, Qua
     return {kind: share / whole for kind, share in row.items()}
 
 
-def choice_shares(timeline: Timeline[PathwaySetting], after: str | None) -> dict[str, Quantity]:
+def choice_shares(timeline: City, after: str | None) -> dict[str, Quantity]:
     """Where patients go next from the type `after`, or first if that is None.
 
     While the public sector scales up, its missing share goes to the private types in the row's
@@ -53,7 +42,7 @@ def choice_shares(timeline: Timeline[PathwaySetting], after: str | None) -> dict
     """
     table, history = timeline.setting.providers, timeline.setting.history
     row, first = _row(timeline, after), _row(timeline, None)
-    private = [kind for kind in table if table[kind].sector == "private"]
+    private = timeline.setting.private
     in_row, in_first = (total(shares[kind] for kind in private) for shares in (row, first))
     built = timeline.ramp(history.public_start, history.public_full - history.public_start)
     unbuilt = where(in_row + in_first, 1 - built, 0.0)

@@ -6,22 +6,32 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from tbabm import limits
-from tbabm.errors import suggest
-from tbabm.inputs.people.ages import Progression
+from tbabm.errors import InputError, suggest
+from tbabm.inputs.people.ages import Progression, read_life_table, read_progression
+from tbabm.inputs.people.matrix import read_age_matrix
+from tbabm.inputs.people.network import read_network
 from tbabm.inputs.people.population import Contacts, Population, lives
-from tbabm.inputs.settings.setting import DEFAULT, Named, Section, Setting, some
-from tbabm.inputs.units import Date, Days, Factor, Months, Number, PerYear, Share, Unit
+from tbabm.inputs.scenarios.timeline import Timeline
+from tbabm.inputs.section import Named, Section
+from tbabm.inputs.settings.setting import DEFAULT, History, Setting, some
+from tbabm.inputs.units import (
+    ROUNDING,
+    Beta,
+    Course,
+    Days,
+    Factor,
+    Months,
+    Number,
+    PerYear,
+    Share,
+    Unit,
+)
 from tbabm.models.city.setting.coupling import Coupling, is_stale, is_the_ode
 from tbabm.models.city.setting.currency import mislabelled
+from tbabm.models.city.setting.draft import CityDraft
 from tbabm.models.city.setting.prices import Costs
-from tbabm.models.city.setting.roster import Workforce
+from tbabm.models.city.setting.roster import Workforce, read_roster
 from tbabm.models.city.setting.table import ProviderType, check_table, share_rows
-
-#: How far from 1 a row of shares may sum through rounding alone.
-ROUNDING = 0.015
-
-Beta = Annotated[Number, Field(ge=0, le=200), Unit("infections per year")]
-Course = Annotated[Number, Field(ge=0.1, le=120), Unit("months")]
 
 
 class Transmission(Section):
@@ -106,20 +116,7 @@ class Durations(Section):
         return [name for name, duration in self if duration.family != "exponential"]
 
 
-class History(Section):
-    #: The end of the equilibrium: growth and acquired resistance begin.
-    start: Date
-    public_start: Date
-    public_full: Date
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if not self.start <= self.public_start <= self.public_full:
-            raise ValueError("start, public_start and public_full must be dates in that order.")
-        return self
-
-
-class PathwaySetting(Setting):
+class CitySetting(Setting):
     MEASURES = (
         "prevalence", "incidence", "dr_incidence", "dr_share", "tb_mortality", "arti",
         "months_before_care", "months_in_care",
@@ -135,6 +132,15 @@ class PathwaySetting(Setting):
         "transmission.beta_dr": (1.0, 30.0),
         "care.patient_delay_months": (1.0, 12.0),
     }
+
+    FILES: ClassVar = {
+        "contacts.network": read_network,
+        "contacts.age_matrix": read_age_matrix,
+        "population.life_table": read_life_table,
+        "disease.progression": read_progression,
+        "workforce.roster": read_roster,
+    }
+    DRAFT: ClassVar = CityDraft
 
     model: Literal["pathway"] = "pathway"
     transmission: Transmission
@@ -176,6 +182,23 @@ class PathwaySetting(Setting):
         """The keys of the testing capacities that are set."""
         limited = [name for name, kind in self.providers.items() if kind.testing_slots_per_100k]
         return [f"providers.{name}.testing_slots_per_100k" for name in limited]
+
+    @property
+    def sectors(self) -> dict[str, str]:
+        return {name: kind.sector for name, kind in self.providers.items()}
+
+    @property
+    def private(self) -> list[str]:
+        return [name for name, sector in self.sectors.items() if sector == "private"]
+
+    def provider_names(self) -> list[str] | None:
+        roster = self.workforce.roster
+        return (
+            [roster.names[i] for k in self.providers for i in roster.members(k)] if roster else None
+        )
+
+    def fault(self) -> str | None:
+        return mislabelled(self)
 
     def tidied(self, changed: Collection[str]) -> Self:
         rows = [row for row in share_rows(self.providers).values() if row.keys() & set(changed)]
@@ -219,7 +242,7 @@ class PathwaySetting(Setting):
             if kind.accuracy and not kind.diagnosis_rate_per_day:
                 yield [f"providers.{name}.accuracy"], "while its diagnosis_rate_per_day is 0"
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         found = [
             f"{key} sums to {sum(row.values()):.3g}, and is rescaled to sum to 1."
             for key, row in share_rows(self.providers).items()
@@ -240,4 +263,14 @@ class PathwaySetting(Setting):
                 f"'{self.name}' has the coupling.factor of '{lender}' ({self.coupling.factor:g}), so "
                 "its agents may drift from its ODE. Fit its own with tbabm calibrate."
             )
-        return [*found, *filter(None, [mislabelled(self)]), *super().doubts()]
+        return [*found, *filter(None, [self.fault()]), *super().warnings()]
+
+
+def city_setting(setting: Setting) -> CitySetting:
+    if not isinstance(setting, CitySetting):
+        raise InputError(f"'{setting.name}' has no provider table. Use a setting such as mumbai.")
+    return setting
+
+
+#: A city under one scenario.
+City = Timeline[CitySetting]

@@ -3,7 +3,8 @@
 import hashlib
 import json
 
-from tbabm.inputs.settings.setting import Section, Setting
+from tbabm.inputs.section import Section
+from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.units import Factor
 
 _TIED_TO = (

@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from tbabm.errors import InputError, warn
+from tbabm.errors import warn
 from tbabm.inputs.explain import marks
 from tbabm.inputs.files.bundled import entries
 from tbabm.inputs.settings.setting import DEFAULT, Note, Setting
@@ -84,11 +84,6 @@ def mislabelled(setting: Setting) -> str | None:
         f"costs.currency is {currency}, but these prices are still in US dollars: {', '.join(left)}. "
         f"Give {RATE} to convert them, or give each in {currency}."
     )
-
-
-def check_currency(setting: Setting, origin: str) -> None:
-    if fault := mislabelled(setting):
-        raise InputError(f"{origin}: {fault}")
 
 
 def warn_of_relabelled(setting: Setting, earlier: dict[str, tuple[str, Note]]) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.section import Section
 from tbabm.inputs.units import Factor, Money, Number, Share, Unit, Years
 
 
@@ -27,3 +27,7 @@ class Costs(Section):
     reference_age: Years = 70
     disability_weight: Share = 0.333
     discount_rate: Annotated[Number, Field(ge=0, le=1), Unit("per year")] = 0.03
+
+    @property
+    def examination(self) -> float:
+        return self.smear_and_xray if self.person_screened is None else self.person_screened

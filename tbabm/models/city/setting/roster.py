@@ -9,9 +9,9 @@ from pydantic import Field, model_validator
 from tbabm.errors import warn
 from tbabm.inputs.files.cells import numbers
 from tbabm.inputs.files.sheets import Sheet, header_key, read_sheet
-from tbabm.inputs.settings.setting import Section
+from tbabm.inputs.section import Section
 from tbabm.inputs.units import Number, Unit
-from tbabm.jobs.fit.surveys.vocabulary import PROVIDERS
+from tbabm.models.city.setting.provider_words import PROVIDERS
 
 _COLUMNS = {
     "name": "name", "provider": "name", "provider_name": "name", "provider_id": "name",
@@ -20,6 +20,7 @@ _COLUMNS = {
 
 
 class Roster(Section):
+    WHOLE = True
     names: tuple[str, ...]
     types: tuple[str, ...]
     #: In any unit. They count only against others of the same type.
@@ -35,13 +36,14 @@ class Roster(Section):
         return self
 
     def members(self, kind: str) -> list[int]:
-        """The rows of this type, however it is spelt."""
+        """The rows of this type, however it is spelt, from the busiest down."""
         spellings = {
             s
             for s in set(self.types)
             if header_key(kind) in (header_key(s), PROVIDERS.get(header_key(s)))
         }
-        return [i for i, spelling in enumerate(self.types) if spelling in spellings]
+        rows = [i for i, spelling in enumerate(self.types) if spelling in spellings]
+        return sorted(rows, key=lambda i: -self.caseloads[i])
 
 
 class Workforce(Section):

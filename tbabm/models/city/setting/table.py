@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from tbabm.errors import suggest
-from tbabm.inputs.settings.setting import Named, Section
+from tbabm.inputs.section import Named, Section
 from tbabm.inputs.units import Number, PerDay, Share, Unit
 
 
@@ -23,10 +23,6 @@ class ProviderType(Section):
     testing_slots_per_100k: Annotated[Number, Field(gt=0, le=1e6), Unit("per 100,000")] | None = (
         None
     )
-
-    def testing_slots(self, people: int) -> int | None:
-        limit = self.testing_slots_per_100k
-        return None if limit is None else max(round(limit * people / 100_000), 1)
 
 
 Table = Mapping[str, ProviderType]

@@ -1,0 +1,52 @@
+"""From a command's declaration to a call of the public function of the same name."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any
+
+import typer
+
+import tbabm
+from tbabm.cli import options as o
+from tbabm.cli.terminal import print_result, say
+
+_PARSERS: dict[str, Callable[[Any], Any]] = {
+    "changes": o.changes,
+    "sweep": o.sweep,
+    "perturb": partial(o.changes, flag="--perturb"),
+    "labels": partial(o.pairs, flag="--map"),
+    "types": partial(o.pairs, flag="--type"),
+}
+#: The files that a user needs next.
+_NEXT = {"providers.toml": "Provider table", "setting.toml": "Setting"}
+
+
+def _shared(*, jobs: o.Jobs = None, out: o.Out = None, force: o.Force = False) -> None:
+    """The options that every job has."""
+
+
+def job(declared: Callable[..., Any]) -> Callable[..., None]:
+    """`declared` lists the options. It may return changes to the setting that they stand for."""
+    name, own = declared.__name__, inspect.signature(declared)
+
+    @wraps(declared)
+    def command(**asked: Any) -> None:
+        implied = declared(**{key: asked[key] for key in own.parameters})
+        asked |= {key: parse(asked[key]) for key, parse in _PARSERS.items() if key in asked}
+        asked |= {"scenarios": asked.get("scenario") or (), "progress": True}
+        if implied:
+            asked["changes"] |= implied
+        if not asked.get("resume"):
+            asked["out"] = o.folder(asked["out"], name, asked[next(iter(own.parameters))])
+        taken = inspect.signature(function := getattr(tbabm, name)).parameters
+        print_result(result := function(**{key: asked[key] for key in asked if key in taken}))
+        for file in _NEXT.keys() & result.manifest["files"]:
+            say(f"{_NEXT[file]}: {result.path / file}")
+        if "checks" in result.tables and not result.passed:
+            raise typer.Exit(1)
+
+    options = [*own.parameters.values(), *inspect.signature(_shared).parameters.values()]
+    command.__signature__ = own.replace(parameters=options)  # type: ignore[attr-defined]
+    command.__annotations__ = declared.__annotations__ | _shared.__annotations__
+    return command

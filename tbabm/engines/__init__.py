@@ -1,0 +1,1 @@
+"""What runs any model, and names none."""

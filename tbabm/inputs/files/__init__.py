@@ -1,0 +1,1 @@
+"""Text, TOML and tables, as people really save them."""

@@ -1,0 +1,1 @@
+"""Ages, households and contacts, for any model."""

@@ -1,0 +1,1 @@
+"""Interventions, and what is in force when."""

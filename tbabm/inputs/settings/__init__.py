@@ -1,0 +1,1 @@
+"""From layered files to a frozen, validated setting."""

@@ -1,0 +1,217 @@
+"""A setting as it is put together from files that extend each other."""
+
+import inspect
+from collections import Counter
+from collections.abc import Collection, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from tbabm.errors import InputError, suggest, warn
+from tbabm.inputs.explain import validate
+from tbabm.inputs.files.bundled import ROOT, is_bundled, label, locate
+from tbabm.inputs.files.text import digest
+from tbabm.inputs.files.toml import leaves, parents, read_toml
+from tbabm.inputs.people.network import from_graph
+from tbabm.inputs.settings.setting import DEFAULT, Note, Setting
+from tbabm.inputs.settings.who import read_who
+
+_FIGURES = ("median", "low", "high")
+#: A file that gives any of these describes a place of its own.
+_PLACE = ("name", "targets", "population.size", "population.sizes", "population.household_percent")
+
+
+def under(key: str, group: str) -> bool:
+    return f"{key}.".startswith(f"{group}.")
+
+
+def revise_targets(values: dict[str, Any], written: Collection[str], place: str) -> None:
+    """Before `written` is applied: an inherited target must not vouch for new figures."""
+    for target in {key.rpartition(".")[0] for key in written if under(key, "targets")}:
+        given = {key.rpartition(".")[2] for key in written if under(key, target)}
+        stale = []
+        if given >= set(_FIGURES):
+            stale = ["source", "borrowed_from", *["likelihood"] * ("measure" in given)]
+        elif given & {*_FIGURES, "year", "measure"} and values.get(f"{target}.source"):
+            values[f"{target}.source"] = f"{values[f'{target}.source']}; changed in {place}"
+        for part in stale:
+            values.pop(f"{target}.{part}", None)
+
+
+class Draft:
+    """A setting being put together, as dotted keys. Later layers replace earlier ones."""
+
+    #: These are applied first, so that keys given beside them adjust them.
+    FIRST: tuple[str, ...] = ("targets",)
+    #: Groups whose value may be a file that replaces them whole.
+    TABLES: tuple[str, ...] = ()
+    #: What holds for one place only.
+    LOCAL: tuple[str, ...] = ("population.size", "population.sizes")
+
+    def __init__(self, kind: type[Setting], origin: str) -> None:
+        self.kind, self.origin = kind, origin
+        self.values: dict[str, Any] = {}
+        self.notes: dict[str, Note] = {}
+        self.origins: dict[str, str] = {}
+        self.inputs: dict[str, str] = {}
+
+    def read(self, path: Path) -> None:
+        """Take a whole setting from its file."""
+        self.include(path)
+        if not any(key.startswith(self.kind.CORE) for key in self.values):
+            self.complete(path)
+        self.values.setdefault("name", path.stem)
+
+    def complete(self, path: Path) -> None:
+        """Supply the rest of a file that is only a part of a setting."""
+        raise InputError(
+            f'{path}: this is not a whole setting. Begin it with extends = "mumbai" to list '
+            "only what differs. A scenario goes after --scenario."
+        )
+
+    def is_new_place(self, written: Collection[str]) -> bool:
+        return any(under(key, group) for key in written for group in _PLACE)
+
+    def mark_borrowed(self, keys: Collection[str], lender: str) -> None:
+        """Record that the targets among `keys`, and what else of them is local, are `lender`'s."""
+        for key in keys:
+            if under(key, "targets") and key.endswith(".median"):
+                mark = key.removesuffix("median") + "borrowed_from"
+                self.values[mark] = self.values.get(mark) or lender
+            elif key in self.LOCAL and key in self.notes and not self.notes[key].borrowed_from:
+                self.notes[key] = self.notes[key].but(borrowed_from=lender)
+
+    def include(self, path: Path, chain: tuple[Path, ...] = ()) -> None:
+        tree = read_toml(path)
+        self.inputs[label(path)] = digest(path)
+        for parent in parents(tree, path, chain):
+            try:
+                parent_path = locate(parent, "setting", "config", base=path.parent)
+            except InputError as error:
+                raise InputError(f"{path}: extends: {error}") from None
+            before = dict(self.notes)
+            self.include(parent_path, (*chain, path.resolve()))
+            self.values.pop("description", None)
+            lender = str(self.values.pop("name", parent_path.stem))
+            taken = [key for key, note in self.notes.items() if note is not before.get(key)]
+            # A parent that is only a part, such as a file of targets, is the setting's own.
+            if any(key.startswith(self.kind.CORE[0]) for key in taken) and not is_bundled(path):
+                if not self.is_new_place(dict(leaves(tree))):
+                    taken = [key for key in taken if under(key, "targets")]
+                self.mark_borrowed(taken, lender)
+        self.apply(tree, str(path), path.parent, (*chain, path.resolve()))
+
+    def apply(
+        self, tree: Mapping[str, Any], origin: str, folder: Path, chain: tuple[Path, ...] = ()
+    ) -> None:
+        """Lay one file, or one set of changes, over what is there."""
+        layer = sorted(leaves(tree), key=lambda leaf: leaf[0] not in self.FIRST)
+        written = Counter(key for key, _ in layer)
+        for key in (key for key, count in written.items() if count > 1):
+            warn(f"{origin}: {key} is given more than once, and the last value is used.")
+        source = Path(origin).name if chain else origin
+        revise_targets(self.values, written, source)
+        for key, value in layer:
+            if key.split(".")[0] in ("notes", "inputs"):
+                raise InputError(f"{origin}: unknown key '{key}'. Remove it.")
+            note: dict[str, Any] = {}
+            if isinstance(value, Mapping) and "value" in value:
+                note |= value
+                value = note.pop("value")
+            is_table = key in self.TABLES and isinstance(value, str | PathLike)
+            if note and (is_table or (under(key, "targets") and "source" in note)):
+                warn(f"{origin}: {key} cannot have a {next(iter(note))} here, so it is not used.")
+            if isinstance(value, Mapping) and not value and key != "targets":
+                if "." in key or not chain:
+                    warn(f"{origin}: {key} is an empty table, which changes nothing.")
+            elif key == "targets" and value:
+                self._take_targets(self._resolve(key, value, origin, folder), origin)
+            elif is_table:
+                self.take_table(key, locate(value, f"{key} table", "providers", base=folder), chain)
+            else:
+                value = self._resolve(key, value, origin, folder)
+                given = validate(Note, {"source": source} | note, f"{origin}: {key}")
+                self.put(key, value, given, origin, written)
+
+    def put(self, key: str, value: Any, note: Note, origin: str, layer: Collection[str]) -> None:
+        for group in [g for g in self.values if key.startswith(f"{g}.")]:
+            if isinstance(self.values[group], Mapping):  # its other parts stay
+                self.values |= leaves(self.values.pop(group), f"{group}.")
+        old, was = self.notes.get(key, DEFAULT), self.values.get(key)
+        if (old.lost_range or (old.range and value != was)) and not note.range:
+            note = note.but(lost_range=True)
+        self.forget(key)
+        self.values[key], self.notes[key], self.origins[key] = value, note, origin
+
+    def take_table(self, key: str, path: Path, chain: tuple[Path, ...]) -> None:
+        self.forget(key)
+        self.include(path, chain)
+        if not any(under(given, key) for given in self.values):
+            raise InputError(f"{path}: there is no [{key}] table here. Give a file that has one.")
+
+    def _take_targets(self, targets: Any, origin: str) -> None:
+        """WHO's figures replace the targets, except those on resistance, which it does not give."""
+        if not isinstance(targets, Mapping):
+            raise InputError(f"{origin}: targets is a group of keys, or WHO's file and a country.")
+        measures = {
+            key.split(".")[1]: str(measure)
+            for key, measure in self.values.items()
+            if under(key, "targets") and key.endswith(".measure")
+        }
+        kept = [name for name, measure in measures.items() if "dr_" in measure]
+        if dropped := [name for name in measures if name not in kept]:
+            stay = f" Those on resistance stay: {', '.join(kept)}." * bool(kept)
+            warn(f"The new targets replace these: {', '.join(dropped)}.{stay}")
+        for name in dropped:
+            self.forget(f"targets.{name}")
+        self.apply({"targets": targets}, origin, Path())
+
+    def forget(self, key: str) -> None:
+        """Forget `key`, what lies under it, and any plain value that it lies under."""
+        for old in list(self.values):
+            if f"{old}.".startswith(f"{key}.") or key.startswith(f"{old}."):
+                for kept in (self.values, self.notes, self.origins):
+                    kept.pop(old, None)
+
+    def _resolve(self, key: str, value: Any, origin: str, folder: Path) -> Any:
+        """The plain data that a value stands for."""
+        reader = read_who if key == "targets" else self.kind.FILES.get(key)
+        if reader and isinstance(value, str | PathLike):
+            value = {"file": value}
+        if reader and isinstance(value, Mapping) and "file" in value:
+            choices = dict(value)
+            path = folder / Path(str(choices.pop("file"))).expanduser()
+            bundled = (
+                ROOT / "agents" / f"{key.rpartition('.')[2].replace('_', '-')}-{path.name}.csv"
+            )
+            path = bundled if not path.suffix and bundled.is_file() else path
+            known = list(inspect.signature(reader).parameters)[1:]
+            if unknown := [str(name) for name in choices if name not in known]:
+                hint = suggest(unknown[0], ["file", *known])
+                raise InputError(f"{origin}: unknown key '{key}.{unknown[0]}'. {hint}")
+            value = reader(path, **choices)
+            self.inputs[label(path)] = digest(path)
+        elif hasattr(value, "is_directed"):
+            value = from_graph(value, f"{origin}: {key}")
+        elif hasattr(value, "tolist"):  # NumPy's numbers and arrays
+            value = value.tolist()
+        return value.model_dump() if isinstance(value, BaseModel) else value
+
+    def _origin_of(self, key: str) -> str:
+        """The last place that gave anything at or under `key`."""
+        stem = key.split(".*")[0]
+        places = [at for given, at in self.origins.items() if f"{given}.".startswith(f"{stem}.")]
+        return places[-1] if places else self.origin
+
+    def build(self) -> Setting:
+        nested: dict[str, Any] = {}
+        for key, value in self.values.items():
+            *groups, name = key.split(".")
+            place = nested
+            for group in groups:
+                place = place.setdefault(group, {})
+            place[name] = value
+        nested |= {"notes": self.notes, "inputs": self.inputs}
+        return validate(self.kind, nested, self._origin_of)

@@ -1,0 +1,1 @@
+"""From a user's spreadsheet to a survey."""

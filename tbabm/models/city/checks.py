@@ -1,0 +1,55 @@
+"""Whether patients can be diagnosed under a scenario, and how soon."""
+
+from typing import cast
+
+from tbabm.errors import InputError
+from tbabm.inputs.scenarios.intervention import Change
+from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
+from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
+from tbabm.inputs.units import ROUNDING
+from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.interventions.engagement import offers
+from tbabm.models.city.providers.chain import NEVER_DIAGNOSED, Chain, Expectation
+from tbabm.models.city.providers.choice import row_as_written, row_keys
+from tbabm.models.city.setting import City, CitySetting
+from tbabm.numerics.formula import total
+
+
+def expected_pathway(setting: CitySetting, scenario: Scenario = BASELINE) -> Expectation:
+    """Exact means at full scale. Raises `InputError` if patients would go undiagnosed for ever."""
+    chain = Chain(Timeline(setting, scenario, date=FULL_SCALE), offers)
+    if chain.traps:
+        raise InputError(f"Under '{scenario.name}' in '{setting.name}', {NEVER_DIAGNOSED}")
+    return chain.expectation()
+
+
+def changed(timeline: City) -> dict[str, float]:
+    setting, shares = timeline.setting, dict[str, float]()
+    for after in (None, *setting.providers):
+        keys = row_keys(setting, after)
+        if timeline.changes(*keys.values()):
+            row = row_as_written(timeline, after)
+            shares |= {keys[kind]: round(cast(float, row[kind]), 8) for kind in row}
+    others = dict.fromkeys(c.key for c in timeline.interventions(Change) if c.key not in shares)
+    return shares | {key: float(f"{timeline.as_written(key):.8g}") for key in others}
+
+
+def check_at(timeline: City, simulated: bool) -> None:
+    setting = timeline.setting
+    for after in (None, *setting.providers):
+        whole = cast(float, total(row_as_written(timeline, after).values()))
+        if abs(whole - 1) > ROUNDING:
+            row = f"providers.{after}.next_provider" if after else "providers.*.first_visit"
+            raise InputError(
+                f"its changes make the shares of {row} sum to {whole:.3g}, with no others "
+                "left to give way. Give values that sum to 1."
+            )
+    for item in timeline.interventions(CityIntervention):
+        item.check_at(timeline)
+    chain = Chain(timeline, offers)
+    # Before the public sector was built, the baseline itself may have had no way out.
+    built = cast(float, timeline.date) >= setting.history.public_full
+    if (simulated and chain.spins) or (
+        chain.traps and (built or not Chain(Timeline(setting, date=timeline.date)).traps)
+    ):
+        raise InputError(NEVER_DIAGNOSED)

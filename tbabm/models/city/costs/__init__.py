@@ -1,0 +1,1 @@
+"""What care and programmes cost."""

@@ -1,0 +1,80 @@
+"""The city, as the engines and a run's page see it."""
+
+from typing import Any, ClassVar, cast
+
+from tbabm.catalogue import KINDS
+from tbabm.engines.model import CHARTED, Model
+from tbabm.errors import InputError
+from tbabm.inputs.settings.setting import Setting
+from tbabm.models.city import checks
+from tbabm.models.city.costs import page
+from tbabm.models.city.costs.programme import programme
+from tbabm.models.city.flows import pathway_flows
+from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.setting import City, CitySetting
+from tbabm.models.city.setting.coupling import contact_factor
+from tbabm.models.city.warnings import about_run, about_scenario, why_harm
+from tbabm.results.contents import Contents
+from tbabm.results.measures import Meaning
+from tbabm.results.report.blocks import Columns
+
+_LAYER_SHARES = ("contacts.household_share", "contacts.neighbourhood_share")
+
+
+class Pathway(Model):
+    kinds = tuple(KINDS)
+    MEANINGS: ClassVar = {
+        "months_before_care": Meaning("Ill before the first visit", "months per case"),
+        "months_in_care": Meaning("Ill from then until treated", "months per case"),
+    }
+    USAGE = (
+        "usual_tests", "molecular_tests", "private_visits", "engaged_visits", "ill_years",
+        "first_line_years", "second_line_years", "traced", "preventive_courses", "years_lost",
+    )  # fmt: skip
+
+    flows, programme = staticmethod(pathway_flows), staticmethod(programme)
+    changed, check_at = staticmethod(checks.changed), staticmethod(checks.check_at)
+    warnings, why_harm = staticmethod(about_run), staticmethod(why_harm)
+    scenario_warnings, sections = staticmethod(about_scenario), staticmethod(page.sections)
+
+    def agents(self) -> Any:
+        from tbabm.models.city.simulation import CityModel
+
+        return CityModel
+
+    def varying(self, setting: Setting) -> list[str]:
+        # What the agents settle at infection, or take from a table by age, cannot change later.
+        settled = {
+            "disease.reactivation_rate": "disease.progression",
+            "population.mortality_rate": "population.life_table",
+        }
+        keys = [
+            key
+            for key in super().varying(setting)
+            if key not in settled or not setting[settled[key]]
+        ]
+        return [*keys, *_LAYER_SHARES, *cast(CitySetting, setting).capacities]
+
+    def check(self, timeline: City) -> None:
+        for item in timeline.interventions(CityIntervention):
+            try:
+                item.check(timeline)
+            except InputError as error:
+                raise InputError(f"Scenario '{timeline.scenario.name}': {error}") from None
+
+    def agents_only(self, timeline: City) -> list[str]:
+        found = [item.kind for item in timeline.scenario.intervention if item.AGENTS_ONLY]
+        found += [f"a {change.label}" for change in timeline.changes(*_LAYER_SHARES)]
+        return list(dict.fromkeys(found + timeline.setting.capacities))
+
+    def about_agents(self, setting: CitySetting) -> str:
+        return f" The contact factor is {contact_factor(setting):g}."
+
+    def charted(self, setting: Setting) -> list[str]:
+        return list(CHARTED)
+
+    def columns(self, contents: Contents) -> list[Columns]:
+        return [page.programme_columns(contents)] if "programme" in contents.tables else []
+
+
+MODEL = Pathway()

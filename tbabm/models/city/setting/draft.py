@@ -1,0 +1,139 @@
+"""What becomes of a city's inherited values when a later file or change is laid over them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from tbabm.errors import warn
+from tbabm.inputs.files.bundled import ROOT
+from tbabm.inputs.files.toml import leaves
+from tbabm.inputs.settings.draft import Draft, under
+from tbabm.inputs.settings.setting import DEFAULT, Note, Setting
+from tbabm.models.city.setting import currency
+
+Values = dict[str, Any]
+Notes = dict[str, Note]
+
+_SHARE = re.compile(r"providers\.[^.]+\.(first_visit|next_provider\.[^.]+)")
+_GAVE_WAY = "; scaled to make room in its row"
+
+
+def give_way(values: Values, notes: Notes, written: Collection[str]) -> None:
+    """Scale the unwritten shares of each row, so that the `written` ones hold as they are."""
+    rows = defaultdict(list)
+    for key in filter(_SHARE.fullmatch, values):
+        rows[key.rpartition(".")[0] if key.count(".") == 3 else "first"].append(key)
+    for row in rows.values():
+        if not all(isinstance(values[k], int | float) and 0 <= values[k] <= 1 for k in row):
+            continue  # validation explains it
+        rest = [key for key in row if key not in written and values[key]]
+        room = max(1 - sum(values[key] for key in row if key in written), 0.0)
+        if not rest or not any(key in written for key in row):
+            continue
+        total, room = sum(values[key] for key in rest), room if room > 1e-9 else 0.0
+        if abs(room - total) < 1e-9:
+            continue
+        for key in rest:
+            values[key] = values[key] / total * room
+            note = notes.get(key, Note()).scaled(room / total, most=1.0)
+            notes[key] = note.but(source=note.source.removesuffix(_GAVE_WAY) + _GAVE_WAY)
+
+
+def after_new_table(values: Values, notes: Notes, old: Values, old_notes: Notes, name: str) -> None:
+    """Keep the counts of provider types that are still there, and tell of what else has gone."""
+    lost = []
+    for key, value in old.items():
+        if key in values or value in (None, "US$") or old_notes.get(key, DEFAULT) == DEFAULT:
+            continue
+        sector = f"{key.rpartition('.')[0]}.sector"
+        if key.endswith(".per_100k") and values.get(sector, "") == old.get(sector):
+            values[key], notes[key] = value, old_notes[key]
+        elif key.endswith(".testing_slots_per_100k") or under(key, "costs"):
+            lost.append(key)
+    if lost:
+        warn(f"{name} replaces a whole table, so {', '.join(lost)} is dropped. Give it again.")
+    shapes = [key for key in old if key.endswith((".diagnosis.shape", ".dropout.shape"))]
+    kept = [key for key in shapes if old[key] and notes.get(key) is old_notes.get(key)]
+    if kept and any(
+        under(key, "providers") and notes.get(key) is not old_notes.get(key) for key in values
+    ):
+        warn(
+            f"The rates in {name} take the inherited {' and '.join(kept)}, which changes how long "
+            "visits last. Set the family to exponential if they were fitted without a shape."
+        )
+
+
+def _as_surveyed(value: Any, note: Note) -> Note:
+    """The note of a cell from a `tbabm fit` that did not yet name its priors, as it is meant."""
+    estimated = re.fullmatch(r"Fitted to .+ \([\d,]+ patients\)", note.source)
+    if "prior" in note.model_fields_set or not note.range:
+        return note
+    if note.source.startswith("Not estimable: ") or (estimated and value == 0):
+        return note.but(range=None)
+    return note.but(prior="centred") if estimated else note
+
+
+class CityDraft(Draft):
+    TABLES = ("providers", "costs")
+    FIRST = (*TABLES, "targets", "coupling.factor")
+    LOCAL = (*Draft.LOCAL, "coupling.factor")
+
+    def __init__(self, kind: type[Setting], origin: str) -> None:
+        super().__init__(kind, origin)
+        #: The currency and note under which each cost stood when the currency was changed.
+        self._priced: dict[str, tuple[str, Note]] = {}
+
+    def complete(self, path: Path) -> None:
+        groups = {key.split(".")[0] for key in self.values}
+        if groups - {"care", "durations", "description"} != {"providers"}:
+            return super().complete(path)
+        warn(f"{path} is only a provider table, so everything else is taken from Mumbai.")
+        self.values, self.notes, self.origins, self.inputs = {}, {}, {}, {}
+        self.include(ROOT / "config" / "mumbai.toml")
+        self.mark_borrowed([key for key in self.values if under(key, "targets")], "mumbai")
+        named = {"name": path.stem, "providers": path, "description": f"{path.name}, in Mumbai"}
+        return self.apply(named, str(path), Path())
+
+    def is_new_place(self, written: Collection[str]) -> bool:
+        return "providers" in written or super().is_new_place(written)
+
+    def apply(self, tree: Mapping[str, Any], *place: Any, **more: Any) -> None:
+        if "costs.currency" in (written := dict(leaves(tree))):
+            was = str(self.values.get("costs.currency", "US$"))
+            self._priced = {key: (was, note) for key, note in self.notes.items()} | self._priced
+        super().apply(tree, *place, **more)
+        give_way(self.values, self.notes, written)
+
+    def put(self, key: str, value: Any, note: Note, origin: str, layer: Collection[str]) -> None:
+        was = self.values.get(key)
+        if key == "coupling.factor":
+            self.forget("coupling.fitted_for")
+        if key.endswith(".family") and (shape := key.removesuffix("family") + "shape") not in layer:
+            if value in ("exponential", "fixed"):
+                self.forget(shape)
+            elif value != was and self.values.get(shape):
+                warn(
+                    f"{origin}: {key} is now {value}, with the shape of {self.values[shape]} that "
+                    f"was given for a {was}. Give {shape} too."
+                )
+        relabelled = key == "costs.currency" and was and value != was
+        if relabelled and not currency.is_dollars(str(was)) and currency.RATE not in layer:
+            self.forget(currency.RATE)  # it was the old currency's
+        self._priced.pop(key, None)
+        super().put(key, value, _as_surveyed(value, note), origin, layer)
+
+    def take_table(self, key: str, path: Path, chain: tuple[Path, ...]) -> None:
+        old = dict(self.values), dict(self.notes)
+        super().take_table(key, path, chain)
+        after_new_table(self.values, self.notes, *old, path.name)
+
+    def build(self) -> Setting:
+        # A default count is noted as one, so that a written setting still shows it to be.
+        for key in (k for k in self.values if under(k, "providers") and k.endswith(".sector")):
+            self.notes.setdefault(key.removesuffix("sector") + "per_100k", DEFAULT)
+        setting = super().build()
+        currency.warn_of_relabelled(setting, self._priced)
+        self._priced = {}
+        return currency.converted(setting)

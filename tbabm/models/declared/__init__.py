@@ -1,0 +1,1 @@
+"""Flows that a user declares in a setting."""

@@ -1,0 +1,1 @@
+"""Five strains and HIV, after Sharma et al. 2017."""

@@ -1,0 +1,1 @@
+"""MDR TB by age and sex, after Suen et al. 2014."""

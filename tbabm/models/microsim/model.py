@@ -1,0 +1,66 @@
+"""The microsimulation, as the engines and a run's page see it."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from tbabm.engines.model import Model
+from tbabm.inputs.settings.parameters import parameters
+from tbabm.inputs.settings.setting import Setting
+from tbabm.models.microsim.setting import VARYING
+from tbabm.results.measures import Meaning, quotient
+from tbabm.results.report.blocks import percent, with_range
+from tbabm.results.summary import COLUMNS, over_replicates
+
+_MDR, _CUT = "infectious_dr_prevalence", "infectious_dr_prevalence_cut_pct"
+
+
+class Microsim(Model):
+    calibration = "emulation"
+    MEANINGS: ClassVar = {
+        "infectious_dr_prevalence": Meaning("Infectious MDR prevalence", "per 100,000"),
+        "latent_share": Meaning("People with latent TB", "share"),
+        "new_registrations": Meaning("New patients registered", "per 100,000 a year"),
+        "retreatment_registrations": Meaning("Retreatments registered", "per 100,000 a year"),
+    }
+    RESPONSES: ClassVar = {
+        _CUT: "Infectious MDR TB cut in ten years",
+        "tb_deaths_averted_pct": "TB deaths averted",
+    }
+
+    def size(self, setting: Any, year: int) -> float:
+        return float(np.interp(year, setting.population.size_years, setting.population.sizes))
+
+    def agents(self) -> Any:
+        from tbabm.models.microsim.simulation import MicrosimModel
+
+        return lambda *run: MicrosimModel(*run[:-1])  # it has no ODE to take a state from
+
+    def varying(self, setting: Setting) -> list[str]:
+        return list(VARYING)
+
+    def fitted(self, setting: Setting) -> list[str]:
+        return [p.key for p in parameters(setting) if isinstance(p.value, float)]
+
+    def summarise(self, yearly: pd.DataFrame, starts: dict[str, float]) -> pd.DataFrame:
+        """The percent by which each scenario lowers infectious MDR TB, over its first ten years."""
+        rows, found = yearly[yearly["measure"] == _MDR], []
+        for name, start in starts.items():
+            decade = rows[(rows["year"] > start) & (rows["year"] <= start + 10)]
+            sums = decade.groupby(["scenario", "replicate"])["value"].sum()
+            left = (
+                quotient(*(sums[n].to_numpy() for n in (name, "baseline")))
+                if len(sums)
+                else np.zeros(0)
+            )
+            found.append((name, _CUT, *over_replicates(100 * (1 - left))))
+        return pd.DataFrame(found, columns=COLUMNS)
+
+    def headlines(self, summary: pd.DataFrame, scenario: str) -> list[str]:
+        row = summary.loc[_CUT]
+        cut = with_range(row.value, row.low, row.high, percent)
+        return [f"In its first ten years, '{scenario}' cuts infectious MDR TB by {cut}."]
+
+
+MODEL = Microsim()

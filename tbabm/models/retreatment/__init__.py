@@ -1,0 +1,1 @@
+"""Retreatment, after Singh and Ramamohan 2020."""

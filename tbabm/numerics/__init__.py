@@ -1,0 +1,1 @@
+"""Formulas, curves, priors and random streams."""
