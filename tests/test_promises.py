@@ -43,7 +43,7 @@ def busy():
 @pytest.mark.parametrize(("method", "hash_seed"), [("spawn", "1"), ("loky", "2")])
 def test_the_seed_alone_decides_the_result(tmp_path, method, hash_seed):
     program = (
-        "import tbabm, tbabm.experiments.workers as w\n"
+        "import tbabm, tbabm.engines.workers.pool as w\n"
         f"w.START_METHOD = {method!r}\n"
         f"tbabm.run('mumbai', ['timely'], jobs=2, out='r', **{SMALL})"
     )
@@ -172,4 +172,4 @@ def test_fifty_runs_leave_memory_flat(mumbai):
         tracemalloc.stop()
     # A leak shows in both halves. A table that Python resizes, or code that it loads, shows in one.
     assert min(np.diff(held)) < 20_000
-    assert not any(isinstance(thing, CityModel) and vars(thing) for thing in gc.get_objects())
+    assert not any(type(thing) is CityModel and vars(thing) for thing in gc.get_objects())

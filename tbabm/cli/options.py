@@ -23,8 +23,8 @@ Changes = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Change the setting, baseline included. Repeatable."),
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
-Start = Annotated[int | None, Option(help="The first year reported.", show_default="2018")]
-End = Annotated[int | None, Option(help="The last year reported.", show_default="2025")]
+Start = Annotated[int | None, Option(help="The first year reported.", show_default="the setting's")]
+End = Annotated[int | None, Option(help="The last year reported.", show_default="the setting's")]
 Jobs = Annotated[int | None, Option(help="Local processes.", show_default="all cores")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The result folder.", show_default="new, under runs/")

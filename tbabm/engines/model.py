@@ -30,8 +30,6 @@ class Model:
 
     #: Of the measures that only this model has.
     MEANINGS: ClassVar[dict[str, Meaning]] = {}
-    #: Counts that the engines give only so that `programme` can work from them.
-    USAGE: tuple[str, ...] = ()
     #: What a sweep of scenarios is judged by.
     RESPONSES: ClassVar = {
         "cases_averted_pct": "Cases averted",
@@ -59,7 +57,9 @@ class Model:
 
     def changed(self, timeline: Timeline[Any]) -> dict[str, float]:
         """The values that the scenario's changes ask for, at the timeline's date."""
-        keys = dict.fromkeys(change.key for change in timeline.interventions(Change))
+        keys = dict.fromkeys(
+            key for change in timeline.interventions(Change) for key in change.keys
+        )
         return {key: float(f"{timeline.as_written(key):.8g}") for key in keys}
 
     def check_at(self, timeline: Timeline[Any], simulated: bool) -> None:
@@ -75,7 +75,10 @@ class Model:
 
     def fitted(self, setting: Setting) -> list[str]:
         """The keys that a calibration can vary."""
-        return Model.varying(self, setting)
+        events = [
+            f"history.events.{name}.{key}" for name, e in setting.events.items() for key in e.OPEN
+        ]
+        return [*Model.varying(self, setting), *events]
 
     def warnings(self, setting: Any, population: int | None) -> Iterator[str]:
         """Warnings about a run of this many agents, or with None of the ODE."""

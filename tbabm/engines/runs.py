@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import pyarrow as pa
 
-from tbabm.engines.model import Draw, model_of
+from tbabm.engines.model import Draw, meanings, model_of
 from tbabm.engines.ode.flows import FlowModel, SolveError
 from tbabm.engines.ode.solve import Projection, Solution
 from tbabm.errors import InputError
@@ -16,7 +16,6 @@ from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.settings.setting import Setting
 from tbabm.numerics.curve import Yearly
-from tbabm.results.measures import MEANINGS
 
 
 @lru_cache(maxsize=8)
@@ -28,7 +27,7 @@ def flows_of(
 
 @lru_cache(maxsize=8)
 def _projection(setting: Setting, scenario: Scenario, free: tuple[str, ...]) -> Projection:
-    departs = min((item.start for item in scenario.intervention), default=math.inf)
+    departs = min((item.start for item in Timeline(setting, scenario).proposed), default=math.inf)
     return Projection(flows_of(setting, BASELINE, free), flows_of(setting, scenario, free), departs)
 
 
@@ -51,8 +50,9 @@ def solve_ode(
 
 
 def _scaled(setting: Setting, yearly: Yearly, factor: float) -> Yearly:
-    counts = {*model_of(setting).USAGE, *(m for m in MEANINGS if MEANINGS[m].count)}
-    return {m: values * factor if m in counts else values for m, values in yearly.items()}
+    """What has no meaning of its own is a count that a programme is costed from."""
+    rates = {m for m, meaning in meanings(setting).items() if not meaning.count}
+    return {m: values if m in rates else values * factor for m, values in yearly.items()}
 
 
 def run_ode(

@@ -14,18 +14,21 @@ from tbabm.inputs.settings.setting import Setting
 def _check_keys(timeline: Timeline[Setting], place: str) -> None:
     setting, changes = timeline.setting, timeline.interventions(Change)
     varying = model_of(setting).varying(setting) if changes else []
-    for key in (change.key for change in changes if change.key not in varying):
+    for key in (key for change in changes for key in change.keys if key not in varying):
         try:
             unset = setting[key] is None
         except KeyError:
             raise InputError(f"{place}: unknown key '{key}'. {suggest(key, varying)}") from None
         cause = "has no value to change" if unset else "cannot change during a run"
         raise InputError(f"{place}: {key} {cause}. Use --set for it.")
-    for a, b in combinations((change for change in changes if change.value is not None), 2):
-        same_dates = (a.key, a.start, a.end) == (b.key, b.start, b.end)
+    own = [change for change in timeline.proposed if isinstance(change, Change)]
+    if any(change.was is not None for change in own):
+        raise InputError(f"{place}: was belongs in a setting's [history.events]. Give a value.")
+    for a, b in combinations((change for change in own if change.value is not None), 2):
+        same_dates = a.meets(b) and (a.start, a.end) == (b.start, b.end)
         if same_dates and (a.value, a.ramp_years) != (b.value, b.ramp_years):
             raise InputError(
-                f"{place}: two changes give {a.key} a value from {a.start:g}, {a.value:g} and "
+                f"{place}: two changes give {a.keys[0]} a value from {a.start:g}, {a.value:g} and "
                 f"{b.value:g}. Remove one, or give it another start or an end."
             )
 
@@ -47,6 +50,8 @@ def _fault(timeline: Timeline[Setting], simulated: bool) -> str:
 def _check_dates(timeline: Timeline[Setting], place: str, years: tuple[int, int] | None) -> None:
     first, last = (years[0], years[1] + 1) if years else (math.inf, math.inf)
     moments = [*timeline.moments(*([first] if years else [])), math.inf]
+    # Until a scenario starts, it is the baseline, which is checked too.
+    moments = [m for m in moments if not timeline.proposed or m >= timeline.proposed[0].start]
     faults = [_fault(timeline.at(date), first <= date <= last) for date in moments]
     for i, fault in enumerate(faults):
         if fault:
@@ -69,7 +74,11 @@ def check_scenario(
 ) -> None:
     """Raise `InputError` if the scenario cannot run, at any date at which something changes."""
     model, timeline = model_of(setting), Timeline(setting, scenario)
-    place = f"Scenario '{scenario.name}'"
+    place = (
+        f"Scenario '{scenario.name}'"
+        if scenario.intervention
+        else f"The history of '{setting.name}'"
+    )
     for item in scenario.intervention:
         if item.kind not in model.kinds:
             raise InputError(
@@ -77,7 +86,10 @@ def check_scenario(
                 f"It takes: {', '.join(model.kinds)}."
             )
     _check_keys(timeline, place)
-    model.check(timeline)
+    try:
+        model.check(timeline)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
     _check_dates(timeline, place, years if engine == "agents" else None)
     if engine == "ode" and (beyond := beyond_the_ode(setting, scenario)):
         raise InputError(

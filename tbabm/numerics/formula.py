@@ -122,7 +122,8 @@ def minimum(a: Quantity, b: Quantity) -> Quantity:
 
 
 def maximum(a: Quantity, b: Quantity) -> Quantity:
-    return a if a == b else _apply("max", a, b)
+    raised = isinstance(a, Formula) and a.op == "max" and b in a.args
+    return a if a == b or raised else _apply("max", a, b)
 
 
 def exp(a: Quantity) -> Quantity:

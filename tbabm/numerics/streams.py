@@ -15,7 +15,7 @@ from tbabm.numerics.jit import njit
 
 # Purposes. Each has a stream of its own under every key.
 CONTACT, TARGET, OFFSPRING, RELAPSE, FATE, WAIT, VISIT, ENGAGEMENT, DIAGNOSIS, COURSE = range(10)
-SCREENING, TRACING = 10, 11
+SCREENING, TRACING, SYMPTOMS = 10, 11, 12
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

@@ -57,7 +57,10 @@ class Contents:
 
     @cached_property
     def scenarios(self) -> list[Scenario]:
-        return [build_scenario(stored, MANIFEST) for stored in self.manifest.scenarios]
+        return [
+            build_scenario(stored, MANIFEST).dated(self.setting.history_end)
+            for stored in self.manifest.scenarios
+        ]
 
 
 def read_contents(folder: Path) -> Contents:

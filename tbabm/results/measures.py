@@ -32,6 +32,7 @@ MEANINGS = {
     "dr_transmitted_share": Meaning("Transmitted share of MDR cases", "share"),
     "providers_recruited": Meaning("Providers recruited", "providers", over_years="max"),
     "visits_covered": Meaning("Private visits covered", "share", over_years="last"),
+    "false_treatments": Meaning("Treated without TB", "people", True, "sum"),
     "cost": Meaning("Cost", "money", over_years="sum"),
     "dalys": Meaning("DALYs", "years", over_years="sum"),
     "population": Meaning("Population", "people", True, "sum"),

@@ -69,6 +69,10 @@ def by_replicate(yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
                 averted = table[f"{burden}_averted"] = baseline[burden] - table[burden]
                 share = quotient(averted.to_numpy(), baseline[burden].to_numpy())
                 table[f"{burden}_averted_pct"] = 100 * share
+        if name != "baseline" and "false_treatments" in table:
+            table["extra_false_treatments"] = (
+                table["false_treatments"] - baseline["false_treatments"]
+            )
         if name != "baseline" and "cost" in table:
             add_ratios(table, baseline)
     return tables

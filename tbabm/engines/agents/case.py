@@ -23,6 +23,8 @@ class Host(Protocol):
     log: EventLog
     end: float
 
+    def mark(self, name: str, amount: float = 1.0) -> None: ...
+
     def staged(self, case: "Case") -> None: ...
 
     def release(self, case: "Case", outcome: str) -> None: ...
@@ -78,10 +80,6 @@ class Case(mesa.Agent):
         if date >= self.host.end:
             return self.env.event()  # never fires, and so never weighs on the queue
         return self.env.alarm(date, reached)
-
-    def find(self, by: str) -> None:
-        """Outreach shows the patient's TB."""
-        raise NotImplementedError
 
     def record(self, event: str, detail: str = "") -> None:
         self.host.log.add(self.env.now, self.person, self.episode, event, self.strain, detail)

@@ -24,6 +24,11 @@ class ClockedModel(mesa.Model):
         self.log = EventLog()
         #: Everyone with active TB, by row.
         self.cases: dict[int, Case] = {}
+        #: The date and amount of things that the log does not show, since the last tally.
+        self.marks: dict[str, list[tuple[float, float]]] = {}
+
+    def mark(self, name: str, amount: float = 1.0) -> None:
+        self.marks.setdefault(name, []).append((self.env.now, amount))
 
     def curve(self, quantity: Quantity) -> Curve:
         return tabulate(quantity, self.start, self.end)

@@ -23,12 +23,13 @@ from tbabm.numerics.streams import CONTACT, OFFSPRING, derive, uniform
 
 Whole = NDArray[np.int64]
 
-UNINFECTED, INFECTED, ACTIVE = range(3)
+#: Only the first two can be infected.
+UNINFECTED, INFECTED, ACTIVE, INCUBATING = range(4)
 CAUSES = ("fast_progression", "reactivation", "relapse")
 #: The columns of `episodes`. The last four say what the episode is, and the rest how it spreads.
 LEVEL, STAGE, CONTACTS, QUEUED, ROW, KEY, STRAIN, CAUSE = range(8)
 #: The curves that every model gives, in order. Those of patients' infectiousness follow.
-CEILING, HOME, NEAR, PROTECTION, FAST, FAST_BY_AGE, SLOW, SLOW_BY_AGE = range(8)
+CEILING, HOME, NEAR, PROTECTION, FAST, FAST_BY_AGE, SLOW, SLOW_BY_AGE, INCUBATION = range(9)
 #: The entries of `counts`.
 QUEUE_LENGTH, EPISODES, RECORDS = range(3)
 #: What `spread` returns when it has reached its date, or has run out of room.
@@ -64,6 +65,8 @@ class Spread(NamedTuple):
     fast_years: float
     slow_after: float
     by_age: bool
+    #: Whether the fast share wait for their onset at the rate `INCUBATION`.
+    incubates: bool
 
 
 @njit(cache=True)
@@ -122,7 +125,9 @@ def _infect(
 
     age, luck = now - layers.born[row] if s.by_age else 0.0, uniform(stream, 4)
     fast = uniform(stream, 3) < _at(s, FAST, now) * _at(s, FAST_BY_AGE, age)
-    if fast:
+    if fast and s.incubates:
+        s.status[row], date = INCUBATING, _wait(s, INCUBATION, now, -math.log(luck))
+    elif fast:
         date = now + s.fast_years * luck
     elif s.by_age:
         level = max(_at(s, SLOW, now), 1e-300)

@@ -1,7 +1,7 @@
 """The Python side of `infection`: its arrays, and what patients and programmes do to them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numba
@@ -34,6 +34,7 @@ class Rules:
     fast_by_age: Curve
     slow: Curve
     slow_by_age: Curve
+    incubation: Curve = field(default_factory=lambda: Curve(0.0))
 
 
 def _widened(array: NDArray[Any], least: int, fill: float = 0) -> NDArray[Any]:
@@ -60,7 +61,7 @@ class Transmission:
         activity: Floats | None = None,
     ) -> None:
         """`levels` are all the curves of infectiousness that a patient can have."""
-        curves = [*(getattr(rules, field.name) for field in fields(rules)), *levels]
+        curves = [*(getattr(rules, part.name) for part in fields(rules)), *levels]
         self.stages = Codes()
         self._levels: dict[Curve | None, int] = {None: 0}
         self._levels |= {curve: i for i, curve in enumerate(levels, len(curves) - len(levels))}
@@ -82,6 +83,7 @@ class Transmission:
             fast_years=float(fast_years),
             slow_after=float(slow_after),
             by_age=rules.fast_by_age.varies or rules.slow_by_age.varies,
+            incubates=rules.incubation.highest > 0,
         )
         self.status, self._expected = self.state.status.data, self.state.expected.data
         self._counts, self._dies = self.state.counts.data, population.dies.data
@@ -158,10 +160,10 @@ class Transmission:
             self.expect(np.array([row]), np.array([date]), key, strain, cause)
 
     def prevent(self, row: int) -> None:
-        """End a latent drug-sensitive infection. A relapse that is due still comes."""
+        """End a latent or incubating drug-sensitive infection. A relapse that is due still comes."""
         due = self.state.episodes[self._expected[row]]
         if STRAINS[due[core.STRAIN]] == "DS" and core.CAUSES[due[core.CAUSE]] != "relapse":
-            self._expected[row] = 0
+            self.status[row], self._expected[row] = core.INFECTED, 0
 
     def take_infections(self) -> NDArray[Any]:
         """Those since the last call."""

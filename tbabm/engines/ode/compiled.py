@@ -32,6 +32,7 @@ class CompiledSolver:
         self._order = np.array([model.compartments.index(name) for name in names])
         self._tape, self._registers = tape.assemble(model, names, self._keys)
         self._size = len(names)
+        self._steering = self._size + 1 + len(model.parts(at_start=False, steering=True))
         self._initial = Evaluator(model.initial.values())
         #: An equilibrium of similar parameters, from which the next is found quickly.
         self.near: Floats | None = None
@@ -55,7 +56,7 @@ class CompiledSolver:
         self, registers: Floats, y: Floats, stops: list[float], rtol: float, pace: float
     ) -> None:
         if not rosenbrock.advance(
-            self._tape, registers, y, self._size, np.array(stops, float), rtol, pace
+            self._tape, registers, y, self._size, self._steering, np.array(stops, float), rtol, pace
         ):
             raise SolveError("the solver could not keep to its tolerance")
 

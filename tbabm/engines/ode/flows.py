@@ -57,6 +57,9 @@ class Measure:
     per: "Quantity | None" = None
     scale: float = 1.0
     at_start: bool = False
+    #: Whether its error bears on the solver's steps. One that does not can be added to a model
+    #: without moving the others by a digit.
+    steers: bool = True
 
 
 @dataclass(frozen=True)
@@ -85,9 +88,10 @@ class FlowModel:
     def compartments(self) -> list[str]:
         return list(self.initial)
 
-    def parts(self, at_start: bool) -> list[Quantity]:
+    def parts(self, at_start: bool, steering: bool = False) -> list[Quantity]:
         """The numerators and denominators that are read at a year's start, or summed over it."""
         chosen = [m for m in self.measures.values() if m.at_start == at_start]
+        chosen = [m for m in chosen if m.steers] + [m for m in chosen if not (m.steers or steering)]
         return list(dict.fromkeys(q for m in chosen for q in (m.of, m.per) if q is not None))
 
 

@@ -31,7 +31,10 @@ class Probe:
         solver: Solver | None = None,
     ) -> None:
         if solver is None:
-            model = replace(model, measures={name: model.measures[name] for name, _ in wanted})
+            model = replace(
+                model,
+                measures={name: replace(model.measures[name], steers=True) for name, _ in wanted},
+            )
             solver = compiled = CompiledSolver(model, PROBE_RTOL)
             with contextlib.suppress(SolveError):
                 rest = compiled.initial(typical) if model.equilibrium else np.zeros(1)

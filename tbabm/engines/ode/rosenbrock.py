@@ -87,11 +87,18 @@ def _workspace(tape: Tape, size: int, length: int) -> tuple[Floats, Floats, Floa
 
 @njit(cache=True, error_model="numpy")
 def advance(
-    tape: Tape, r: Floats, y: Floats, size: int, stops: Floats, rtol: float, pace: float
+    tape: Tape,
+    r: Floats,
+    y: Floats,
+    size: int,
+    steering: int,
+    stops: Floats,
+    rtol: float,
+    pace: float,
 ) -> bool:
     """Carry `y` in place through `stops`, between which the rates are smooth. False if it fails.
 
-    With a `pace` of 0 the date is held at the first stop.
+    With a `pace` of 0 the date is held at the first stop. The first `steering` of `y` set the steps.
     """
     n = len(y)
     gradients, derivative, lu = _workspace(tape, size, n)
@@ -132,8 +139,9 @@ def advance(
                 error = 0.0
                 for i in range(n):
                     trial[i] += stages[5, i]
+                for i in range(steering):
                     error += (stages[5, i] / (rtol * (floor + max(abs(y[i]), abs(trial[i]))))) ** 2
-                error = np.sqrt(error / n)
+                error = np.sqrt(error / steering)
                 step = h * (min(6.0, max(0.2, 0.9 * error**-0.25)) if np.isfinite(error) else 0.1)
             now += h
             for i in range(n):

@@ -35,7 +35,12 @@ def parse_value(text: str) -> Any:
 def leaves(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Dotted keys and their values. A table that has a `value` or a `file` is one value."""
     for name, value in tree.items():
-        if isinstance(value, Mapping) and value and not {"value", "file"} & set(value):
+        is_event = f"{prefix}{name}".rpartition(".")[0] == "history.events"  # has its own `value`
+        if (
+            isinstance(value, Mapping)
+            and value
+            and (is_event or not {"value", "file"} & set(value))
+        ):
             yield from leaves(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value

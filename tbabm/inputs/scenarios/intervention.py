@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
+from tbabm import limits
 from tbabm.inputs.section import Section
 from tbabm.inputs.units import Date, Factor, Money, Number, Years
 
 #: One word stands for a list of one, which a sweep needs.
 Listed = BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)
+
+_UNDATED = float(limits.FIRST_YEAR)
 
 
 class Intervention(Section):
@@ -22,8 +25,12 @@ class Intervention(Section):
     #: Whether its effect before a run is lost, as the ODE that leads up to the run cannot take it.
     AGENTS_ONLY: ClassVar[bool] = False
 
+    #: The numbers that the ODE can leave open until it is solved. They then hold a `Formula`.
+    OPEN: ClassVar[tuple[str, ...]] = ()
+
     kind: str
-    start: Date = 2018
+    #: The end of the setting's history, if left out.
+    start: Date = _UNDATED
     ramp_years: Years = 3
     #: The date at which it stops, all at once.
     end: Date | None = None
@@ -38,6 +45,14 @@ class Intervention(Section):
                 "the year 2020 is start = 2020, end = 2021."
             )
         return self
+
+    @property
+    def undated(self) -> bool:
+        return self.start == _UNDATED and "start" not in self.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, plain: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        return {key: v for key, v in plain(self).items() if key != "start" or not self.undated}
 
     @property
     def label(self) -> str:
@@ -74,23 +89,38 @@ class Intervention(Section):
 class Change(Intervention):
     """A parameter takes another value, or is multiplied by a factor."""
 
+    OPEN = ("value", "factor", "was")
+
     kind: Literal["change"] = "change"
     ramp_years: Years = 0
-    key: str
+    #: Several keys share the one value or factor.
+    key: str | Annotated[tuple[str, ...], Field(min_length=1)]
     value: Number | None = None
     factor: Factor | None = None
+    #: In a history: the value until `start`, from which it ramps to the setting's own.
+    was: Number | None = None
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        self._one_of("value", "factor")
+        self._one_of("value", "factor", *["was"] * (self.was is not None))
+        if self.was is not None and self.end is not None:
+            raise ValueError("was gives the value until start, and so has no end. Remove that.")
         return self
 
     @property
+    def keys(self) -> tuple[str, ...]:
+        return (self.key,) if isinstance(self.key, str) else tuple(dict.fromkeys(self.key))
+
+    @property
     def label(self) -> str:
-        return f"change of {self.key}"
+        return f"change of {' and '.join(self.keys)}"
+
+    def meets(self, other: Intervention) -> bool:
+        """Whether both change one key."""
+        return isinstance(other, Change) and not set(self.keys).isdisjoint(other.keys)
 
     def if_carried_on(self, date: float, others: Sequence[Intervention]) -> str:
-        later = [c for c in others if isinstance(c, Change) and c.key == self.key]
+        later = [c for c in others if isinstance(c, Change) and self.meets(c)]
         later = [c for c in later if c.start > self.start and c.covers(date)]
         clash = any(self.value is not None or c.value is not None for c in later)
         return (

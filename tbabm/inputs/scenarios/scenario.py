@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, SerializeAsAny
+from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from tbabm.catalogue import KINDS, find
 from tbabm.errors import InputError, suggest
@@ -23,40 +23,74 @@ class Scenario(Section):
     intervention: tuple[SerializeAsAny[Intervention], ...] = ()
     inputs: Named[str] = Field(default_factory=dict, repr=False)
 
+    def dated(self, start: float) -> "Scenario":
+        """With this start wherever none is given."""
+        if not any(item.undated for item in self.intervention):
+            return self
+        place = f"Scenario '{self.name}', which starts in {start:g} unless it says otherwise"
+        listed = tuple(
+            validate(type(item), {"start": start} | item.model_dump(), place)
+            for item in self.intervention
+        )
+        return self.model_copy(update={"intervention": listed})
+
 
 BASELINE = Scenario(name="baseline", description="Care goes on as it is")
 
 ScenarioSource = str | PathLike[str] | Mapping[str, Any] | Scenario
 
 
+def build_intervention(
+    entry: Any, place: str, folder: Path, inputs: dict[str, str]
+) -> Intervention:
+    """The files that it names are read from `folder`, and added to `inputs`."""
+    if isinstance(entry, Intervention):
+        return entry
+    kind = str(entry.get("kind", "")) if isinstance(entry, Mapping) else ""
+    if kind not in KINDS:
+        cause = f"there is no kind '{kind}'" if kind else "kind is missing"
+        raise InputError(f"{place}: {cause}. {suggest(kind, KINDS)}")
+    for key, read in find(KINDS, kind).FILES.items():
+        if isinstance(file := entry.get(key), str | PathLike):
+            entry = {**entry, key: read(folder / file)}
+            inputs[label(folder / file)] = digest(folder / file)
+    return validate(find(KINDS, kind), entry, place)
+
+
+def _event(entry: Any, name: str) -> Intervention:
+    event = build_intervention(entry, name, Path(), {})
+    if event.undated:
+        raise ValueError(f"{name}: start is missing. Add the date on which it began.")
+    if event.AGENTS_ONLY:
+        raise ValueError(f"{name}: the ODE runs the history, and cannot express {event.kind}.")
+    return event
+
+
+def _events(given: Any) -> Any:
+    return {k: _event(v, k) for k, v in given.items()} if isinstance(given, Mapping) else given
+
+
+#: A setting's own interventions, by name.
+Events = Annotated[Named[SerializeAsAny[Intervention]], BeforeValidator(_events)]
+
+
 def build_scenario(content: Mapping[str, Any], origin: str, folder: Path = Path()) -> Scenario:
-    inputs = {}
+    inputs: dict[str, str] = {}
     listed = content.get("intervention", [])
     if not isinstance(listed, list | tuple):
         raise InputError(
             f"{origin}: begin each intervention with [[intervention]], in two brackets."
         )
-    built = []
-    for number, entry in enumerate(listed, 1):
-        place = f"{origin}, intervention {number}"
-        if isinstance(entry, Intervention):
-            built.append(entry)
-            continue
-        kind = str(entry.get("kind", "")) if isinstance(entry, Mapping) else ""
-        if kind not in KINDS:
-            cause = f"there is no kind '{kind}'" if kind else "kind is missing"
-            raise InputError(f"{place}: {cause}. {suggest(kind, KINDS)}")
-        for key, read in find(KINDS, kind).FILES.items():
-            if isinstance(file := entry.get(key), str | PathLike):
-                entry = {**entry, key: read(folder / file)}
-                inputs[label(folder / file)] = digest(folder / file)
-        built.append(validate(find(KINDS, kind), entry, place))
+    built = [
+        build_intervention(entry, f"{origin}, intervention {number}", folder, inputs)
+        for number, entry in enumerate(listed, 1)
+    ]
     return validate(Scenario, {"inputs": inputs, **content, "intervention": built}, origin)
 
 
-def _sets(item: Intervention) -> tuple[str, float, float | None] | None:
+def _sets(item: Intervention) -> tuple[Any, ...] | None:
     has_value = isinstance(item, Change) and item.value is not None
-    return (item.key, item.start, item.end) if isinstance(item, Change) and has_value else None
+    return (item.keys, item.start, item.end) if isinstance(item, Change) and has_value else None
 
 
 def _read(path: Path, chain: tuple[Path, ...] = ()) -> Scenario:

@@ -11,7 +11,7 @@ K = TypeVar("K", bound=Intervention)
 _WHEN = {"start", "ramp_years", "end"}
 
 
-def _by_date(item: Intervention) -> tuple[float, str, bool, float, str]:
+def by_date(item: Intervention) -> tuple[float, str, bool, float, str]:
     """On one date a factor goes on top of a value, and what ends sooner on top of what lasts."""
     is_factor = getattr(item, "factor", None) is not None
     return item.start, item.kind, is_factor, -(item.end or math.inf), item.model_dump_json()
@@ -35,11 +35,11 @@ def seams(listed: Iterable[K]) -> Iterator[tuple[K, K]]:
 def schedule(listed: Iterable[K]) -> list[K]:
     """By date, however they were written, with those that were cut in two made whole."""
     whole: list[K] = []
-    for item in sorted(listed, key=_by_date):
+    for item in sorted(listed, key=by_date):
         for i, earlier in enumerate(whole):
             if carries_on(earlier, item):
                 whole[i] = earlier.model_copy(update={"end": item.end})
                 break
         else:
             whole.append(item)
-    return sorted(whole, key=_by_date)
+    return sorted(whole, key=by_date)

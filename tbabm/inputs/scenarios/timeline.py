@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from tbabm.inputs.scenarios.intervention import Change, Intervention
 from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
-from tbabm.inputs.scenarios.schedule import schedule
+from tbabm.inputs.scenarios.schedule import by_date, schedule
 from tbabm.inputs.settings.parameters import parameters
 from tbabm.inputs.settings.setting import Setting
 from tbabm.numerics.formula import (
@@ -50,17 +50,28 @@ class Timeline(Generic[S]):
         free: Collection[str] = (),
         date: float | None = None,
     ) -> None:
-        self.setting, self.scenario, self.free, self.date = setting, scenario, free, date
-        self._schedule = schedule(scenario.intervention)
+        self.setting, self.free, self.date = setting, free, date
+        self.scenario = scenario.dated(setting.history_end)
+        events = sorted(setting.events.items(), key=lambda named: by_date(named[1]))
+        #: The setting's history, which comes first, and the scenario's own interventions.
+        self.past = [self._opened(item, f"history.events.{name}") for name, item in events]
+        self.proposed = schedule(self.scenario.intervention)
+        self._schedule = [*self.past, *self.proposed]
         #: The keys that have been read, and so can vary.
         self.asked: set[str] = set()
+
+    def _opened(self, item: Intervention, key: str) -> Intervention:
+        free = {
+            name: parameter(f"{key}.{name}") for name in item.OPEN if f"{key}.{name}" in self.free
+        }
+        return item.model_copy(update=free) if free else item
 
     def at(self, date: float) -> "Timeline[S]":
         return Timeline(self.setting, self.scenario, free=self.free, date=date)
 
     def __call__(self, key: str) -> Quantity:
         value = self.as_written(key)
-        if any((c.factor or 0) > 1 for c in self.changes(key)) and key in _shares(self.setting):
+        if any(c.factor is not None for c in self.changes(key)) and key in _shares(self.setting):
             return minimum(value, 1.0)  # a posterior draw may start higher than the setting
         return value
 
@@ -73,7 +84,7 @@ class Timeline(Generic[S]):
         """The value under the scenario's changes, even where they ask for the impossible."""
         value = self.own(key)
         for change in self.changes(key):
-            value += self.scale(change) * (_aim(change, value) - value)
+            value += self._weight(change) * (_aim(change, value) - value)
         return value
 
     def row(self, weights: Mapping[str, Quantity]) -> dict[str, Quantity]:
@@ -85,10 +96,11 @@ class Timeline(Generic[S]):
         whole = total(weights.values())
         shares = {key: weight / whole for key, weight in weights.items()}
         held: dict[str, Quantity] = dict.fromkeys(weights, 0.0)
-        for scale, group in groupby(self.changes(*weights), self.scale):
+        for scale, group in groupby(self.changes(*weights), self._weight):
             aims: dict[str, Quantity] = {}
             for change in group:
-                aims[change.key] = _aim(change, aims.get(change.key, shares[change.key]))
+                for key in (key for key in change.keys if key in weights):
+                    aims[key] = _aim(change, aims.get(key, shares[key]))
             loose = {k: weights[k] * (1 - held[k]) for k in weights if k not in aims}
             goal = {k: shares[k] * held[k] for k in loose} | aims
             spare = ratio(maximum(1 - total(goal.values()), 0.0), total(loose.values()))
@@ -106,12 +118,17 @@ class Timeline(Generic[S]):
         rising = self.ramp(intervention.start, intervention.ramp_years)
         return rising if intervention.end is None else rising * (1 - self.ramp(intervention.end))
 
+    def _weight(self, change: Change) -> Quantity:
+        return self.scale(change) if change.was is None else 1 - self.scale(change)
+
     def interventions(self, kind: type[K]) -> list[K]:
-        """By date."""
+        """The history's by date, and then the scenario's."""
         return [item for item in self._schedule if isinstance(item, kind)]
 
     def changes(self, *keys: str) -> list[Change]:
-        return [change for change in self.interventions(Change) if change.key in keys]
+        """Those that say what a key was lie under the rest, with the earliest on top."""
+        found = [c for c in self.interventions(Change) if not set(keys).isdisjoint(c.keys)]
+        return [c for c in found[::-1] if c.was is not None] + [c for c in found if c.was is None]
 
     def moments(self, *others: float) -> list[float]:
         """Each side of every date at which something starts, reaches full scale or ends.
@@ -123,4 +140,5 @@ class Timeline(Generic[S]):
 
 
 def _aim(change: Change, value: Quantity) -> Quantity:
-    return value * (change.factor or 0) if change.value is None else change.value
+    given = change.was if change.value is None else change.value
+    return value * (change.factor or 0) if given is None else given

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import permutations
 
-from tbabm.inputs.scenarios.intervention import Change, Intervention
+from tbabm.inputs.scenarios.intervention import Change
 from tbabm.inputs.scenarios.schedule import seams
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.settings.setting import Setting
@@ -11,7 +11,7 @@ from tbabm.inputs.settings.setting import Setting
 
 def within_run(timeline: Timeline[Setting], start: int, end: int) -> Iterator[str]:
     name = timeline.scenario.name
-    for item in timeline.interventions(Intervention):
+    for item in timeline.proposed:
         part, stop = f"The {item.label} in '{name}'", min(item.end or end + 1, end + 1)
         if item.start >= end + 1:
             yield f"{part} starts after {end}, and so has no effect."
@@ -22,24 +22,34 @@ def within_run(timeline: Timeline[Setting], start: int, end: int) -> Iterator[st
                 f"{part} reaches only {100 * reached:.2g}% of its full scale before {ending}, as "
                 f"it ramps up over {item.ramp_years:g} years. For all of it, lower ramp_years."
             )
+        mend = (
+            "remove its start"
+            if start == timeline.setting.history_end
+            else f"give it start = {start}"
+        )
         if item.start < start and item.AGENTS_ONLY:
             yield f"{part} has no effect before the run starts."
         elif item.start < start:
             yield (
                 f"{part} begins in {item.start:g}, before the run does in {start}. Its head start "
                 "counts towards what it averts, and what it cost until then, recruitment "
-                f"included, is not charged. To begin it with the run, give it start = {start}, "
+                f"included, is not charged. To begin it with the run, {mend}, "
                 f"or add --sweep start={start}."
+            )
+        elif timeline.setting.events and item.start < timeline.setting.history_end:
+            yield (
+                f"{part} begins in {item.start:g}, so it rewrites this setting's history, which ends "
+                f"in {timeline.setting.history_end:g}. To begin it then, remove its start."
             )
 
 
 def overlaps(timeline: Timeline[Setting]) -> Iterator[str]:
     """Where one intervention changes what another means."""
-    name, changes = timeline.scenario.name, timeline.interventions(Change)
+    name, changes = timeline.scenario.name, [c for c in timeline.proposed if isinstance(c, Change)]
     for a, b in permutations(changes, 2):
-        if a.key == b.key and a.value is None and b.value is not None and a.covers(b.start):
+        if a.meets(b) and a.value is None and b.value is not None and a.covers(b.start):
             yield (
-                f"In '{name}', the value of {a.key} from {b.start:g} replaces the factor from "
+                f"In '{name}', the {b.label} to a value from {b.start:g} replaces the factor from "
                 f"{a.start:g}. Changes apply by date."
             )
     for first, second in seams(timeline.scenario.intervention):
@@ -52,5 +62,5 @@ def overlaps(timeline: Timeline[Setting]) -> Iterator[str]:
 
 def idle_parts(timeline: Timeline[Setting]) -> Iterator[str]:
     name = timeline.scenario.name
-    for item in timeline.interventions(Intervention):
+    for item in timeline.proposed:
         yield from (f"In '{name}', the {item.label} {words}." for words in item.unused())

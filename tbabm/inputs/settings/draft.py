@@ -47,6 +47,7 @@ class Draft:
     FIRST: tuple[str, ...] = ("targets",)
     #: Groups whose value may be a file that replaces them whole.
     TABLES: tuple[str, ...] = ()
+    OPTIONAL: tuple[str, ...] = ()
     #: What holds for one place only.
     LOCAL: tuple[str, ...] = ("population.size", "population.sizes")
 
@@ -126,6 +127,8 @@ class Draft:
             if isinstance(value, Mapping) and not value and key != "targets":
                 if "." in key or not chain:
                     warn(f"{origin}: {key} is an empty table, which changes nothing.")
+            elif value is False and self._is_optional(key):
+                self.forget(key)
             elif key == "targets" and value:
                 self._take_targets(self._resolve(key, value, origin, folder), origin)
             elif is_table:
@@ -135,12 +138,19 @@ class Draft:
                 given = validate(Note, {"source": source} | note, f"{origin}: {key}")
                 self.put(key, value, given, origin, written)
 
+    def _is_optional(self, key: str) -> bool:
+        """Whether `false` removes it: an inherited group, or a value that may be left out."""
+        is_group = any(old.startswith(f"{key}.") for old in self.values)
+        return is_group or key in (*self.kind.FILES, *self.OPTIONAL)
+
     def put(self, key: str, value: Any, note: Note, origin: str, layer: Collection[str]) -> None:
         for group in [g for g in self.values if key.startswith(f"{g}.")]:
             if isinstance(self.values[group], Mapping):  # its other parts stay
                 self.values |= leaves(self.values.pop(group), f"{group}.")
         old, was = self.notes.get(key, DEFAULT), self.values.get(key)
-        if (old.lost_range or (old.range and value != was)) and not note.range:
+        if (old.lost_range or (old.range and value != was)) and not (
+            note.range or is_bundled(Path(origin))
+        ):
             note = note.but(lost_range=True)
         self.forget(key)
         self.values[key], self.notes[key], self.origins[key] = value, note, origin

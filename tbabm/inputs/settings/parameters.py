@@ -58,7 +58,8 @@ def _text(value: Any) -> str:
 def _walk(value: Any, key: str, marks: list[Any]) -> Iterator[tuple[str, Any, list[Any]]]:
     if isinstance(value, Section) and not value.WHOLE:
         for name, field in type(value).model_fields.items():
-            if key or name not in _NOT_PARAMETERS:
+            left_out = hasattr(value, "kind") and getattr(value, name) in (None, ())
+            if (key or name not in _NOT_PARAMETERS) and not left_out:
                 inner = [*marks_of(field), *marks_of(field.annotation)]
                 yield from _walk(getattr(value, name), f"{key}.{name}".lstrip("."), inner)
     elif isinstance(value, Mapping):

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
 
+from tbabm import limits
 from tbabm.errors import suggest
 from tbabm.inputs.explain import validate
 from tbabm.inputs.files.bundled import entries
@@ -88,6 +89,10 @@ class Target(Section):
                 "a beta likelihood needs a share, with a narrower interval. Use another."
             )
         return self
+
+
+#: For a setting that does not say.
+HISTORY_END = 2018.0
 
 
 class History(Section):
@@ -178,7 +183,18 @@ class Setting(Section):
     @property
     def years(self) -> tuple[int, int]:
         """The first and last that a run reports, where it is told nothing else."""
-        return self.run.start or 2018, self.run.end or 2025
+        first = math.floor(self.history_end)
+        return self.run.start or first, self.run.end or min(first + 7, limits.LAST_YEAR)
+
+    @property
+    def history_end(self) -> float:
+        """Where an intervention starts, unless it says otherwise."""
+        return HISTORY_END
+
+    @property
+    def events(self) -> Mapping[str, Any]:
+        """The interventions that are part of the setting, by name."""
+        return {}
 
     @property
     def sectors(self) -> dict[str, str]:

@@ -13,7 +13,6 @@ from tbabm.inputs.settings.setting import Setting
 from tbabm.models.city.setting import coupling
 from tbabm.numerics.curve import Floats
 
-YEARS = (2018, 2025)
 _MAX_TRIALS = 5
 
 
@@ -28,7 +27,9 @@ class Coupled:
 def _incidence(task: tuple[Setting, int, int, int]) -> float:
     setting, population, seed, replicate = task
     return float(
-        run_agents(setting, BASELINE, YEARS, {}, population, (seed, replicate))["incidence"].mean()
+        run_agents(setting, BASELINE, setting.years, {}, population, (seed, replicate))[
+            "incidence"
+        ].mean()
     )
 
 
@@ -56,7 +57,9 @@ def couple(
     )
     if not (twins.any() and own.any()):
         return None
-    level, twin_level = (run_ode(s, BASELINE, YEARS)["incidence"].mean() for s in (setting, twin))
+    level, twin_level = (
+        run_ode(s, BASELINE, setting.years)["incidence"].mean() for s in (setting, twin)
+    )
     wanted = twins.mean() * level / twin_level
     # In logarithms, incidence is nearly a straight line in the factor, with a slope of about 3.
     trials, slope = [(0.0, math.log(own.mean() / wanted))], 3.0

@@ -12,7 +12,7 @@ from tbabm import limits
 from tbabm.engines.model import model_of
 from tbabm.engines.ode.flows import SolveError
 from tbabm.engines.refit import anchors, refit
-from tbabm.engines.scenario_checks import beyond_the_ode
+from tbabm.engines.scenario_checks import beyond_the_ode, check_scenario
 from tbabm.errors import InputError, warn
 from tbabm.inputs.explain import validate
 from tbabm.inputs.files.toml import leaves
@@ -224,6 +224,7 @@ def calibrate(
             cautions.append("Your coupling.factor is fitted anew. To keep it, give --replicates 0.")
         own = {"coupling.factor": note.but(borrowed_from=None)}  # as it is about to be
         city = city.with_values({"notes": dict(city.notes) | own})
+    check_scenario(city, BASELINE)
     job.warn_of_unused(options.model_dump(), _unused(city, options))
     output = job.begin(city, (), options.model_dump())
     findings = [f"The ODE leaves out {name}." for name in beyond_the_ode(city, BASELINE)]

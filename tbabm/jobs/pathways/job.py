@@ -13,7 +13,7 @@ from tbabm.engines.runs import gc_paused
 from tbabm.engines.scenario_checks import check_scenario
 from tbabm.errors import InputError, warn
 from tbabm.inputs.explain import validate
-from tbabm.inputs.scenarios.intervention import Change, Intervention
+from tbabm.inputs.scenarios.intervention import Change
 from tbabm.inputs.scenarios.scenario import BASELINE, Scenario, load_scenarios
 from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
 from tbabm.inputs.scenarios.warnings import idle_parts
@@ -25,6 +25,7 @@ from tbabm.jobs.result import Result
 from tbabm.models.city.checks import expected_pathway
 from tbabm.models.city.cohort import FOLLOW_UP_YEARS, CohortModel
 from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.interventions.outreach import Outreach
 from tbabm.models.city.setting import City, CitySetting, city_setting
 from tbabm.results.events import encode, placed
 from tbabm.results.store import to_frame
@@ -36,7 +37,14 @@ _TASK, _BATCH = 20_000, 1000
 _DURATIONS = ("diagnostic_delay_days", "time_to_treatment_days")
 _LEAST_STARTING = 0.01
 #: The keys that a cohort depends on.
-_IN_CARE = ("providers.", "treatment.", "care.gap_days", "care.return_rate")
+_IN_CARE = (
+    "providers.",
+    "treatment.",
+    "care.gap_days",
+    "care.return_rate",
+    "care.pause",
+    "care.public",
+)
 
 
 class CohortOptions(Section):
@@ -68,7 +76,7 @@ def follow(cohort: Cohort) -> pa.Table:
 
 def _left_out(timeline: City) -> Iterator[str]:
     """The parts of a scenario that a cohort at full scale does not meet."""
-    name, listed = timeline.scenario.name, timeline.interventions(Intervention)
+    name, listed = timeline.scenario.name, timeline.proposed
     lasting = [item for item in listed if item.end is None]
     if not lasting and timeline.scenario != BASELINE:
         cause = "all of it has ended by then" if listed else "it has no [[intervention]]"
@@ -79,7 +87,7 @@ def _left_out(timeline: City) -> Iterator[str]:
         if item.end is not None:
             yield f"{part} ends in {item.end:g}, so it is left out: pathways show what lasts."
         elif not (
-            item.key.startswith(_IN_CARE)
+            any(key.startswith(_IN_CARE) for key in item.keys)
             if isinstance(item, Change)
             else cast(CityIntervention, item).IN_CARE
         ):
@@ -92,7 +100,7 @@ def cohorts(
 ) -> list[Cohort]:
     for scenario in scenarios:
         check_scenario(setting, scenario)
-        if outreach := [i.kind for i in scenario.intervention if getattr(i, "OUTREACH", False)]:
+        if outreach := [i.kind for i in scenario.intervention if isinstance(i, Outreach)]:
             raise InputError(
                 f"Scenario '{scenario.name}': pathways begin at a first visit, so {outreach[0]} "
                 "has no part in them. Use tbabm run."

@@ -27,7 +27,7 @@ from tbabm.results.tables import from_csv
 BUNDLED = ROOT / "config" / "posteriors"
 #: What the ODE does not see, and so cannot have been fitted under.
 _UNFITTED = (
-    "contacts.", "coupling.", "costs.", "workforce.", "population.size", "population.male",
+    "contacts.", "coupling.", "costs.", "tests.", "workforce.", "population.size", "population.male",
     "population.age", "population.household",
 )  # fmt: skip
 

@@ -29,8 +29,8 @@ class Options(Section):
     engine: Literal["agents", "ode"] = "agents"
     population: Annotated[Whole, Field(ge=10, le=limits.POPULATION)] = 200_000
     replicates: Annotated[Whole, Field(ge=1, le=limits.REPLICATES)] = 10
-    start: CalendarYear = 2018
-    end: CalendarYear = 2025
+    start: CalendarYear
+    end: CalendarYear
     seed: Seed = 1
     events: Literal["first", "all", "none"] = "first"
     #: At each swept value, fit the transmission rates again.
@@ -44,6 +44,8 @@ class Options(Section):
 
 
 class _ExperimentFile(Options):
+    start: CalendarYear = limits.FIRST_YEAR  # only those that are given are taken
+    end: CalendarYear = limits.LAST_YEAR
     description: str = ""
     setting: str
     scenarios: tuple[str | dict[str, Any], ...] = ()

@@ -54,7 +54,7 @@ def grid(
 ) -> list[Point]:
     """Every combination of the swept values. With no sweep, the one point as given."""
     if not sweep:
-        return [Point({}, setting, scenarios)]
+        return [Point({}, setting, tuple(s.dated(setting.history_end) for s in scenarios))]
     own = [p.key for p in parameters(setting)]
     theirs = [
         name for scenario in scenarios for item in scenario.intervention for name in item.names()
@@ -73,7 +73,13 @@ def grid(
         values = dict(zip(sweep, combination, strict=True))
         with muted():
             changed = load(setting, {key: value for key, value in values.items() if key in own})
-        points.append(Point(values, changed, tuple(_varied(s, values) for s in scenarios)))
+        points.append(
+            Point(
+                values,
+                changed,
+                tuple(_varied(s, values).dated(changed.history_end) for s in scenarios),
+            )
+        )
     return points
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from tbabm.engines.model import Draw, model_of
+from tbabm.engines.model import Draw, meanings, model_of
 from tbabm.engines.refit import refit
 from tbabm.engines.runs import run_agents, run_ode
 from tbabm.inputs.scenarios.scenario import Scenario
@@ -67,9 +67,10 @@ def run_task(task: Task) -> Part:
     else:
         yearly, events = _simulate(task, draw)
         tables = {"yearly": yearly} | ({"ode": run_ode(*job, draw)} if task.with_ode else {})
+    reported = meanings(task.setting)
     programme = model_of(task.setting).programme(*job, draw, tables["yearly"])
     tables = {
-        name: {m: v for m, v in table.items() if m not in model_of(task.setting).USAGE}
+        name: {m: v for m, v in table.items() if m in reported and m not in programme}
         for name, table in tables.items()
     }
     return Part(tables | ({"programme": programme} if programme else {}), events)

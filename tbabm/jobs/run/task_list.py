@@ -63,7 +63,7 @@ class TaskList:
             self.setting = calibration.tie(self.setting)
         draws = calibration.choose(self.options.replicates, self.options.seed).without(held)
         ranged = [p for p in parameters(self.setting) if p.range and p.allowed]
-        costs = [p for p in ranged if p.key.startswith("costs.")]
+        costs = [p for p in ranged if p.key.startswith("costs.") or p.unit == "money"]
         unfitted = {p.key for p in ranged} - {*calibration.table, *(p.key for p in costs)}
         if fixed := sorted(unfitted - set(self.request.sweep)):
             self.cautions.append(

@@ -99,16 +99,15 @@ def _capped_draws(work: TaskList) -> Iterator[str]:
     """Where a factor takes a share past 1 in some draws."""
     for scenario in work.points[-1].scenarios if work.draws else ():
         open_ended = Timeline(work.setting, scenario, free=work.draw_for(0))
-        for change in open_ended.interventions(Change):
-            if (change.factor or 0) > 1 and change.key in open_ended.free:
-                excess = Evaluator([open_ended.as_written(change.key) - open_ended(change.key)])
-                moments, count = np.array(open_ended.moments()), work.options.replicates
-                capped = sum(np.max(excess(moments, work.draw_for(n))) > 0 for n in range(count))
-                if capped:
-                    yield (
-                        f"'{scenario.name}' would take {change.key} above 1 in {capped:,} of "
-                        f"{count:,} draws. It is held at 1 there."
-                    )
+        raised = [c for c in open_ended.proposed if isinstance(c, Change) and (c.factor or 0) > 1]
+        for key in (key for change in raised for key in change.keys if key in open_ended.free):
+            excess = Evaluator([open_ended.as_written(key) - open_ended(key)])
+            moments, count = np.array(open_ended.moments()), work.options.replicates
+            if capped := sum(np.max(excess(moments, work.draw_for(n))) > 0 for n in range(count)):
+                yield (
+                    f"'{scenario.name}' would take {key} above 1 in {capped:,} of {count:,} "
+                    "draws. It is held at 1 there."
+                )
 
 
 def before_run(work: TaskList, asked: Collection[str]) -> list[str]:

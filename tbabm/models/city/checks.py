@@ -30,7 +30,7 @@ def changed(timeline: City) -> dict[str, float]:
         if timeline.changes(*keys.values()):
             row = row_as_written(timeline, after)
             shares |= {keys[kind]: round(cast(float, row[kind]), 8) for kind in row}
-    others = dict.fromkeys(c.key for c in timeline.interventions(Change) if c.key not in shares)
+    others = [k for c in timeline.interventions(Change) for k in c.keys if k not in shares]
     return shares | {key: float(f"{timeline.as_written(key):.8g}") for key in others}
 
 

@@ -10,12 +10,11 @@ from tbabm.models.city.rates import Rates
 from tbabm.models.city.setting import City
 from tbabm.numerics.streams import derive, root_key
 
-#: The date of every first visit, and how long patients are followed.
-COHORT_START, FOLLOW_UP_YEARS = 2018.0, 100.0
+FOLLOW_UP_YEARS = 100.0
 
 
 class _Surveyed(Patient):
-    def start_treatment(self) -> Stage | None:
+    def start_treatment(self, drug_tests: float = 0.0) -> Stage | None:
         return self.leave("diagnosed")
 
 
@@ -23,7 +22,8 @@ class CohortModel(ClockedModel):
     natural_history = False
 
     def __init__(self, p: City, seed: int) -> None:
-        super().__init__(COHORT_START, COHORT_START + FOLLOW_UP_YEARS, (seed, 0))
+        """Every first visit is on the day that the setting's history ends."""
+        super().__init__(p.setting.history.end, p.setting.history.end + FOLLOW_UP_YEARS, (seed, 0))
         self.rates = Rates(p, self.curve)
         self.health_system = HealthSystem(self, p, self.curve, self.keyed_by)
 

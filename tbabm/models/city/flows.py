@@ -1,53 +1,26 @@
 """The pathway model as flows."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
 
+from tbabm.engines.agents.transmission import STRAINS
 from tbabm.engines.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
 from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.city.interventions.base import CityIntervention, first_visit_rate
 from tbabm.models.city.interventions.engagement import offers
+from tbabm.models.city.measures import of_the_ode
 from tbabm.models.city.providers.choice import choice_shares, next_visit_rate
 from tbabm.models.city.providers.practice import Practice, as_hazards, course_rate
 from tbabm.models.city.providers.waits import EXPONENTIAL, race
 from tbabm.models.city.setting import City
 from tbabm.models.city.setting.table import public_standard
-from tbabm.numerics.formula import Quantity, people, ratio, total
-
-STRAINS = ("DS", "DR")
-RECOVERED = ("recovered_high", "recovered_low", "recovered_stable")
-UNTREATED = ("sick", "consulting", "between", "lost")
-ACTIVE = (*UNTREATED, "first_line", "second_line")
-#: The hazards that can cut short any wait of an untreated patient.
-FATES = ("population.mortality_rate", "disease.tb_mortality_rate", "disease.self_cure_rate")
-
-
-class State(NamedTuple):
-    """A compartment. `practice` is an index into the provider type's practices."""
-
-    stage: str
-    strain: str = ""
-    kind: str = ""
-    practice: int = 0
-
-    @property
-    def name(self) -> str:
-        engaged = f"engaged {self.practice}" if self.practice else ""
-        return ".".join(filter(None, (self.stage, self.strain, self.kind, engaged)))
-
-    @classmethod
-    def named(cls, name: str) -> "State":
-        stage, strain, kind, engaged, *_ = *name.split("."), "", "", ""
-        return cls(stage, strain, kind, int(engaged.removeprefix("engaged") or 0))
-
-    @property
-    def untreated(self) -> bool:
-        """Whether TB can kill, or cure itself."""
-        return self.stage in UNTREATED or (self.stage, self.strain) == ("first_line", "DR")
-
+from tbabm.models.city.states import ACTIVE, FATES, RECOVERED, SOUGHT_CARE, UNTREATED, State, among
+from tbabm.numerics.formula import Quantity, maximum, people, rate_of, total
 
 UNINFECTED = State("uninfected")
 Move = tuple[str, State, State, Quantity]
+
+
 Distinct = dict[int, tuple[Practice[Quantity], Quantity]]
 
 
@@ -77,6 +50,9 @@ def _seeking(p: City, strain: str, met: dict[str, Distinct]) -> Iterator[Move]:
         waiting.append((State("lost", strain, kind), p("care.return_rate")))
     if public_standard(p.setting.providers) is None:
         waiting.append((State("lost", strain), p("care.return_rate")))
+    resume = rate_of(p("care.pause_months") / MONTHS_PER_YEAR)
+    if p("care.pause_share") != 0:
+        waiting += [(s._replace(stage="paused"), resume) for s, _ in waiting if s.stage == "lost"]
     for state, rate in waiting:
         for kind, chosen in choice_shares(p, state.kind or None).items():
             for i, (_, share) in met[kind].items():
@@ -95,47 +71,39 @@ def _diagnosis(
     yield "lost", state, State("lost", at.strain, at.kind), rate * (1 - to_first - to_second)
 
 
-def _found(p: City, state: State) -> Quantity:
-    """The hazard of being found by screening."""
-    if state.stage not in UNTREATED:
-        return 0.0
-    years_ill = 1 / (first_visit_rate(p) + total(map(p, FATES)))
-    years_ill += (state.stage != "sick") / next_visit_rate(p)
-    return total(item.finding_rate(p, years_ill) for item in p.interventions(CityIntervention))
+def _outreach(p: City, state: State, public: Practice[Quantity]) -> Iterator[Move]:
+    if state.stage not in ("asymptomatic", *UNTREATED):
+        return
+    # The mean time that those in the state have been ill, roughly.
+    years, symptoms = 0.0 * public.start, state.stage != "asymptomatic"
+    if p.setting.disease.asymptomatic:
+        years += 1 / (_symptom_rate(p) + p("disease.asymptomatic.self_cure_rate"))
+    if symptoms:
+        years += 1 / (first_visit_rate(p) + total(map(p, FATES)))
+    if state.stage in SOUGHT_CARE:
+        years += (
+            p("care.pause_months") / MONTHS_PER_YEAR
+            if state.stage == "paused"
+            else 1 / next_visit_rate(p)
+        )
+    at = State("consulting", state.strain, public_standard(p.setting.providers) or "")
+    for item in p.interventions(CityIntervention):
+        rate, drug_tests = item.finds(p, symptoms, years)
+        if rate != 0:
+            practice = replace(public, drug_testing=maximum(public.drug_testing, drug_tests))
+            yield from (
+                (f"found, {name}", *rest)
+                for name, *rest in _diagnosis(p, state, at, practice, rate)
+            )  # type: ignore[misc]
 
 
-def _mean(values: list[Quantity], weights: list[Quantity]) -> Quantity:
-    """The first value, where there is no weight."""
-    gains = (weight * (value - values[0]) for value, weight in zip(values, weights, strict=True))
-    return values[0] + ratio(total(gains), total(weights))
-
-
-def _usage(p: City, states: list[State], flows: list[Flow]) -> dict[str, Measure]:
-    """What costs and coverage are worked out from."""
-    table = p.setting.providers
-    tests: list[Quantity] = [total(_found(p, s) * people(s.name) for s in states), 0.0]
-    visits: list[Quantity] = [0.0, 0.0]
-    for state in (s for s in states if s.stage == "consulting"):
-        listed, shares = zip(*offers(p, state.kind), strict=True)
-        # Engaged visits share a compartment with others where a patient fares the same.
-        alike = [i for i, practice in enumerate(listed) if practice == listed[state.practice]]
-        weights = [shares[i] for i in alike]
-        engaged = _mean([float(i > 0) for i in alike], weights)
-        molecular = _mean([listed[i].molecular for i in alike], weights)
-        offered = as_hazards(p, listed[state.practice])[0].diagnosis_rate * people(state.name)
-        tests = [tests[0] + offered * (1 - molecular), tests[1] + offered * molecular]
-        if table[state.kind].sector == "private":
-            arriving = flux((flow for flow in flows if flow.target == state.name), "visit")
-            visits = [visits[0] + arriving, visits[1] + arriving * engaged]
-    names = "usual_tests", "molecular_tests", "private_visits", "engaged_visits"
-    sums = dict(zip(names, tests + visits, strict=True))
-    for name, stages in (
-        ("ill", ACTIVE),
-        ("first_line", ["first_line"]),
-        ("second_line", ["second_line"]),
-    ):
-        sums[f"{name}_years"] = people(*(state.name for state in states if state.stage in stages))
-    return {name: Measure(quantity) for name, quantity in sums.items()}
+def _with_pauses(p: City, moves: list[Move]) -> Iterator[Move]:
+    """Every failed visit carries the same risk of a pause, whether or not it gave a diagnosis."""
+    share = p("care.pause_share")
+    for name, source, target, rate in moves:
+        if pauses := share != 0 and target.stage in ("between", "lost"):
+            yield name, source, target._replace(stage="paused"), rate * share
+        yield name, source, target, rate * (1 - share) if pauses else rate
 
 
 def _care(p: City, at: State, practice: Practice[Quantity]) -> Iterator[Move]:
@@ -170,28 +138,41 @@ def _second_line(p: City) -> Iterator[Move]:
     yield "failure", state, lost, ends * (1 - cure)
 
 
+def _symptom_rate(p: City) -> Quantity:
+    return rate_of(p("disease.asymptomatic.months") / MONTHS_PER_YEAR)
+
+
+def _onset(p: City, strain: str) -> State:
+    return State("asymptomatic" if p.setting.disease.asymptomatic else "sick", strain)
+
+
 def _dormancy(p: City, strain: str) -> Iterator[Move]:
-    if delay := p.setting.disease.progression:
-        yield "onset", State("incubating", strain), State("sick", strain), 2 / delay.fast_years
-    sick = State("sick", strain)
+    disease, onset, incubating = p.setting.disease, _onset(p, strain), State("incubating", strain)
     high, low, stable = (State(stage, strain) for stage in RECOVERED)
-    yield "onset", State("latent", strain), sick, p("disease.reactivation_rate")
-    yield "onset", high, sick, p("disease.relapse_rate_high")
-    for state in (low, stable):
-        yield "onset", state, sick, p("disease.relapse_rate_low")
+    if disease.progression:
+        yield "onset", incubating, onset, 2 / disease.progression.fast_years
+    if disease.incubation_months is not None:
+        yield "onset", incubating, onset, rate_of(p("disease.incubation_months") / MONTHS_PER_YEAR)
+    yield "onset", State("latent", strain), onset, p("disease.reactivation_rate")
+    yield "onset", high, onset, p("disease.relapse_rate_high")
+    yield "onset", low, onset, p("disease.relapse_rate_low")
+    yield "onset", stable, onset, p(p.setting.disease.stable_relapse_key)
     for state in (high, low):
         yield "stabilisation", state, stable, p("disease.stabilisation_rate")
+    if disease.asymptomatic:
+        yield "symptoms", onset, State("sick", strain), _symptom_rate(p)
+        yield "self_cure", onset, high, p("disease.asymptomatic.self_cure_rate")
 
 
 def _infection(p: City, strain: str, force: Quantity) -> Iterator[Move]:
-    fast = p("disease.fast_progression")
+    disease, fast = p.setting.disease, p("disease.fast_progression")
     again = force * (1 - p("disease.reinfection_protection"))
-    delay = p.setting.disease.progression
-    stages = ("latent", *RECOVERED, *["incubating"] * bool(delay))
+    # Under a progression table a new infection starts afresh. During incubation it changes nothing.
+    stages = ("latent", *RECOVERED, *["incubating"] * bool(disease.progression))
     infected = [State(stage, old) for stage in stages for old in STRAINS]
     for state, rate in [(UNINFECTED, force), *((state, again) for state in infected)]:
-        if not delay:
-            yield "onset", state, State("sick", strain), rate * fast
+        if not disease.progression and disease.incubation_months is None:
+            yield "onset", state, _onset(p, strain), rate * fast
         elif state != State("incubating", strain):
             yield "infection", state, State("incubating", strain), rate * fast
         if state != State("latent", strain):
@@ -199,13 +180,14 @@ def _infection(p: City, strain: str, force: Quantity) -> Iterator[Move]:
 
 
 def _infectious(p: City, states: list[State], strain: str) -> Quantity:
-    def among(*stages: str) -> Quantity:
-        return people(*(s.name for s in states if s.strain == strain and s.stage in stages))
-
-    in_care = among("consulting", "between", "lost")
+    own = [state for state in states if state.strain == strain]
+    in_care = among(own, *SOUGHT_CARE)
     if strain == "DR":
-        in_care += p("transmission.dr_first_line_infectiousness") * among("first_line")
-    return among("sick") + p("transmission.care_infectiousness") * in_care
+        in_care += p("transmission.dr_first_line_infectiousness") * among(own, "first_line")
+    weight = among(own, "sick") + p("transmission.care_infectiousness") * in_care
+    if p.setting.disease.asymptomatic:
+        weight += p("disease.asymptomatic.infectiousness") * among(own, "asymptomatic")
+    return weight
 
 
 def pathway_flows(p: City) -> FlowModel:
@@ -219,11 +201,9 @@ def pathway_flows(p: City) -> FlowModel:
     states = list(dict.fromkeys([UNINFECTED, *(end for move in moves for end in move[1:3])]))
     everyone = people(*(state.name for state in states))
 
-    public = public_standard(p.setting.providers) or ""
-    for state in states:
-        if (found := _found(p, state)) != 0:
-            at = State("consulting", state.strain, public)
-            moves += _diagnosis(p, state, at, met[public][0][0], found)
+    if public := public_standard(p.setting.providers):
+        moves += [move for state in states for move in _outreach(p, state, met[public][0][0])]
+    moves = list(_with_pauses(p, moves))
 
     betas = {"DS": p("transmission.beta"), "DR": p("transmission.beta_dr")}
     forces = {s: betas[s] * _infectious(p, states, s) / everyone for s in STRAINS}
@@ -241,24 +221,21 @@ def pathway_flows(p: City) -> FlowModel:
     growth = p("population.growth_rate") * p.ramp(p.setting.history.start)
     flows.append(Flow("birth", None, UNINFECTED.name, (mortality + growth) * everyone + tb_deaths))
 
-    def among(*stages: str) -> Quantity:
-        return people(*(state.name for state in states if state.stage in stages))
-
     cases = flux(flows, "onset")
-    dr_onsets = [flow for flow in flows if flow.target == State("sick", "DR").name]
+    dr_onsets = [flow for flow in flows if flow.target == _onset(p, "DR").name]
     dr_cases = flux(dr_onsets, "onset") + flux(flows, "resistance")
     seed = {UNINFECTED: 0.99, State("sick", "DS"): 0.01}
     return FlowModel(
         initial={state.name: seed.get(state, 0.0) for state in states},
         flows=tuple(flow for flow in flows if flow.rate != 0),
-        measures=usual_measures(everyone, among(*ACTIVE), cases, tb_deaths, dr_cases)
+        measures=usual_measures(everyone, among(states, *ACTIVE), cases, tb_deaths, dr_cases)
         | {
             "arti": Measure(total(forces.values()), 1.0),
             # By Little's law, the mean time that a case spends in each.
-            "months_before_care": Measure(among("sick"), cases, MONTHS_PER_YEAR),
-            "months_in_care": Measure(among(*UNTREATED[1:]), cases, MONTHS_PER_YEAR),
+            "months_before_care": Measure(among(states, "sick"), cases, MONTHS_PER_YEAR),
+            "months_in_care": Measure(among(states, *SOUGHT_CARE), cases, MONTHS_PER_YEAR),
         }
-        | _usage(p, states, flows),
+        | of_the_ode(p, states, flows, everyone),
         begins=p.setting.history.start,
         equilibrium=True,
     )

@@ -4,18 +4,17 @@ from typing import Any, ClassVar, cast
 
 from tbabm.catalogue import KINDS
 from tbabm.engines.model import CHARTED, Model
-from tbabm.errors import InputError
 from tbabm.inputs.settings.setting import Setting
 from tbabm.models.city import checks
 from tbabm.models.city.costs import page
 from tbabm.models.city.costs.programme import programme
 from tbabm.models.city.flows import pathway_flows
 from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.measures import CITY_MEANINGS
 from tbabm.models.city.setting import City, CitySetting
 from tbabm.models.city.setting.coupling import contact_factor
 from tbabm.models.city.warnings import about_run, about_scenario, why_harm
 from tbabm.results.contents import Contents
-from tbabm.results.measures import Meaning
 from tbabm.results.report.blocks import Columns
 
 _LAYER_SHARES = ("contacts.household_share", "contacts.neighbourhood_share")
@@ -23,14 +22,7 @@ _LAYER_SHARES = ("contacts.household_share", "contacts.neighbourhood_share")
 
 class Pathway(Model):
     kinds = tuple(KINDS)
-    MEANINGS: ClassVar = {
-        "months_before_care": Meaning("Ill before the first visit", "months per case"),
-        "months_in_care": Meaning("Ill from then until treated", "months per case"),
-    }
-    USAGE = (
-        "usual_tests", "molecular_tests", "private_visits", "engaged_visits", "ill_years",
-        "first_line_years", "second_line_years", "traced", "preventive_courses", "years_lost",
-    )  # fmt: skip
+    MEANINGS: ClassVar = CITY_MEANINGS
 
     flows, programme = staticmethod(pathway_flows), staticmethod(programme)
     changed, check_at = staticmethod(checks.changed), staticmethod(checks.check_at)
@@ -51,16 +43,13 @@ class Pathway(Model):
         keys = [
             key
             for key in super().varying(setting)
-            if key not in settled or not setting[settled[key]]
+            if (key not in settled or not setting[settled[key]]) and not key.startswith("tests.")
         ]
         return [*keys, *_LAYER_SHARES, *cast(CitySetting, setting).capacities]
 
     def check(self, timeline: City) -> None:
         for item in timeline.interventions(CityIntervention):
-            try:
-                item.check(timeline)
-            except InputError as error:
-                raise InputError(f"Scenario '{timeline.scenario.name}': {error}") from None
+            item.check(timeline)
 
     def agents_only(self, timeline: City) -> list[str]:
         found = [item.kind for item in timeline.scenario.intervention if item.AGENTS_ONLY]
@@ -71,7 +60,11 @@ class Pathway(Model):
         return f" The contact factor is {contact_factor(setting):g}."
 
     def charted(self, setting: Setting) -> list[str]:
-        return list(CHARTED)
+        return [
+            *CHARTED,
+            *["notifications", "untreated_prevalence"]
+            * bool(setting.events or setting["care.others_per_100k"]),
+        ]
 
     def columns(self, contents: Contents) -> list[Columns]:
         return [page.programme_columns(contents)] if "programme" in contents.tables else []

@@ -10,8 +10,9 @@ from tbabm.models.city.health_system import HealthSystem, Provider
 from tbabm.models.city.providers.practice import Practice
 from tbabm.models.city.providers.waits import Shape
 from tbabm.models.city.rates import Rates
+from tbabm.models.city.states import UNTREATED
 from tbabm.numerics.curve import Curve
-from tbabm.numerics.streams import COURSE, DIAGNOSIS, FATE, VISIT, WAIT, luck
+from tbabm.numerics.streams import COURSE, DIAGNOSIS, FATE, SYMPTOMS, VISIT, WAIT, luck
 
 _NO_QUEUE = contextlib.nullcontext()
 
@@ -40,6 +41,16 @@ class Patient(Case):
         self.visits = self.diagnoses = self.courses = self.untreated_spells = 0
         self.untreated = False
 
+    def asymptomatic(self) -> Story:
+        self.enter("asymptomatic", self.rates.infects_silently[self.strain])
+        now, (symptoms, cure) = self.env.now, luck(self.key, SYMPTOMS, 0)[:2]
+        cured = self.rates.silent_cure.wait(now, -log(cure))
+        self.fate_date, self.fate = min((self.dies, "death"), (cured, "self_cure"))
+        if not (yield self.until(self.rates.symptoms.wait(now, -log(symptoms)))):
+            return self._meet_fate()
+        self.record("symptoms")
+        return self.sick
+
     def sick(self) -> Story:
         self.enter("sick", self.rates.infects_before_care[self.strain])
         return self._wait_to_visit(self.rates.first_visit, self.rates.delay_shape)
@@ -51,6 +62,19 @@ class Patient(Case):
     def lost(self) -> Story:
         self.enter("lost", self.rates.infects_in_care[self.strain])
         return self._wait_to_visit(self.rates.return_visit, self.rates.return_shape)
+
+    def paused(self) -> Story:
+        self.enter("paused", self.rates.infects_in_care[self.strain])
+        return self._wait_to_visit(self.rates.resume_visit, self.rates.return_shape)
+
+    def _fall_out(self, event: str, stage: Stage) -> Stage:
+        """Care has failed the patient, who goes on to `stage` or else gives up for a while."""
+        self.record_care(event)
+        share = self.rates.pause_share
+        if share.highest and luck(self.key, WAIT, self.visits)[4] < share.at(self.env.now):
+            self.record_care("pause")
+            return self.paused
+        return stage
 
     def _wait_to_visit(self, rate: Curve, shape: Shape) -> Story:
         self._go_untreated()
@@ -89,42 +113,42 @@ class Patient(Case):
             if not (yield self.until(min(offered, gives_up))):
                 return self._meet_fate()
         if gives_up < offered:
-            self.record_care("dropout")
-            return self.between
+            return self._fall_out("dropout", self.between)
         if judgement >= practice.accuracy.at(offered):
-            self.record_care("wrong_diagnosis")
-            return self.between
+            return self._fall_out("wrong_diagnosis", self.between)
         self.record_care("diagnosis")
         return self.start_treatment()
 
-    def find(self, by: str) -> None:
+    def find(self, by: str, drug_tests: float) -> None:
         """Outreach shows the patient's TB. If it is untreated, they go to the public sector."""
-        if self.process and self.stage in ("sick", "consulting", "between", "lost"):
+        if self.process and self.stage in ("asymptomatic", *UNTREATED):
+            if self.stage == "asymptomatic":
+                self.city.mark("found_early")
             self.record("found", by)
-            self.stage, self._found_by = "found", by
+            self.stage, self._found_by = "found", (by, drug_tests)
             self.process.interrupt(self.referred)
 
     def referred(self) -> Story:
         self.visits += 1  # the wait that was cut short has used its draw
         self.refer()
-        self.record_care("diagnosis", self._found_by)
+        self.record_care("diagnosis", self._found_by[0])
         yield from ()
-        return self.start_treatment()
+        return self.start_treatment(self._found_by[1])
 
-    def start_treatment(self) -> Stage | None:
+    def start_treatment(self, drug_tests: float = 0.0) -> Stage | None:
+        """`drug_tests` is the least chance of a drug test."""
         now = self.env.now
         if not self.diagnoses:
             self.city.first_diagnosed(self)
         tested, starts = luck(self.key, DIAGNOSIS, self.diagnoses)[:2]
         self.diagnoses += 1
-        if self.strain == "DR" and tested < self.practice.drug_testing.at(now):
+        if self.strain == "DR" and tested < max(self.practice.drug_testing.at(now), drug_tests):
             if starts < self.rates.second_line_start.at(now):
                 return self._start_second_line()
         elif starts < self.practice.start.at(now):
             self.record_care("treatment_start", "first_line")
             return self.first_line
-        self.record_care("lost")
-        return self.lost
+        return self._fall_out("lost", self.lost)
 
     def first_line(self) -> Story:
         practice, now = self.practice, self.env.now
@@ -158,8 +182,7 @@ class Patient(Case):
             self.record_care("default", "first_line")
             if outcome >= self.rates.dr_default_stays_sick.at(stops):
                 return self.leave("recovered_high")
-        self.record_care("lost")
-        return self.lost
+        return self._fall_out("lost", self.lost)
 
     def _start_second_line(self) -> Stage:
         self.refer()
@@ -188,8 +211,7 @@ class Patient(Case):
             self.record_care("completion", "second_line")
             return self.leave("recovered_low")
         self.record_care("failure", "second_line")
-        self.record_care("lost")
-        return self.lost
+        return self._fall_out("lost", self.lost)
 
     def _end_of(self, rate: Curve, shape: Shape, draw: float) -> float:
         """When a wait of this shape ends, if its mean is 1 / `rate`."""

@@ -1,5 +1,6 @@
 """The pathway model's rates and shares, tabulated for the years of one run."""
 
+from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.city.health_system import Tabulate
 from tbabm.models.city.interventions.base import first_visit_rate
 from tbabm.models.city.providers.choice import next_visit_rate
@@ -7,7 +8,7 @@ from tbabm.models.city.providers.practice import course_rate
 from tbabm.models.city.providers.waits import EXPONENTIAL, Shape
 from tbabm.models.city.setting import City
 from tbabm.models.city.setting.coupling import contact_factor
-from tbabm.numerics.formula import maximum
+from tbabm.numerics.formula import Quantity, maximum, rate_of
 
 
 class Rates:
@@ -21,6 +22,8 @@ class Rates:
         self.first_visit = curve(first_visit_rate(p))
         self.next_visit = curve(next_visit_rate(p))
         self.return_visit = curve(p("care.return_rate"))
+        self.pause_share = curve(p("care.pause_share"))
+        self.resume_visit = curve(rate_of(p("care.pause_months") / MONTHS_PER_YEAR))
         self.first_line_ends = curve(course_rate(p, "first"))
         self.second_line_ends = curve(course_rate(p, "second"))
         self.second_line_start = curve(p("treatment.second_line_start"))
@@ -37,8 +40,14 @@ class Rates:
         self.infects_before_care = {strain: curve(beta) for strain, beta in betas.items()}
         self.infects_in_care = {strain: curve(beta * in_care) for strain, beta in betas.items()}
         self.infects_on_first_line = curve(betas["DR"] * failing) if failing != 0 else None
-        self.infects_at_most = curve(
-            maximum(*betas.values()) * maximum(1.0, maximum(in_care, failing))
-        )
+        silent: Quantity = 0.0
+        if p.setting.disease.asymptomatic:
+            silent = p("disease.asymptomatic.infectiousness")
+            self.symptoms = curve(rate_of(p("disease.asymptomatic.months") / MONTHS_PER_YEAR))
+            self.silent_cure = curve(p("disease.asymptomatic.self_cure_rate"))
+        self.infects_silently = {strain: curve(beta * silent) for strain, beta in betas.items()}
+        most = maximum(maximum(1.0, silent), maximum(in_care, failing))
+        self.infects_at_most = curve(maximum(*betas.values()) * most)
         self.infectiousness = [*self.infects_before_care.values(), *self.infects_in_care.values()]
+        self.infectiousness += self.infects_silently.values()
         self.infectiousness += [self.infects_on_first_line] if self.infects_on_first_line else []

@@ -1,5 +1,6 @@
 """The pathway model, with agents."""
 
+from collections import Counter
 from collections.abc import Mapping
 from math import log
 
@@ -10,21 +11,26 @@ from tbabm.engines.agents.ageing import fast_risk, lifetimes, relative
 from tbabm.engines.agents.case import Case, Episode
 from tbabm.engines.agents.contacts import ContactLayers
 from tbabm.engines.agents.epidemic import EpidemicModel
-from tbabm.engines.agents.infection import INFECTED
+from tbabm.engines.agents.infection import INCUBATING, INFECTED
 from tbabm.engines.agents.population import Population
 from tbabm.engines.agents.transmission import Rules, Transmission
+from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.city.costs.usage import usage, years_lost
-from tbabm.models.city.flows import ACTIVE as ACTIVE_STAGES
-from tbabm.models.city.flows import FATES, State
 from tbabm.models.city.health_system import HealthSystem
 from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.measures import observable
 from tbabm.models.city.patient import Patient
+from tbabm.models.city.providers.practice import usual_practice
 from tbabm.models.city.providers.waits import EXPONENTIAL, Shape, times_spent
 from tbabm.models.city.rates import Rates
 from tbabm.models.city.setting import City
-from tbabm.numerics.curve import Curve, Floats, steps
+from tbabm.models.city.states import ACTIVE as ACTIVE_STAGES
+from tbabm.models.city.states import FATES, SOUGHT_CARE, State
+from tbabm.models.city.without_tb import needless_course, without_tb
+from tbabm.numerics.curve import Curve, Floats, Yearly, each_year, steps
+from tbabm.numerics.formula import Quantity, rate_of
 from tbabm.numerics.streams import RELAPSE, WAIT, derive_all, generator, luck, root_key
-from tbabm.results.measures import by_year
+from tbabm.results.measures import by_year, quotient, years_after
 
 
 class CityModel(EpidemicModel):
@@ -43,9 +49,12 @@ class CityModel(EpidemicModel):
         curve, setting = self.curve, p.setting
         self.rates = Rates(p, curve)
         self.health_system = HealthSystem(self, p, curve, seed)
-        self._setting = setting
+        self._setting, self._timeline = setting, p
         self._relapse_low = curve(p("disease.relapse_rate_low"))
         self._relapse_high = curve(p("disease.relapse_rate_high"))
+        self._relapse_stable = curve(p(setting.disease.stable_relapse_key))
+        #: Whether the low risk of relapse, too, gives way to another.
+        self._settles = setting.disease.relapse_rate_stable is not None
         self._stabilisation = curve(p("disease.stabilisation_rate"))
 
         mortality, table = curve(p("population.mortality_rate")), setting.population.life_table
@@ -80,6 +89,9 @@ class CityModel(EpidemicModel):
         if table := setting.disease.progression:
             risks = fast_risk(table), steps(table.ages, table.slow)
             by_age = [relative(risk, setting.population.age_percent) for risk in risks]
+        incubation: Quantity = 0.0
+        if setting.disease.incubation_months is not None:
+            incubation = rate_of(p("disease.incubation_months") / MONTHS_PER_YEAR)
         networked = float(setting.contacts.mixing == "network")
         return Rules(
             ceiling=self.rates.infects_at_most,
@@ -90,6 +102,7 @@ class CityModel(EpidemicModel):
             fast_by_age=by_age[0],
             slow=curve(p("disease.reactivation_rate")),
             slow_by_age=by_age[1],
+            incubation=curve(incubation),
         )
 
     def _patient(self, episode: Episode, strain: str) -> Patient:
@@ -102,10 +115,38 @@ class CityModel(EpidemicModel):
         for act in self.on_diagnosis:
             act(patient)
 
+    def census(self, year: int) -> dict[str, float]:
+        stages = Counter(case.stage for case in self.cases.values())
+        sought = sum(stages[stage] for stage in SOUGHT_CARE)
+        silent = stages["asymptomatic"]
+        counts = {
+            "untreated": silent + stages["sick"] + sought,
+            "asymptomatic": silent,
+            "sought_care": sought,
+        }
+        return super().census(year) | counts
+
+    def measures(self, counts: Yearly) -> Yearly:
+        p, bounds = self._timeline, np.arange(self.start, self.end + 1)
+        counts |= {
+            name: each_year(q, bounds) * counts["person_years"] for name, q in without_tb(p).items()
+        }
+        if public := self.health_system.public:
+            for name, each in needless_course(p, usual_practice(p, public.name), "public").items():
+                counts[name] += each_year(each, bounds) * counts.get("traced_in_error", 0.0)
+        observed = {name: m.scale * quotient(m.of, m.per) for name, m in observable(counts).items()}  # type: ignore[arg-type]
+        return super().measures(counts) | observed
+
     def tally(self, bounds: Floats) -> dict[str, Floats]:
         setting = self._setting
         practices = {name: kind.practices for name, kind in self.health_system.types.items()}
-        counts = super().tally(bounds) | usage(self.log, bounds, setting.private, practices)
+        counts = super().tally(bounds) | usage(self.log, bounds, setting, practices)
+        for name, marked in self.marks.items():
+            dates, amounts = np.array(marked).reshape(-1, 2).T
+            counts[name] = by_year(dates, bounds, amounts)
+            if name == "found_early":  # from then on they count as ill, as in the ODE
+                counts["ill_years"] += years_after(dates, bounds)
+            marked.clear()
         if setting.costs:
             deaths = self.log.records[self.log.where(event="tb_death")]
             ages = deaths["time"] - self.population.births_and_sexes(deaths["person"])[0]
@@ -115,7 +156,7 @@ class CityModel(EpidemicModel):
     def fall_sick(self, episode: Episode, strain: str, cause: str) -> None:
         patient = self._patient(episode, strain)
         patient.record("onset", cause)
-        patient.begin(patient.sick)
+        patient.begin(patient.asymptomatic if self._setting.disease.asymptomatic else patient.sick)
 
     def recover(self, case: Case, outcome: str) -> None:
         self._expect_relapse(case.row, case.key, case.strain, outcome == "recovered_high")
@@ -123,10 +164,14 @@ class CityModel(EpidemicModel):
     def _expect_relapse(self, row: int, key: int, strain: str, high_risk: bool) -> None:
         now, draws = self.env.now, luck(key, RELAPSE, 0)
         resistance = -log(draws[0])
-        date = (self._relapse_high if high_risk else self._relapse_low).wait(now, resistance)
-        if high_risk and date > (stable := self._stabilisation.wait(now, -log(draws[1]))):
-            left = max(resistance - self._relapse_high.integral(now, stable), 1e-300)
-            date = self._relapse_low.wait(stable, left)
+        early = self._relapse_high if high_risk else self._relapse_low
+        date = early.wait(now, resistance)
+        if (high_risk or self._settles) and date > (
+            stable := self._stabilisation.wait(now, -log(draws[1]))
+        ):
+            date = self._relapse_stable.wait(
+                stable, max(resistance - early.integral(now, stable), 1e-300)
+            )
         self.transmission.expect_one(row, date, key, strain, "relapse")
 
     def _deal(self, shares: Mapping[str, float]) -> None:
@@ -138,7 +183,8 @@ class CityModel(EpidemicModel):
             state, root = State.named(name), root_key(*self.keyed_by, name)
             if state.stage == "uninfected":
                 continue
-            self.transmission.state.status[rows] = INFECTED
+            incubating = state.stage == "incubating" and self._rules.incubation.highest
+            self.transmission.state.status[rows] = INCUBATING if incubating else INFECTED
             draws, keys = (
                 generator(*self.keyed_by, f"wait {name}").random(len(rows)),
                 np.arange(len(rows)),
@@ -153,9 +199,11 @@ class CityModel(EpidemicModel):
                     patient = self._patient(*self.admit(number)[:2])
                     patient.elapsed = elapsed
                     self._resume(patient, state)
-            elif state.stage == "recovered_high":
+            elif state.stage == "recovered_high" or (
+                state.stage == "recovered_low" and self._settles
+            ):
                 for row, key in zip(rows.tolist(), derive_all(root, keys).tolist(), strict=True):
-                    self._expect_relapse(row, key, state.strain, high_risk=True)
+                    self._expect_relapse(row, key, state.strain, state.stage == "recovered_high")
             else:
                 dates, cause = self._dormant_onsets(state, rows, draws)
                 self.transmission.expect(rows, dates, root, state.strain, cause)
@@ -163,11 +211,13 @@ class CityModel(EpidemicModel):
     def _dormant_onsets(
         self, state: State, rows: NDArray[np.int64], draws: Floats
     ) -> tuple[Floats, str]:
+        if state.stage == "incubating" and self._rules.incubation.highest:
+            return self._rules.incubation.waits(self.start, -np.log1p(-draws)), "fast_progression"
         if state.stage == "incubating":  # what is left of an even spread
             return self.start + self._fast_years * (1 - np.sqrt(draws)), "fast_progression"
         waits, rules = -np.log1p(-draws), self._rules
         if state.stage != "latent":
-            return self._relapse_low.waits(self.start, waits), "relapse"
+            return self._relapse_stable.waits(self.start, waits), "relapse"
         if not (rules.slow_by_age.varies and rules.slow.first):
             return rules.slow.waits(self.start, waits), "reactivation"
         born = self.population.born[rows]
@@ -200,5 +250,6 @@ class CityModel(EpidemicModel):
             patient.attend(system.one_of(system.types[state.kind], draw), state.practice)
         elif state.stage == "second_line":
             patient.refer()
+        patient.stage = state.stage
         patient.record_care("prevalent", state.stage)
         patient.begin(getattr(patient, state.stage))

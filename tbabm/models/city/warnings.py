@@ -1,8 +1,11 @@
 """Where a city's result follows from an assumption, or from an approximation."""
 
+import math
 from collections.abc import Iterator
 
+from tbabm.engines.runs import solve_ode
 from tbabm.inputs.scenarios.intervention import Change
+from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.models.city.interventions.base import CityIntervention
 from tbabm.models.city.providers.capacity import slots_for
 from tbabm.models.city.setting import City, CitySetting, coupling
@@ -25,20 +28,39 @@ def why_harm(setting: CitySetting) -> list[str]:
 
 def about_scenario(p: City) -> Iterator[str]:
     setting, name = p.setting, p.scenario.name
-    completion = any(change.key.endswith(".completion") for change in p.interventions(Change))
+    completion = any(
+        key.endswith(".completion") for c in p.proposed if isinstance(c, Change) for key in c.keys
+    )
     if completion and setting.treatment.dr_default_stays_sick < 1:
         yield (
             f"'{name}' changes completion, and {_DEFAULT_CURES}. So more default can look like "
             "a gain, and less like a loss."
         )
-    for item in p.interventions(CityIntervention):
-        yield from item.warnings(p)
+    for item in p.proposed:
+        yield from item.warnings(p) if isinstance(item, CityIntervention) else ()
     if setting.costs is None and any(item.cost_per_year for item in p.scenario.intervention):
         yield f"'{setting.name}' has no unit costs, so cost_per_year in '{name}' is not used."
 
 
+def _about_fixed_courses(setting: CitySetting) -> Iterator[str]:
+    plain = setting.with_values({"durations.treatment.family": "exponential"})
+    own, other = (solve_ode(s, BASELINE, *setting.years).yearly for s in (setting, plain))
+    moved = [
+        100 * (own[m].sum() / (other[m].sum() or math.nan) - 1) for m in ("cases", "tb_deaths")
+    ]
+    if max(map(abs, moved)) >= 2:
+        yield (
+            f"Treatment of fixed length moves incidence by {moved[0]:+.1f}% and deaths by "
+            f"{moved[1]:+.1f}%, against an exponential length. The ODE takes the constant hazards "
+            "that give the same mean time and exit shares, so it is approximate here."
+        )
+
+
 def about_run(setting: CitySetting, population: int | None) -> Iterator[str]:
-    if shaped := setting.durations.shaped:
+    shaped = setting.durations.shaped
+    if shaped == ["treatment"] and setting.durations.treatment.family == "fixed":
+        yield from _about_fixed_courses(setting)
+    elif shaped:
         yield (
             f"These waits are not exponential: {', '.join(shaped)}. The ODE has only constant "
             "hazards, and takes those that give the same mean times and exit shares. "

@@ -11,10 +11,12 @@ from tbabm.inputs.units import DAYS_PER_YEAR
 from tbabm.results.traces.calendar import timestamps
 
 STAGES = {
+    "asymptomatic": "before any symptoms",
     "sick": "before seeking care",
     "consulting": "with a provider",
     "between": "between providers",
     "lost": "lost to care",
+    "paused": "after giving up on care",
     "first_line": "on first line",
     "second_line": "on second line",
     "private": "at a private clinic",
@@ -39,6 +41,8 @@ _TELLINGS = {
     "traces": "Person {other} is examined as their contact",
     "onset": "Falls ill with {strain} TB, {cause}",
     "prevalent": "Already ill with {strain} TB when the run starts, {stage}",
+    "symptoms": "Has their first symptoms",
+    "pause": "Gives up seeking care for a while",
     "visit": "Visits {provider}",
     "test_start": "Reaches the front of the queue for a test",
     "dropout": "Leaves with no diagnosis",

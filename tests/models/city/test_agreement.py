@@ -7,7 +7,7 @@ from helpers import BUSY, MEASURES, against_the_ode, agrees, city, mean_agrees, 
 import tbabm
 from tbabm.engines.runs import solve_ode
 from tbabm.inputs.scenarios.scenario import BASELINE
-from tbabm.models.city.flows import UNTREATED, State
+from tbabm.models.city.states import UNTREATED, State
 from tbabm.results.summary import by_replicate
 
 

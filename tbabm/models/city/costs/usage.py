@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tbabm.inputs.people.population import AGE_BAND_YEARS, Population
 from tbabm.models.city.providers.practice import Practice
+from tbabm.models.city.setting import CitySetting
 from tbabm.models.city.setting.prices import Costs
 from tbabm.numerics.curve import Curve, Floats, Yearly
 from tbabm.results.events import EventLog
@@ -48,7 +49,7 @@ def _of_practice(log: EventLog, rows: NDArray[np.bool_], practices: Practices, n
     return found
 
 
-def usage(log: EventLog, bounds: Floats, private: list[str], practices: Practices) -> Yearly:
+def usage(log: EventLog, bounds: Floats, setting: CitySetting, practices: Practices) -> Yearly:
     """Each year's tests, visits and person-years of illness and of treatment."""
     times, engaged = log.records["time"], log.records["engaged"] > 0
 
@@ -65,19 +66,28 @@ def usage(log: EventLog, bounds: Floats, private: list[str], practices: Practice
     ends = any_of("completion", "default", "self_cure", "tb_death", "death")
     stays_sick = log.where(event="default") & np.roll(log.where(event="lost"), -1)
     stays_sick &= np.roll(log.records["person"], -1) == log.records["person"]
+    symptoms = any_of("symptoms" if setting.disease.asymptomatic else "onset", "prevalent")
+    silent = log.where(detail="asymptomatic")
     molecular = by_year(times[tests], bounds, _of_practice(log, tests, practices, "molecular"))
     found = {
         "usual_tests": count(tests) - molecular,
         "molecular_tests": molecular,
         "private_visits": sum(
-            (count_by_year(log, bounds, event="visit", provider_type=k) for k in private),
+            (count_by_year(log, bounds, event="visit", provider_type=k) for k in setting.private),
             0 * bounds[1:],
         ),
         "engaged_visits": count(log.where(event="visit") & engaged),
-        "ill_years": between(any_of("onset", "prevalent"), ends & ~stays_sick),
-        "traced": count_by_year(log, bounds, event="traced"),
+        "ill_years": between(symptoms & ~silent, ends & ~stays_sick & ~silent),
+        "second_line_starts": count(log.where(event="treatment_start", detail="second_line")),
         "preventive_courses": count_by_year(log, bounds, event="preventive_treatment"),
     }
+    # A start is logged straight after its diagnosis, which says who made that.
+    treated = log.where(event="diagnosis") & np.roll(log.where(event="treatment_start"), -1)
+    treated &= np.roll(log.records["person"], -1) == log.records["person"]
+    for sector in ("public", "private"):
+        own = {kind: practices[kind] for kind in practices if setting.sectors[kind] == sector}
+        shares = _of_practice(log, treated, own, "notification")
+        found[f"{sector}_notified"] = by_year(times[treated], bounds, shares)
     stops = ends | log.where(event="failure")
     for line in ("first_line", "second_line"):
         found[f"{line}_years"] = between(

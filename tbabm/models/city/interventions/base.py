@@ -1,14 +1,11 @@
 """All that a kind of intervention can do in a city. Each kind overrides what it needs."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from tbabm.errors import InputError
 from tbabm.inputs.scenarios.intervention import Intervention
 from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.city.setting import City
-from tbabm.models.city.setting.prices import Costs
-from tbabm.models.city.setting.table import public_standard
 from tbabm.numerics.curve import Floats, Yearly
 from tbabm.numerics.formula import Quantity, rate_of
 
@@ -16,16 +13,16 @@ if TYPE_CHECKING:
     from tbabm.engines.agents.epidemic import EpidemicModel
 
 
+#: Gives the value of a key of the costs or the tests, as a replicate has drawn it.
+Prices = Callable[[str], Any]
+
+
 class CityIntervention(Intervention):
-    #: Whether it finds people who have not come forward, and sends them to the public sector.
-    OUTREACH: ClassVar[bool] = False
     #: Whether it changes anything after a first visit, and so shows in a cohort.
     IN_CARE: ClassVar[bool] = False
 
     def check(self, p: City) -> None:
         """Raise `InputError` if it makes no sense in this setting."""
-        if self.OUTREACH and public_standard(p.setting.providers) is None:
-            raise InputError(f"{self.kind} refers people to the public sector. Add a public type.")
 
     def check_at(self, p: City) -> None:
         """The same, at the timeline's date."""
@@ -38,8 +35,15 @@ class CityIntervention(Intervention):
         """In both engines: the rate of first seeking care, given what it would otherwise be."""
         return rate
 
-    def finding_rate(self, p: City, years_ill: Quantity) -> Quantity:
-        """In the ODE: the hazard of being found, for those ill for `years_ill` on average."""
+    def finds(self, p: City, symptoms: bool, years_ill: Quantity) -> tuple[Quantity, Quantity]:
+        """In the ODE: the hazard of being found, and the least share who are then drug-tested.
+
+        It is for people with symptoms or without, who have been ill for `years_ill` on average.
+        """
+        return 0.0, 0.0
+
+    def false_positives(self, p: City) -> Quantity:
+        """In both engines: how often a person is told in error that they have TB, per year."""
         return 0.0
 
     def attach(self, p: City, agents: "EpidemicModel", number: int) -> None:
@@ -51,8 +55,9 @@ class CityIntervention(Intervention):
         return {}
 
     @classmethod
-    def charge(cls, bills: list[Floats], used: Yearly, costs: Costs) -> None:
-        """Add what they cost in each year to `bills`, beyond `cost_per_year`."""
+    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[Floats]:
+        """What they cost in each year, beyond `cost_per_year`."""
+        yield from ()
 
 
 def first_visit_rate(p: City) -> Quantity:

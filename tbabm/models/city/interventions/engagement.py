@@ -16,12 +16,11 @@ from tbabm.errors import InputError, suggest
 from tbabm.inputs.scenarios.intervention import Listed
 from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
 from tbabm.inputs.units import DAYS_PER_YEAR, Days, Share, Whole
-from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.interventions.base import CityIntervention, Prices
 from tbabm.models.city.providers.chain import Chain
 from tbabm.models.city.providers.practice import Offers, Practice, usual_practice
 from tbabm.models.city.providers.workforce import providers_of
 from tbabm.models.city.setting import City, CitySetting
-from tbabm.models.city.setting.prices import Costs
 from tbabm.models.city.setting.roster import read_provider_list
 from tbabm.models.city.setting.table import public_standard
 from tbabm.numerics.curve import Floats, Yearly
@@ -43,6 +42,7 @@ class Engagement(CityIntervention):
 
     AMOUNTS = ("coverage", "providers", "provider_share", "types", "provider_list")
     FILES: ClassVar = {"provider_list": read_provider_list}
+    OPEN = ("coverage", "accuracy", "days_to_diagnosis")
     IN_CARE = True
 
     kind: Literal["engagement"] = "engagement"
@@ -130,7 +130,10 @@ class Engagement(CityIntervention):
         self, own: Practice[Quantity], public: Practice[Quantity], kind: str
     ) -> Practice[Quantity]:
         improvements: dict[str, dict[str, Quantity]] = {
-            "accuracy": {"accuracy": maximum(own.accuracy, public.accuracy)},
+            "accuracy": {
+                "accuracy": maximum(own.accuracy, public.accuracy),
+                "specificity": maximum(own.specificity, public.specificity),
+            },
             "timeliness": {
                 "diagnosis_rate": maximum(own.diagnosis_rate, public.diagnosis_rate),
                 "dropout_rate": 0.0,
@@ -144,6 +147,7 @@ class Engagement(CityIntervention):
                 "molecular": 1.0,
             },
         }
+        own = replace(own, notification=1.0)
         for name in self.improves:
             if f"{kind}.{name}" not in self.leave_out:
                 own = replace(own, **improvements[name])
@@ -200,7 +204,7 @@ class Engagement(CityIntervention):
 
     @classmethod
     def planned(cls, p: City, bounds: Floats) -> Yearly:
-        """The most providers who are engaged at once, and how many join.
+        """The most providers who are engaged at once beyond the history's, and how many join.
 
         Covering a share of visits counts as recruiting that share of providers at random. One who
         passes straight from one engagement to another does not join again.
@@ -209,10 +213,11 @@ class Engagement(CityIntervention):
         engaged, joined = np.zeros((2, len(dates) - 1))
         for kind, span in providers_of(p.setting).spans.items():
             listed = [item._chances(p, kind, dates) for item in engagements(p, kind)]
+            past = sum(isinstance(e, cls) and kind in e.kinds(p.setting) for e in p.past)
             for i, (before, after) in enumerate(pairwise(zip(*listed, strict=True))):
                 outside = [prod(1 - c for c in chances) for chances in (before, after)]
                 throughout = prod(1 - np.maximum(a, b) for a, b in zip(before, after, strict=True))
-                engaged[i] += len(span) * (1 - np.mean(outside[1]))
+                engaged[i] += len(span) * np.mean(prod(1 - c for c in after[:past]) - outside[1])
                 joined[i] += len(span) * np.mean(outside[0] - throughout)
         firsts = np.searchsorted(dates, bounds[:-1])
         return {
@@ -221,8 +226,8 @@ class Engagement(CityIntervention):
         }
 
     @classmethod
-    def charge(cls, bills: list[Floats], used: Yearly, costs: Costs) -> None:
-        bills.insert(0, used["new_recruits"] * costs.provider_engaged)
+    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[Floats]:
+        yield used["new_recruits"] * price("costs.provider_engaged")
 
 
 @lru_cache(maxsize=8)

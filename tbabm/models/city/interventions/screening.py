@@ -1,6 +1,6 @@
 """Rounds of screening. Each person whom a round reaches has one date in it."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -10,9 +10,9 @@ from pydantic import Field, model_validator
 from tbabm import limits
 from tbabm.inputs.scenarios.intervention import Intervention
 from tbabm.inputs.units import DAYS_PER_YEAR, Number, Share
-from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.interventions.base import Prices
+from tbabm.models.city.interventions.outreach import Outreach
 from tbabm.models.city.setting import City
-from tbabm.models.city.setting.prices import Costs
 from tbabm.numerics.curve import Floats, Yearly, each_year
 from tbabm.numerics.formula import (
     INSTANT,
@@ -22,7 +22,6 @@ from tbabm.numerics.formula import (
     interpolate,
     maximum,
     ramp,
-    total,
     value_at,
 )
 from tbabm.numerics.streams import SCREENING, derive, luck, root_key
@@ -72,19 +71,19 @@ class Rounds:
         return self._during(0 * self.starts, self.stops - self.starts)
 
 
-class Screening(CityIntervention):
+class Screening(Outreach):
     """Rounds of active case finding."""
 
-    AMOUNTS, OUTREACH = ("reach", "sensitivity"), True
+    AMOUNTS = OPEN = ("reach", "sensitivity")
 
     kind: Literal["screening"] = "screening"
     reach: Share
-    sensitivity: Share
     every_years: Annotated[Number, Field(ge=0.08, le=500)] = 1
     round_days: Annotated[Number, Field(ge=1, le=36525)] = 28
 
     @model_validator(mode="after")
     def _rounds_apart(self) -> Self:
+        self._one_of("sensitivity", "tests")
         if self.round_days > self.every_years * DAYS_PER_YEAR:
             raise ValueError("a round would outlast every_years. Shorten round_days.")
         return self
@@ -99,18 +98,21 @@ class Screening(CityIntervention):
             abs(count - round(count)) > 1e-6
         )
 
-    def finding_rate(self, p: City, years_ill: Quantity) -> Quantity:
+    def finds(self, p: City, symptoms: bool, years_ill: Quantity) -> tuple[Quantity, Quantity]:
         """Whoever has been ill through part of a round and was not found in it is that much more
         likely to have their date still ahead. So a short round finds reach × sensitivity of the
         ill, and a long one does not find anyone twice.
         """
         rounds, mean = Rounds.of(self), maximum(years_ill, 1e-6)
-        pace = self.reach * self.sensitivity * rounds.pace
+        pace = self.reach * self.shows(p, symptoms) * rounds.pace
         passed = mean * (1 - exp(-rounds.elapsed / mean))
-        return pace / maximum(1 - pace * passed, 1e-3)
+        return pace / maximum(1 - pace * passed, 1e-3), self.drug_tests(p)
+
+    def false_positives(self, p: City) -> Quantity:
+        return self.reach * self.errs(p) * Rounds.of(self).pace
 
     def attach(self, p: City, agents: "EpidemicModel", number: int) -> None:
-        rounds, env = Rounds.of(self), agents.env
+        rounds, env, examine = Rounds.of(self), agents.env, self.examine(p)
         root, stops = (
             root_key(*agents.keyed_by, f"screening {number}"),
             np.minimum(rounds.stops, agents.end),
@@ -128,19 +130,22 @@ class Screening(CityIntervention):
                     continue
                 when, reached, shown = luck(key, SCREENING, n)[:3]
                 date = start + when * rounds.years
-                if reached < reach and shown < self.sensitivity and env.now <= date < stop:
+                if reached < reach and env.now <= date < stop:
                     yield env.alarm(date)
                     if patient.process is None:
                         return
-                    patient.find("screening")
+                    examine(patient, shown)
 
         agents.on_illness.append(lambda patient: env.process(screen(patient)))
 
     @classmethod
     def planned(cls, p: City, bounds: Floats) -> Yearly:
-        pace = total(item.reach * Rounds.of(item).pace for item in p.interventions(cls))
-        return {"screens_each": each_year(pace, bounds)}
+        return {
+            f"screens {n}": item.reach * each_year(Rounds.of(item).pace, bounds)
+            for n, item in enumerate(p.interventions(cls))
+        }
 
     @classmethod
-    def charge(cls, bills: list[Floats], used: Yearly, costs: Costs) -> None:
-        bills.append(used["screens_each"] * used["person_years"] * costs.examination)
+    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[Floats]:
+        for n, item in enumerate(p.interventions(cls)):
+            yield used[f"screens {n}"] * used["person_years"] * item.price_each(p, price)

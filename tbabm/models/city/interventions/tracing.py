@@ -1,16 +1,18 @@
 """`contact_tracing`, which only agents can do."""
 
 from collections.abc import Generator, Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, cast
+
+from pydantic import model_validator
 
 from tbabm.engines.agents.contacts import LAYERS
-from tbabm.engines.agents.infection import INFECTED
+from tbabm.engines.agents.infection import UNINFECTED
 from tbabm.errors import InputError
 from tbabm.inputs.scenarios.intervention import Listed
 from tbabm.inputs.units import DAYS_PER_YEAR, Days, Share
-from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.interventions.base import Prices
+from tbabm.models.city.interventions.outreach import Outreach
 from tbabm.models.city.setting import City
-from tbabm.models.city.setting.prices import Costs
 from tbabm.numerics.curve import Floats, Yearly
 from tbabm.numerics.streams import TRACING, derive, luck
 
@@ -19,22 +21,27 @@ if TYPE_CHECKING:
     from tbabm.engines.agents.epidemic import EpidemicModel
 
 
-class ContactTracing(CityIntervention):
+class ContactTracing(Outreach):
     """The network contacts of diagnosed patients are examined."""
 
     AMOUNTS = ("coverage", "reach", "sensitivity", "layers")
-    OUTREACH = AGENTS_ONLY = True
+    AGENTS_ONLY = True
 
     kind: Literal["contact_tracing"] = "contact_tracing"
     #: The share of diagnosed patients whose contacts are sought.
     coverage: Share = 1
     layers: Annotated[tuple[Literal["household", "neighbourhood"], ...], Listed] = ("household",)
     reach: Share = 1
-    sensitivity: Share = 1
     delay_days: Days = 14
     #: The share of infected contacts who take preventive treatment, and how often it works.
     preventive_treatment: Share = 0
     preventive_efficacy: Share = 0.6
+
+    @model_validator(mode="after")
+    def _one_way_to_test(self) -> Self:
+        if self.tests:
+            self._one_of("sensitivity", "tests")
+        return self
 
     def unused(self) -> Iterator[str]:
         for words in super().unused():
@@ -49,11 +56,11 @@ class ContactTracing(CityIntervention):
             raise InputError('contact_tracing needs a network. Set contacts.mixing = "network".')
 
     def warnings(self, p: City) -> Iterator[str]:
-        if not p.setting.disease.progression:
+        if not (p.setting.disease.progression or p.setting.disease.incubation_months):
             yield (
                 "In this setting people fall ill at the moment of infection, which flatters tracing "
                 f"and hides preventive treatment in '{p.scenario.name}'. For a delay, set "
-                "disease.progression and calibrate again."
+                "disease.incubation_months and calibrate again."
             )
 
     def attach(self, p: City, agents: "EpidemicModel", number: int) -> None:
@@ -66,30 +73,41 @@ class ContactTracing(CityIntervention):
                 known = reversed(agents.layers.known_to(index.row, env.now))
                 named = {row: LAYERS[layer] for row, layer in known if LAYERS[layer] in self.layers}
                 people = [(row, agents.population.person(row), at) for row, at in named.items()]
-                env.process(self._visit(agents, index.person, key, people))
+                env.process(visit(index.person, key, people))
 
+        def visit(
+            source: int, key: int, people: list[tuple[int, int, str]]
+        ) -> Generator[Any, Any, None]:
+            yield env.timeout(self.delay_days / DAYS_PER_YEAR)
+            for row, person, layer in people:
+                met, shown, takes, works = luck(key, TRACING, 1 + row)[:4]
+                if met >= self.reach or not agents.population.is_alive(person, env.now):
+                    continue
+                log.add(env.now, person, 0, "traced", "", source=source, layer=layer)
+                agents.mark(f"traced {number}")
+                if case := agents.cases.get(row):
+                    examine(case, shown)
+                    continue
+                agents.mark("traced_in_error", errs)
+                if transmission.status[row] != UNINFECTED and takes < self.preventive_treatment:
+                    log.add(env.now, person, 0, "preventive_treatment", "")
+                    if works < self.preventive_efficacy:
+                        transmission.prevent(row)
+
+        log, transmission, examine, errs = (
+            agents.log,
+            agents.transmission,
+            self.examine(p),
+            cast(float, self.errs(p)),
+        )
+        agents.mark(f"traced {number}", 0.0)
         agents.on_diagnosis.append(trace)
 
-    def _visit(
-        self, agents: "EpidemicModel", source: int, key: int, people: list[tuple[int, int, str]]
-    ) -> Generator[Any, Any, None]:
-        yield agents.env.timeout(self.delay_days / DAYS_PER_YEAR)
-        now, log, transmission = agents.env.now, agents.log, agents.transmission
-        for row, person, layer in people:
-            met, shown, takes, works = luck(key, TRACING, 1 + row)[:4]
-            if met >= self.reach or not agents.population.is_alive(person, now):
-                continue
-            log.add(now, person, 0, "traced", "", source=source, layer=layer)
-            if case := agents.cases.get(row):
-                if shown < self.sensitivity:
-                    case.find("contact_tracing")
-            elif transmission.status[row] == INFECTED and takes < self.preventive_treatment:
-                log.add(now, person, 0, "preventive_treatment", "")
-                if works < self.preventive_efficacy:
-                    transmission.prevent(row)
-
     @classmethod
-    def charge(cls, bills: list[Floats], used: Yearly, costs: Costs) -> None:
-        course = costs.preventive_course
-        course = 3 * costs.first_line_month if course is None else course
-        bills += [used["traced"] * costs.examination, used["preventive_courses"] * course]
+    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[Floats]:
+        for n, item in enumerate(p.interventions(cls)):
+            yield used[f"traced {n}"] * item.price_each(p, price)
+        course = price("costs.preventive_course")
+        yield used["preventive_courses"] * (
+            3 * price("costs.first_line_month") if course is None else course
+        )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tbabm.inputs.units import DAYS_PER_YEAR
+from tbabm.inputs.units import DAYS_PER_YEAR, MONTHS_PER_YEAR
 from tbabm.models.city.providers.choice import choice_shares
 from tbabm.models.city.providers.practice import Offers, as_hazards, usual_practice
 from tbabm.models.city.setting import City
@@ -55,7 +55,11 @@ class Chain:
         onward = (1 - found)[:, None] * np.array(rows)
         #: From each type, the visits to each. The leak keeps them finite where patients circle.
         self._visits = np.linalg.inv(np.eye(len(kinds)) * (1 + 1e-13) - onward)
-        self._gap_days = float(value_at(timeline("care.gap_days"), 0.0))
+        gap, pause = (
+            timeline("care.gap_days"),
+            timeline("care.pause_months") * DAYS_PER_YEAR / MONTHS_PER_YEAR,
+        )
+        self._gap_days = float(value_at(gap + timeline("care.pause_share") * (pause - gap), 0.0))
 
     @property
     def traps(self) -> bool:

@@ -22,7 +22,10 @@ def row_keys(setting: CitySetting, after: str | None) -> dict[str, str]:
 def row_as_written(timeline: City, after: str | None) -> dict[str, Quantity]:
     table, keys = timeline.setting.providers, row_keys(timeline.setting, after)
     listed = table[after].next_provider if after else table
-    row = timeline.row({keys[k]: timeline.own(keys[k]) if k in listed else 0.0 for k in table})
+    weights = {kind: timeline.own(keys[kind]) if kind in listed else 0.0 for kind in table}
+    for kind in (kind for kind in table if table[kind].sector == "public"):
+        weights[kind] *= timeline("care.public_preference")
+    row = timeline.row({keys[kind]: weight for kind, weight in weights.items()})
     return {kind: row[key] for kind, key in keys.items()}
 
 

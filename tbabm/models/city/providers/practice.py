@@ -25,8 +25,10 @@ class Practice(Generic[T]):
     resistance_rate: T
     drug_testing: T
     switch: T
-    #: Of its tests. It changes nothing for a patient, so practices that differ only here are equal.
+    # These change nothing for a patient, so practices that differ only here are equal.
     molecular: T = field(compare=False)
+    specificity: T = field(compare=False)
+    notification: T = field(compare=False)
 
     def map(self, convert: Callable[[T], U]) -> "Practice[U]":
         return Practice(*(convert(getattr(self, part.name)) for part in fields(self)))
@@ -56,7 +58,9 @@ def usual_practice(timeline: City, kind: str) -> Practice[Quantity]:
         resistance_rate=timeline(f"{sector}.resistance_rate") * resistance_begun,
         drug_testing=timeline(f"{sector}.drug_testing"),
         switch=timeline(f"{sector}.switch"),
-        molecular=0.0,
+        molecular=timeline(f"{sector}.molecular_share"),
+        specificity=timeline(f"{sector}.specificity"),
+        notification=timeline(f"{sector}.notification"),
     )
 
 

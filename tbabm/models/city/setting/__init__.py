@@ -1,6 +1,6 @@
 """The parameters of the pathway model (Arinaminpathy et al., Sci Rep 2019, 9:3810)."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -11,13 +11,16 @@ from tbabm.inputs.people.ages import Progression, read_life_table, read_progress
 from tbabm.inputs.people.matrix import read_age_matrix
 from tbabm.inputs.people.network import read_network
 from tbabm.inputs.people.population import Contacts, Population, lives
+from tbabm.inputs.scenarios.intervention import Intervention
+from tbabm.inputs.scenarios.scenario import Events
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.section import Named, Section
-from tbabm.inputs.settings.setting import DEFAULT, History, Setting, some
+from tbabm.inputs.settings.setting import DEFAULT, HISTORY_END, History, Setting, some
 from tbabm.inputs.units import (
     ROUNDING,
     Beta,
     Course,
+    Date,
     Days,
     Factor,
     Months,
@@ -32,6 +35,7 @@ from tbabm.models.city.setting.draft import CityDraft
 from tbabm.models.city.setting.prices import Costs
 from tbabm.models.city.setting.roster import Workforce, read_roster
 from tbabm.models.city.setting.table import ProviderType, check_table, share_rows
+from tbabm.models.city.setting.tests import Test
 
 
 class Transmission(Section):
@@ -45,6 +49,20 @@ class Care(Section):
     patient_delay_months: Months
     gap_days: Days
     return_rate: PerYear
+    #: Of those who would wait between providers or be lost, the share who give up for a while.
+    pause_share: Share = 0
+    pause_months: Months = 12
+    #: Multiplies the public share of every row of the provider table.
+    public_preference: Annotated[Number, Field(gt=0, le=100), Unit("factor")] = 1
+    #: People without TB who make a visit, at the setting's own patient delay.
+    others_per_100k: Annotated[Number, Field(ge=0, le=1e6), Unit("per 100,000 a year")] = 0
+
+
+class Asymptomatic(Section):
+    months: Months
+    #: Relative to somebody with symptoms who has not sought care.
+    infectiousness: Factor
+    self_cure_rate: PerYear
 
 
 class Disease(Section):
@@ -58,6 +76,24 @@ class Disease(Section):
     self_cure_rate: PerYear
     #: Delays fast progression, and spreads it and reactivation over ages in these proportions.
     progression: Progression | None = None
+    #: The mean time from infection to onset, for the fast share.
+    incubation_months: Months | None = None
+    asymptomatic: Asymptomatic | None = None
+    #: The low rate, if left out.
+    relapse_rate_stable: PerYear | None = None
+
+    @property
+    def stable_relapse_key(self) -> str:
+        return f"disease.relapse_rate_{'low' if self.relapse_rate_stable is None else 'stable'}"
+
+    @model_validator(mode="after")
+    def _one_delay(self) -> Self:
+        if self.progression and self.incubation_months is not None:
+            raise ValueError(
+                "incubation_months and progression both delay fast progression. Give one; to "
+                "remove an inherited one, set it to false."
+            )
+        return self
 
 
 class Sector(Section):
@@ -66,12 +102,22 @@ class Sector(Section):
     resistance_rate: PerYear
     drug_testing: Share
     switch: Share
+    #: Of those without TB who are tested, the share who are told so.
+    specificity: Share = 1
+    #: Of the starts of treatment that follow its diagnoses.
+    notification: Share = 0
+    #: Of tests. The rest are a smear and X-ray.
+    molecular_share: Share = 0
+
+
+class PublicSector(Sector):
+    notification: Share = 1
 
 
 class Treatment(Section):
     first_line_months: Course
     second_line_months: Course
-    public: Sector
+    public: PublicSector
     private: Sector
     second_line_start: Share
     second_line_cure: Share
@@ -116,17 +162,27 @@ class Durations(Section):
         return [name for name, duration in self if duration.family != "exponential"]
 
 
+class CityHistory(History):
+    end: Date = HISTORY_END
+    events: Events = Field(default_factory=dict)
+
+
 class CitySetting(Setting):
     MEASURES = (
         "prevalence", "incidence", "dr_incidence", "dr_share", "tb_mortality", "arti",
-        "months_before_care", "months_in_care",
+        "months_before_care", "months_in_care", "untreated_prevalence", "asymptomatic_share",
+        "sought_care_share", "notifications", "public_notifications", "private_notifications",
+        "dr_notifications", "false_positive_share", "others_tested",
     )  # fmt: skip
 
     ENGINES = ("agents", "ode")
     ANCHORS: ClassVar = {
-        "transmission.beta": ("arti", "incidence", "prevalence", "tb_mortality"),
-        "transmission.beta_dr": ("dr_share", "dr_incidence"),
-    }
+        "transmission.beta": (
+            "arti", "incidence", "prevalence", "tb_mortality", "untreated_prevalence",
+            "notifications", "public_notifications", "private_notifications",
+        ),
+        "transmission.beta_dr": ("dr_share", "dr_incidence", "dr_notifications"),
+    }  # fmt: skip
     ALWAYS_FITTED: ClassVar = {
         "transmission.beta": (1.0, 30.0),
         "transmission.beta_dr": (1.0, 30.0),
@@ -152,9 +208,10 @@ class CitySetting(Setting):
     population: Population
     contacts: Contacts
     coupling: Coupling = Coupling()
-    history: History
+    history: CityHistory
     workforce: Workforce = Workforce()
     costs: Costs | None = None
+    tests: Named[Test] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _diagnosable(self) -> Self:
@@ -182,6 +239,14 @@ class CitySetting(Setting):
         """The keys of the testing capacities that are set."""
         limited = [name for name, kind in self.providers.items() if kind.testing_slots_per_100k]
         return [f"providers.{name}.testing_slots_per_100k" for name in limited]
+
+    @property
+    def history_end(self) -> float:
+        return self.history.end
+
+    @property
+    def events(self) -> Mapping[str, Intervention]:
+        return self.history.events
 
     @property
     def sectors(self) -> dict[str, str]:
@@ -231,6 +296,11 @@ class CitySetting(Setting):
             yield small_world, "beside contacts.network, which replaces the small world"
         elif not self.contacts.neighbours:
             yield ["contacts.rewiring"], "while contacts.neighbours is 0"
+        if not (self.care.pause_share or self.notes.get("care.pause_share", DEFAULT).range):
+            yield ["care.pause_months"], "while care.pause_share is 0"
+        if not self.care.others_per_100k:
+            keys = [f"treatment.{sector}.specificity" for sector in ("public", "private")]
+            yield keys, "while care.others_per_100k is 0"
         if self.population.life_table:
             yield ["population.mortality_rate"], "on when agents die: they follow the life table"
         if self.workforce.roster:

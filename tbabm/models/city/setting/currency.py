@@ -9,8 +9,6 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from pydantic import BaseModel
-
 from tbabm.errors import warn
 from tbabm.inputs.explain import marks
 from tbabm.inputs.files.bundled import entries
@@ -27,11 +25,13 @@ def is_dollars(currency: str) -> bool:
 
 def _prices(setting: Setting) -> Iterator[tuple[str, float, Any]]:
     """The key, value and default of each price."""
-    costs = getattr(setting, "costs", None)
-    for name, field in type(costs).model_fields.items() if isinstance(costs, BaseModel) else ():
-        value = getattr(costs, name)
-        if value and Unit("money") in (*marks(field), *marks(field.annotation)):
-            yield f"costs.{name}", value, field.default
+    for group in (
+        ["costs", *(f"tests.{name}" for name in setting["tests"])] if setting["costs"] else ()
+    ):
+        for name, field in type(setting[group]).model_fields.items():
+            value = setting[f"{group}.{name}"]
+            if value and Unit("money") in (*marks(field), *marks(field.annotation)):
+                yield f"{group}.{name}", value, field.default
 
 
 def _bundled(setting: Setting) -> Iterator[tuple[str, float, Note]]:
@@ -70,13 +70,17 @@ def converted(setting: Setting) -> Setting:
     return setting.with_values(values | {"notes": notes}) if values else setting
 
 
-def mislabelled(setting: Setting) -> str | None:
-    """What is wrong with the currency, if anything."""
+def mislabelled(setting: Setting, groups: tuple[str, ...] = ("costs.",)) -> str | None:
+    """What is wrong with the currency of the prices in these groups, if anything."""
     if not _is_foreign(setting):
         if getattr(setting, "costs", None) and setting[RATE] not in (None, 1):
             return f"{RATE} is {setting[RATE]:g}, but the currency is dollars. Set costs.currency."
         return None
-    left = [f"{k} ({price:g})" for k, price, note in _bundled(setting) if not note.per_us_dollar]
+    left = [
+        f"{k} ({price:g})"
+        for k, price, note in _bundled(setting)
+        if not note.per_us_dollar and k.startswith(groups)
+    ]
     if not left:
         return None
     currency = setting["costs.currency"]

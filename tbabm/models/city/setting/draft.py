@@ -78,12 +78,20 @@ def _as_surveyed(value: Any, note: Note) -> Note:
 class CityDraft(Draft):
     TABLES = ("providers", "costs")
     FIRST = (*TABLES, "targets", "coupling.factor")
+    OPTIONAL = ("disease.incubation_months", "disease.relapse_rate_stable")
     LOCAL = (*Draft.LOCAL, "coupling.factor")
 
     def __init__(self, kind: type[Setting], origin: str) -> None:
         super().__init__(kind, origin)
         #: The currency and note under which each cost stood when the currency was changed.
         self._priced: dict[str, tuple[str, Note]] = {}
+
+    def read(self, path: Path) -> None:
+        """Every city has the bundled tests, under any of its own."""
+        super().read(path)
+        (bundled := Draft(self.kind, "")).include(ROOT / "providers" / "tests.toml")
+        for key in (key for key in bundled.values if key not in self.values):
+            self.values[key], self.notes[key] = bundled.values[key], bundled.notes[key]
 
     def complete(self, path: Path) -> None:
         groups = {key.split(".")[0] for key in self.values}

@@ -26,8 +26,6 @@ class Costs(Section):
     #: A death loses the years left until this age.
     reference_age: Years = 70
     disability_weight: Share = 0.333
+    #: While somebody without TB takes a course that they do not need.
+    false_treatment_weight: Share = 0.05
     discount_rate: Annotated[Number, Field(ge=0, le=1), Unit("per year")] = 0.03
-
-    @property
-    def examination(self) -> float:
-        return self.smear_and_xray if self.person_screened is None else self.person_screened

@@ -1,0 +1,122 @@
+"""What a programme can measure in a city, and what its costs are worked out from."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from tbabm.engines.ode.flows import Flow, Measure, flux
+from tbabm.models.city.interventions.engagement import offers
+from tbabm.models.city.providers.practice import Practice, as_hazards, usual_practice
+from tbabm.models.city.setting import City
+from tbabm.models.city.setting.table import public_standard
+from tbabm.models.city.states import ILL, SOUGHT_CARE, UNTREATED, State, among
+from tbabm.models.city.without_tb import without_tb
+from tbabm.numerics.formula import Quantity, people, ratio, total
+from tbabm.results.measures import PER_100K, Meaning
+
+_RATE = "per 100,000 a year"
+CITY_MEANINGS = {
+    "months_before_care": Meaning("Ill before the first visit", "months per case"),
+    "months_in_care": Meaning("Ill from then until treated", "months per case"),
+    "untreated_prevalence": Meaning("Untreated TB", "per 100,000"),
+    "asymptomatic_share": Meaning("Untreated, with no symptoms", "share"),
+    "sought_care_share": Meaning("Untreated, though they sought care", "share"),
+    "notifications": Meaning("Notifications", _RATE),
+    "public_notifications": Meaning("Public notifications", _RATE),
+    "private_notifications": Meaning("Private notifications", _RATE),
+    "dr_notifications": Meaning("Starts of second line", _RATE),
+    "false_positive_share": Meaning("Notified without TB", "share"),
+    "others_tested": Meaning("People without TB tested", _RATE),
+}
+
+
+def observable(counts: Mapping[str, Any]) -> dict[str, Measure]:
+    """From either engine's counts: formulas in the ODE, and yearly arrays among agents."""
+    public, private = (
+        counts[f"{s}_notified"] + counts[f"false_{s}_notified"] for s in ("public", "private")
+    )
+    false = counts["false_public_notified"] + counts["false_private_notified"]
+    untreated, lived = counts["untreated"], counts["person_years"]
+    return {
+        "untreated_prevalence": Measure(untreated, counts["population"], PER_100K, at_start=True),
+        "asymptomatic_share": Measure(counts["asymptomatic"], untreated, at_start=True),
+        "sought_care_share": Measure(counts["sought_care"], untreated, at_start=True),
+        "notifications": Measure(public + private, lived, PER_100K),
+        "public_notifications": Measure(public, lived, PER_100K),
+        "private_notifications": Measure(private, lived, PER_100K),
+        "dr_notifications": Measure(counts["second_line_starts"], lived, PER_100K),
+        "false_positive_share": Measure(false, public + private),
+        "others_tested": Measure(counts["others_tests"], lived, PER_100K),
+    }
+
+
+def _mean(values: list[Quantity], weights: list[Quantity]) -> Quantity:
+    """The first value, where there is no weight."""
+    gains = (weight * (value - values[0]) for value, weight in zip(values, weights, strict=True))
+    return values[0] + ratio(total(gains), total(weights))
+
+
+def _met_in(p: City, state: State) -> tuple[Practice[Quantity], Quantity]:
+    """The mean practice in a compartment, and its engaged share.
+
+    Engaged visits share a compartment with others where a patient fares the same.
+    """
+    listed, shares = zip(*offers(p, state.kind), strict=True)
+    alike = [i for i, practice in enumerate(listed) if practice == listed[state.practice]]
+    weights = [shares[i] for i in alike]
+    differing = [part.name for part in fields(Practice) if not part.compare]
+    means = {name: _mean([getattr(listed[i], name) for i in alike], weights) for name in differing}
+    return replace(listed[alike[0]], **means), _mean([float(i > 0) for i in alike], weights)
+
+
+def of_the_ode(
+    p: City, states: list[State], flows: list[Flow], everyone: Quantity
+) -> dict[str, Measure]:
+    sectors, public = p.setting.sectors, public_standard(p.setting.providers)
+    used: dict[str, Quantity] = dict.fromkeys(
+        ("usual_tests", "molecular_tests", "private_visits", "engaged_visits"), 0.0
+    )
+    notified: dict[str, Quantity] = {"public_notified": 0.0, "private_notified": 0.0}
+
+    def diagnose(
+        tests: Quantity, starts: Quantity, practice: Practice[Quantity], kind: str
+    ) -> None:
+        used["usual_tests"] += tests * (1 - practice.molecular)
+        used["molecular_tests"] += tests * practice.molecular
+        notified[f"{sectors[kind]}_notified"] += starts * practice.notification
+
+    if public:
+        found = flux(flows, "found, treatment_start")
+        diagnose(found + flux(flows, "found, lost"), found, usual_practice(p, public), public)
+    for state in (state for state in states if state.stage == "consulting"):
+        practice, engaged = _met_in(p, state)
+        starts = flux((flow for flow in flows if flow.source == state.name), "treatment_start")
+        diagnose(
+            as_hazards(p, practice)[0].diagnosis_rate * people(state.name),
+            starts,
+            practice,
+            state.kind,
+        )
+        if sectors[state.kind] == "private":
+            arriving = flux((flow for flow in flows if flow.target == state.name), "visit")
+            used["private_visits"] += arriving
+            used["engaged_visits"] += arriving * engaged
+    used["ill_years"] = among(states, *ILL)
+    used |= {f"{line}_years": among(states, line) for line in ("first_line", "second_line")}
+
+    others = {name: rate * everyone for name, rate in without_tb(p).items()}
+    into_second_line = [flow for flow in flows if flow.target == State("second_line", "DR").name]
+    counts = {
+        "population": everyone,
+        "person_years": everyone,
+        "untreated": among(states, "asymptomatic", *UNTREATED),
+        "asymptomatic": among(states, "asymptomatic"),
+        "sought_care": among(states, *SOUGHT_CARE),
+        "second_line_starts": flux(into_second_line, *{flow.name for flow in into_second_line}),
+    }
+    further = observable(counts | notified | others) | {
+        name: Measure(q) for name, q in others.items()
+    }
+    return {name: Measure(quantity) for name, quantity in used.items()} | {
+        name: replace(measure, steers=False) for name, measure in further.items()
+    }

@@ -1,0 +1,44 @@
+"""The city's stages of TB, and the ODE's compartments."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from tbabm.numerics.formula import Quantity, people
+
+STRAINS = ("DS", "DR")
+RECOVERED = ("recovered_high", "recovered_low", "recovered_stable")
+SOUGHT_CARE = ("consulting", "between", "lost", "paused")
+#: With symptoms, and not on treatment.
+UNTREATED = ("sick", *SOUGHT_CARE)
+ILL = (*UNTREATED, "first_line", "second_line")
+ACTIVE = ("asymptomatic", *UNTREATED, "first_line", "second_line")
+#: The hazards that can cut short any wait of an untreated patient.
+FATES = ("population.mortality_rate", "disease.tb_mortality_rate", "disease.self_cure_rate")
+
+
+class State(NamedTuple):
+    """A compartment. `practice` is an index into the provider type's practices."""
+
+    stage: str
+    strain: str = ""
+    kind: str = ""
+    practice: int = 0
+
+    @property
+    def name(self) -> str:
+        engaged = f"engaged {self.practice}" if self.practice else ""
+        return ".".join(filter(None, (self.stage, self.strain, self.kind, engaged)))
+
+    @classmethod
+    def named(cls, name: str) -> "State":
+        stage, strain, kind, engaged, *_ = *name.split("."), "", "", ""
+        return cls(stage, strain, kind, int(engaged.removeprefix("engaged") or 0))
+
+    @property
+    def untreated(self) -> bool:
+        """Whether TB can kill, or cure itself."""
+        return self.stage in UNTREATED or (self.stage, self.strain) == ("first_line", "DR")
+
+
+def among(states: Iterable[State], *stages: str) -> Quantity:
+    return people(*(state.name for state in states if state.stage in stages))

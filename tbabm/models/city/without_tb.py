@@ -1,0 +1,48 @@
+"""People without TB. They change no transmission, so both engines count them by these formulas."""
+
+from collections import defaultdict
+
+from tbabm.inputs.units import MONTHS_PER_YEAR
+from tbabm.models.city.interventions.base import CityIntervention, first_visit_rate
+from tbabm.models.city.interventions.engagement import offers
+from tbabm.models.city.providers.choice import choice_shares
+from tbabm.models.city.providers.practice import Practice, as_hazards, usual_practice
+from tbabm.models.city.setting import City
+from tbabm.models.city.setting.table import public_standard
+from tbabm.numerics.formula import Quantity, rate_of, ratio, total
+from tbabm.results.measures import PER_100K
+
+
+def needless_course(p: City, practice: Practice[Quantity], sector: str) -> dict[str, Quantity]:
+    """What follows from telling one person in error that they have TB."""
+    practice, ends = as_hazards(p, practice)
+    years = ratio(practice.start, ends + practice.default_rate)
+    return {
+        "false_treatments": practice.start,
+        "false_treatment_years": years,
+        f"false_{sector}_notified": practice.start * practice.notification,
+    }
+
+
+def without_tb(p: City) -> dict[str, Quantity]:
+    """Their tests, treatments and notifications, for each person-year lived in the city."""
+    usual_rate = rate_of(p.own("care.patient_delay_months") / MONTHS_PER_YEAR)
+    visits = p("care.others_per_100k") / PER_100K * (first_visit_rate(p) / usual_rate)
+    found: dict[str, Quantity] = defaultdict(float)
+
+    def mislead(rate: Quantity, practice: Practice[Quantity], sector: str) -> None:
+        for name, amount in needless_course(p, practice, sector).items():
+            found[name] += rate * amount
+
+    for kind, chosen in choice_shares(p, None).items():
+        for practice, share in offers(p, kind):
+            hazards = as_hazards(p, practice)[0]
+            offered = ratio(hazards.diagnosis_rate, hazards.diagnosis_rate + hazards.dropout_rate)
+            tested = visits * chosen * share * offered
+            found["others_tests"] += tested
+            found["others_molecular_tests"] += tested * practice.molecular
+            mislead(tested * (1 - practice.specificity), practice, p.setting.sectors[kind])
+    if public := public_standard(p.setting.providers):
+        errors = total(item.false_positives(p) for item in p.interventions(CityIntervention))
+        mislead(errors, usual_practice(p, public), "public")
+    return {f"false_{sector}_notified": 0.0 for sector in ("public", "private")} | found
