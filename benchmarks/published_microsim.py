@@ -31,6 +31,8 @@ TARGETS = {
     "Share active, 1999": ("active", 1e-5),
     "… with no prior treatment": ("new", 1 / 4),
     "… with prior treatment": ("retreated", 1 / 4),
+    "Share who default, Category I": ("new_default", 1),
+    "Share who default, Category II": ("retreated_default", 1),
     "All MDR cases, 2008": ("mdr", 11_910),
 }
 #: These follow from the targets, so they check nothing.

@@ -141,3 +141,11 @@ SHARE = between(0.0, 1.0)
 
 
 EXAMPLE = ROOT / "providers" / "example-survey.csv"
+
+
+#: A microsimulation with no burn-in and much TB, so that a few thousand people measure each rate.
+SICKLY = {
+    "population.burn_in_years": 0,
+    "disease.mdr_seed_year": 2015,
+    "population.active_share": 0.5,
+}

@@ -8,7 +8,7 @@ import pandas as pd
 from tbabm.engines.model import Model
 from tbabm.inputs.settings.parameters import parameters
 from tbabm.inputs.settings.setting import Setting
-from tbabm.models.microsim.setting import VARYING
+from tbabm.models.microsim.setting import DEFAULT_SHARES, VARYING
 from tbabm.results.measures import Meaning, quotient
 from tbabm.results.report.blocks import percent, with_range
 from tbabm.results.summary import COLUMNS, over_replicates
@@ -23,6 +23,8 @@ class Microsim(Model):
         "latent_share": Meaning("People with latent TB", "share"),
         "new_registrations": Meaning("New patients registered", "per 100,000 a year"),
         "retreatment_registrations": Meaning("Retreatments registered", "per 100,000 a year"),
+        "new_default_share": Meaning("Expected default from Category I/III", "share"),
+        "retreatment_default_share": Meaning("Expected default from Category II", "share"),
     }
     RESPONSES: ClassVar = {
         _CUT: "Infectious MDR TB cut in ten years",
@@ -42,6 +44,10 @@ class Microsim(Model):
 
     def fitted(self, setting: Setting) -> list[str]:
         return [p.key for p in parameters(setting) if isinstance(p.value, float)]
+
+    def charted(self, setting: Setting) -> list[str]:
+        """Default shares are all but flat, and older results do not hold them."""
+        return [m for m in super().charted(setting) if m not in DEFAULT_SHARES]
 
     def summarise(self, yearly: pd.DataFrame, starts: dict[str, float]) -> pd.DataFrame:
         """The percent by which each scenario lowers infectious MDR TB, over its first ten years."""

@@ -26,6 +26,8 @@ class Country(Host, Protocol):
     dots_plus: Curve
     #: Everyone who has ever been treated in the programme.
     treated: set[int]
+    #: By regimen, each course's end and the hazard of default that built up over it.
+    ended: dict[str, list[tuple[float, float]]]
 
     def covered_from(self, draw: float) -> float: ...
 
@@ -167,6 +169,9 @@ class DotsPatient(Case):
         death, default, success = (a + quality * (b - a) for a, b in zip(*pair, strict=True))
         return hazard(death), hazard(default) * self._now("treatment.default_level"), success
 
+    def _end_course(self, regimen: str, began: float, default_rate: float) -> None:
+        self.country.ended[regimen].append((self.env.now, default_rate * (self.env.now - began)))
+
     def treatment(self) -> Story:
         regimen, now = self.regimen, self.env.now
         works = self.strain == "DS" or regimen == "category_4"
@@ -189,6 +194,7 @@ class DotsPatient(Case):
         )
         while True:
             if not (yield self.until(first := min(stops, sample, self.result_date))):
+                self._end_course(regimen, now, default_rate)
                 return self._die()
             if first == stops:
                 break
@@ -196,8 +202,10 @@ class DotsPatient(Case):
                 sample = math.inf
                 self._test(smear < sensitivity)
             elif moved := self._result():
+                self._end_course(regimen, now, default_rate)
                 return moved
 
+        self._end_course(regimen, now, default_rate)
         if stops < ends:
             self._care("default", regimen)
             self._care("lost")

@@ -15,6 +15,8 @@ from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.units import Course, Date, Factor, Months, Number, Percent, Share, Unit, Whole
 
 Monthly = Annotated[Number, Field(ge=0, le=1), Unit("probability a month")]
+#: The measures of default, and the regimen of each.
+DEFAULT_SHARES = {"new_default_share": "category_1", "retreatment_default_share": "category_2"}
 
 
 class Nation(Section):
@@ -132,6 +134,7 @@ class MicrosimSetting(Setting):
     MEASURES = (
         "prevalence", "incidence", "dr_incidence", "dr_share", "tb_mortality", "arti", "latent_share",
         "infectious_dr_prevalence", "dr_transmitted_share", "new_registrations", "retreatment_registrations",
+        *DEFAULT_SHARES,
     )  # fmt: skip
 
     ENGINES = ("agents",)

@@ -1,6 +1,7 @@
 """Suen et al.'s microsimulation of India (PLoS One 2014, 9:e89822), on the shared engine."""
 
 import math
+from collections import defaultdict
 from collections.abc import Generator
 from typing import Any
 
@@ -18,11 +19,11 @@ from tbabm.engines.agents.transmission import Rules, Transmission
 from tbabm.engines.ode.demography import DOTS_PLUS, DOTS_PLUS_YEARS
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.models.microsim.patient import DotsPatient
-from tbabm.models.microsim.setting import VARYING, MicrosimSetting
+from tbabm.models.microsim.setting import DEFAULT_SHARES, VARYING, MicrosimSetting
 from tbabm.numerics.curve import Curve, Floats, Yearly, steps
 from tbabm.numerics.formula import TIME, Quantity, interpolate, maximum, ramp
 from tbabm.numerics.streams import FATE, RELAPSE, derive_all, generator, luck, root_key
-from tbabm.results.measures import PER_100K, count_by_year, quotient
+from tbabm.results.measures import PER_100K, by_year, count_by_year, quotient
 
 #: The paper counts twelve months of 30.5 days.
 _CONTACT_DAYS = 366
@@ -54,6 +55,7 @@ class MicrosimModel(EpidemicModel):
         self.curves = {key: self.curve(p(key)) for key in VARYING}
         self.dots_plus = self.curve(_dots_plus(setting.programme.dots_plus))
         self.treated: set[int] = set()
+        self.ended: dict[str, list[tuple[float, float]]] = defaultdict(list)
 
         growth = self.curve(interpolate(TIME, nation.growth_years, nation.growth_rates))
         founders = max(round(size * math.exp(-growth.integral(self.start, years[0]))), 10)
@@ -146,6 +148,7 @@ class MicrosimModel(EpidemicModel):
 
     def open_report(self) -> None:
         self.log.clear()
+        self.ended.clear()
         for case in self.cases.values():
             case.record("prevalent", case.stage)
 
@@ -178,7 +181,15 @@ class MicrosimModel(EpidemicModel):
             n: count_by_year(log, bounds, event="treatment_start", detail=f"category_{n}")
             for n in (1, 2)
         }
-        return super().tally(bounds) | {
+        counts = super().tally(bounds)
+        # Over a cohort, the hazard built up has the same mean as the count of defaults, and far
+        # less noise: 300,000 people have only about ten Category II defaults a year.
+        for regimen in DEFAULT_SHARES.values():
+            dates, hazards = np.array(self.ended[regimen]).reshape(-1, 2).T
+            counts[f"{regimen}_courses"] = by_year(dates, bounds)
+            counts[f"{regimen}_defaults"] = by_year(dates, bounds, hazards)
+        self.ended.clear()
+        return counts | {
             "caught": caught
             - count_by_year(log, bounds, event="onset", strain="DR", detail="relapse"),
             "new_registrations": starts[1],
@@ -189,6 +200,10 @@ class MicrosimModel(EpidemicModel):
         yearly = super().measures(counts)
         for name in ("new_registrations", "retreatment_registrations"):
             yearly[name] = PER_100K * quotient(yearly[name], yearly["person_years"])
+        for name, regimen in DEFAULT_SHARES.items():
+            yearly[name] = quotient(
+                yearly.pop(f"{regimen}_defaults"), yearly.pop(f"{regimen}_courses")
+            )
         yearly["latent_share"] = quotient(yearly.pop("latent"), yearly["population"])
         yearly["infectious_dr_prevalence"] = PER_100K * quotient(
             yearly.pop("infectious_dr"), yearly["population"]
