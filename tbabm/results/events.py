@@ -3,7 +3,7 @@
 import contextlib
 import io
 import struct
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -119,20 +119,24 @@ class EventLog:
     def clear(self) -> None:
         self._bytes = bytearray()
 
-    def merge_infections(
+    def merge(
         self,
-        found: NDArray[Any],
-        strains: Iterable[str],
-        stages: Iterable[str],
-        layers: Iterable[str],
+        times: NDArray[Any],
+        numbers: Mapping[str, NDArray[Any]],
+        **words: tuple[Iterable[str], NDArray[Any]],
     ) -> None:
-        """Put these in order among the records, each before anything else at its time."""
-        new = np.zeros(len(found), _RECORD)
-        for column in ("time", "person", "source"):
-            new[column] = found[column]
-        for column, words in (("strain", strains), ("detail", stages), ("layer", layers)):
-            new[column] = np.array([self.codes[word] for word in words], np.uint8)[found[column]]
-        new["event"], new["provider"] = self.codes["infection"], -1
+        """Put many records in order among the rest, each before anything else at its time.
+
+        A column of words is given as the words, and each record's position among them.
+        """
+        new = np.zeros(len(times), _RECORD)
+        new["time"], new["person"], new["source"], new["provider"] = times, -1, -1, -1
+        for column, values in numbers.items():
+            new[column] = values
+        for column, (known, positions) in words.items():
+            new[column] = np.array([self.codes[word] for word in known], np.uint8)[positions]
+        if (np.diff(times) < 0).any():
+            new = new[np.argsort(times, kind="stable")]
         whole = f"V{_RECORD.itemsize}"  # moved as one block, and not field by field
         places = np.searchsorted(self.records["time"], new["time"])
         self._bytes = bytearray(
@@ -148,12 +152,11 @@ class EventLog:
             "replicate": zeros,
             "point": zeros,
             "time": np.ascontiguousarray(records["time"]),
-            "person": np.ascontiguousarray(records["person"]),
             "engaged": records["engaged"] > 0,
             "age": pa.nulls(len(records), pa.float32()),
             "sex": pa.nulls(len(records), _WORD),
         }
-        for name, absent in (("source", -1), ("provider", -1), ("episode", 0)):
+        for name, absent in (("person", -1), ("source", -1), ("provider", -1), ("episode", 0)):
             columns[name] = pa.array(records[name], mask=records[name] == absent)
         for name in _WORDS:
             used = np.flatnonzero(np.bincount(records[name], minlength=1)[1:]) + 1
@@ -165,8 +168,9 @@ class EventLog:
             )
         if lives is not None:
             born, male = lives
-            columns["age"] = (records["time"] - born).astype(np.float32)
+            nobody = records["person"] < 0
+            columns["age"] = pa.array((records["time"] - born).astype(np.float32), mask=nobody)
             columns["sex"] = pa.DictionaryArray.from_arrays(
-                male.astype(np.int32), ["female", "male"]
+                male.astype(np.int32), ["female", "male"], nobody
             )
         return pa.table({name: columns[name] for name in SCHEMA.names}).cast(SCHEMA)

@@ -34,6 +34,18 @@ MEANINGS = {
     "visits_covered": Meaning("Private visits covered", "share", over_years="last"),
     "false_treatments": Meaning("Treated without TB", "people", True, "sum"),
     "cost": Meaning("Cost", "money", over_years="sum"),
+    **{
+        f"spending{item}": Meaning(label, "money", over_years="sum")
+        for item, label in {
+            "": "Spending",
+            "_providers": "Providers",
+            "_running": "Running costs",
+            "_outreach": "Screening and tracing",
+            "_tests": "Tests",
+            "_drugs": "Drugs",
+        }.items()
+    },
+    "patient_costs": Meaning("Households' costs", "money", over_years="sum"),
     "dalys": Meaning("DALYs", "years", over_years="sum"),
     "population": Meaning("Population", "people", True, "sum"),
     "person_years": Meaning("Years lived", "person-years", True, "sum"),

@@ -23,7 +23,11 @@ Wanted = Callable[[pa.Table], Any]
 
 def to_frame(events: pa.Table) -> pd.DataFrame:
     frame = events.to_pandas()
-    return frame.astype({name: kind for name, kind in _WHOLE_NUMBERS.items() if name in frame})
+    # Only a provider's joining and leaving have no person.
+    kinds = _WHOLE_NUMBERS | (
+        {"person": "Int64"} if "person" in frame and events["person"].null_count else {}
+    )
+    return frame.astype({name: kind for name, kind in kinds.items() if name in frame})
 
 
 def _joined(tables: list[pa.Table], columns: Sequence[str]) -> pd.DataFrame:

@@ -75,6 +75,15 @@ def by_replicate(yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
             )
         if name != "baseline" and "cost" in table:
             add_ratios(table, baseline)
+        if name != "baseline" and "spending" in table:
+            extra = (wide.loc[name, "spending"] - wide.loc["baseline", "spending"]).groupby(
+                "replicate"
+            )
+            table["extra_spending_per_year"], table["peak_extra_spending"] = (
+                extra.mean(),
+                extra.max(),
+            )
+            table["patient_costs_averted"] = baseline["patient_costs"] - table["patient_costs"]
     return tables
 
 

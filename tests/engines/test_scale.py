@@ -118,7 +118,9 @@ def test_a_dask_cluster_that_loses_every_worker(tmp_path, monkeypatch):
 
         patch.setattr("tbabm.engines.workers.cluster._POLL_SECONDS", 0.1)
         patch.setattr(Workers, "bar", lambda *_: contextlib.nullcontext(lose_them))
-        with pytest.raises(tbabm.InputError, match=r"no workers for 0.3 seconds.*--resume"):
+        with pytest.raises(
+            tbabm.InputError, match=r"(no workers for 0.3 seconds|lost a task).*--resume"
+        ):
             tbabm.run(
                 "mumbai", ["timely"], scheduler=cluster.scheduler_address, out=tmp_path, **asked
             )

@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from tbabm.engines.agents.case import Case, Episode
 from tbabm.engines.agents.clock import ClockedModel
@@ -49,6 +51,16 @@ class EpidemicModel(ClockedModel, ABC):
 
     def measures(self, counts: Yearly) -> Yearly:
         return rates_from(counts)
+
+    def complete_log(self, year: float, infections: NDArray[Any]) -> None:
+        """Add to a year's log what only those who read it need."""
+        words = {"strain": STRAINS, "detail": self.transmission.stages, "layer": LAYERS}
+        self.log.merge(
+            infections["time"],
+            {column: infections[column] for column in ("person", "source")},
+            event=(["infection"], np.zeros(len(infections), int)),
+            **{column: (known, infections[column]) for column, known in words.items()},
+        )
 
     def open_report(self) -> None:
         """Called as the first reported year begins."""
@@ -133,8 +145,9 @@ class EpidemicModel(ClockedModel, ABC):
             added["first_infections"] = (bounds[:-1] == year) * float(len(first))
             totals = {name: totals.get(name, 0.0) + values for name, values in added.items()}
             if sink:
-                self.log.merge_infections(infections, STRAINS, self.transmission.stages, LAYERS)
-                sink(self.log.table(population.births_and_sexes(self.log.records["person"])))
+                self.complete_log(year, infections)
+                persons = np.maximum(self.log.records["person"], 0)
+                sink(self.log.table(population.births_and_sexes(persons)))
             self.log.clear()
 
         cleared, emptied = (

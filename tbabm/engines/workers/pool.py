@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from itertools import islice
@@ -114,6 +115,8 @@ class Workers:
             ) from None
         except Exception as error:
             from_dask = type(error).__module__.startswith(("distributed", "concurrent"))
+            # Where a result is lost with its worker, Dask's executor fails with a TypeError.
+            from_dask |= traceback.extract_tb(error.__traceback__)[-1].name == "_cascade_future"
             if not (self._client and (from_dask or isinstance(error, OSError))):
                 raise
             raise InputError(

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 
-from tbabm.inputs.files.sheets import Sheet
+from tbabm.inputs.files.sheets import Sheet, header_key
 
 Columns = Mapping[str, list[str]]
 
@@ -76,3 +76,15 @@ def numbers(sheet: Sheet, columns: Columns, highest: float = math.inf) -> dict[s
         return value
 
     return fill(sheet, columns, read)
+
+
+_ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "x", "✓", "✔", "हाँ", "हां"), True)
+_ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "नहीं"), False)
+
+
+def yes_or_no(sheet: Sheet, name: str, cells: list[str], blank: bool) -> list[bool]:
+    found = [blank if not cell else _ANSWERS.get(header_key(cell)) for cell in cells]
+    for (row, _), cell, answer in zip(sheet.rows, cells, found, strict=True):
+        if answer is None:
+            sheet.fault(row, f"{name} is '{cell}'; write yes or no")
+    return list(map(bool, found))

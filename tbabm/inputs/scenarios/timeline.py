@@ -13,6 +13,7 @@ from tbabm.inputs.settings.parameters import parameters
 from tbabm.inputs.settings.setting import Setting
 from tbabm.numerics.formula import (
     INSTANT,
+    TIME,
     Quantity,
     maximum,
     minimum,
@@ -28,6 +29,7 @@ K = TypeVar("K", bound=Intervention)
 
 #: The date by which every ramp is done and every `end` has passed.
 FULL_SCALE = math.inf
+_FAR_OFF = 1e4
 
 
 @lru_cache(maxsize=4)
@@ -108,6 +110,10 @@ class Timeline(Generic[S]):
                 shares[key] += scale * (goal[key] + loose.get(key, 0.0) * spare - shares[key])
                 held[key] += scale * (1 - held[key]) * (key in aims)
         return shares
+
+    @property
+    def now(self) -> Quantity:
+        return TIME if self.date is None else min(self.date, _FAR_OFF)
 
     def ramp(self, start: float, years: float = 0.0) -> Quantity:
         rising = ramp(start, years)

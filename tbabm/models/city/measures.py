@@ -1,5 +1,6 @@
 """What a programme can measure in a city, and what its costs are worked out from."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
@@ -10,7 +11,7 @@ from tbabm.models.city.providers.practice import Practice, as_hazards, usual_pra
 from tbabm.models.city.setting import City
 from tbabm.models.city.setting.table import public_standard
 from tbabm.models.city.states import ILL, SOUGHT_CARE, UNTREATED, State, among
-from tbabm.models.city.without_tb import without_tb
+from tbabm.models.city.without_tb import kinds_of_test, without_tb
 from tbabm.numerics.formula import Quantity, people, ratio, total
 from tbabm.results.measures import PER_100K, Meaning
 
@@ -77,12 +78,13 @@ def of_the_ode(
         ("usual_tests", "molecular_tests", "private_visits", "engaged_visits"), 0.0
     )
     notified: dict[str, Quantity] = {"public_notified": 0.0, "private_notified": 0.0}
+    more: dict[str, Quantity] = defaultdict(float)
 
     def diagnose(
         tests: Quantity, starts: Quantity, practice: Practice[Quantity], kind: str
     ) -> None:
-        used["usual_tests"] += tests * (1 - practice.molecular)
-        used["molecular_tests"] += tests * practice.molecular
+        for name, share in kinds_of_test(practice).items():
+            (more if name.startswith("unpaid") else used)[name] += tests * share
         notified[f"{sectors[kind]}_notified"] += starts * practice.notification
 
     if public:
@@ -96,6 +98,9 @@ def of_the_ode(
             starts,
             practice,
             state.kind,
+        )
+        more["unpaid_first_line_years"] += practice.unpaid * people(
+            state._replace(stage="first_line").name
         )
         if sectors[state.kind] == "private":
             arriving = flux((flow for flow in flows if flow.target == state.name), "visit")
@@ -115,7 +120,7 @@ def of_the_ode(
         "second_line_starts": flux(into_second_line, *{flow.name for flow in into_second_line}),
     }
     further = observable(counts | notified | others) | {
-        name: Measure(q) for name, q in others.items()
+        name: Measure(q) for name, q in (others | more).items()
     }
     return {name: Measure(quantity) for name, quantity in used.items()} | {
         name: replace(measure, steers=False) for name, measure in further.items()

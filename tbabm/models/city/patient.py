@@ -237,6 +237,8 @@ class Patient(Case):
 
     def _meet_fate(self) -> Stage | None:
         self.record(self.fate, self.stage)
+        if self.stage == "first_line" and self.practice.unpaid.first:
+            self.city.mark("unpaid_course_cut")  # the log does not say whose course it was
         return self.leave("recovered_high" if self.fate == "self_cure" else self.fate)
 
     def record_care(self, event: str, detail: str = "") -> None:

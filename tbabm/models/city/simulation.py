@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from math import log
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -115,6 +116,10 @@ class CityModel(EpidemicModel):
         for act in self.on_diagnosis:
             act(patient)
 
+    def complete_log(self, year: float, infections: NDArray[Any]) -> None:
+        super().complete_log(year, infections)
+        self.health_system.log_turnover(self.log, year, year + 1)
+
     def census(self, year: int) -> dict[str, float]:
         stages = Counter(case.stage for case in self.cases.values())
         sought = sum(stages[stage] for stage in SOUGHT_CARE)
@@ -146,6 +151,8 @@ class CityModel(EpidemicModel):
             counts[name] = by_year(dates, bounds, amounts)
             if name == "found_early":  # from then on they count as ill, as in the ODE
                 counts["ill_years"] += years_after(dates, bounds)
+            if name == "unpaid_course_cut":
+                counts["unpaid_first_line_years"] -= years_after(dates, bounds)
             marked.clear()
         if setting.costs:
             deaths = self.log.records[self.log.where(event="tb_death")]

@@ -1,6 +1,7 @@
 """People without TB. They change no transmission, so both engines count them by these formulas."""
 
 from collections import defaultdict
+from typing import Any
 
 from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.city.interventions.base import CityIntervention, first_visit_rate
@@ -13,6 +14,12 @@ from tbabm.numerics.formula import Quantity, rate_of, ratio, total
 from tbabm.results.measures import PER_100K
 
 
+def kinds_of_test(practice: Practice[Any]) -> dict[str, Any]:
+    """The shares of a practice's tests that are of each kind, and that the patient pays for."""
+    kinds = {"usual_tests": 1 - practice.molecular, "molecular_tests": practice.molecular}
+    return kinds | {f"unpaid_{name}": share * practice.unpaid for name, share in kinds.items()}
+
+
 def needless_course(p: City, practice: Practice[Quantity], sector: str) -> dict[str, Quantity]:
     """What follows from telling one person in error that they have TB."""
     practice, ends = as_hazards(p, practice)
@@ -20,6 +27,7 @@ def needless_course(p: City, practice: Practice[Quantity], sector: str) -> dict[
     return {
         "false_treatments": practice.start,
         "false_treatment_years": years,
+        "unpaid_false_treatment_years": years * practice.unpaid,
         f"false_{sector}_notified": practice.start * practice.notification,
     }
 
@@ -40,7 +48,8 @@ def without_tb(p: City) -> dict[str, Quantity]:
             offered = ratio(hazards.diagnosis_rate, hazards.diagnosis_rate + hazards.dropout_rate)
             tested = visits * chosen * share * offered
             found["others_tests"] += tested
-            found["others_molecular_tests"] += tested * practice.molecular
+            for name, share_of_tests in kinds_of_test(practice).items():
+                found[f"others_{name}"] += tested * share_of_tests
             mislead(tested * (1 - practice.specificity), practice, p.setting.sectors[kind])
     if public := public_standard(p.setting.providers):
         errors = total(item.false_positives(p) for item in p.interventions(CityIntervention))

@@ -13,6 +13,9 @@ _UNREMARKABLE: list[tuple[str, object]] = [
     ("cost_per_year", 0),
     ("leave_out", []),
     ("order", "random"),
+    ("acceptance", 1),
+    ("attrition_rate", 0),
+    ("rejoin_rate", 0),
 ]
 
 

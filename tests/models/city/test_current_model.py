@@ -47,6 +47,17 @@ def test_reference_levels():
     [
         ("timely", (6.091, 11.19, 18.51, 189.61), 1e-3),
         (scenario(kind="demand", delay_cut=0.3), (3.866, 0.8900, 12.19, 187.25), 1e-3),
+        (
+            scenario(
+                kind="engagement",
+                coverage=0.75,
+                acceptance=0.45,
+                attrition_rate=0.3,
+                rejoin_rate=0.5,
+            ),
+            (2.363, 4.619, 7.098, 169.41),
+            1e-3,
+        ),
         ("screening", (7.503, 5.124, 15.99, 199.42), 0.02),
         (only("accuracy"), (0.173, -0.443, 0.632, 153.09), 1e-3),
         (only("timeliness"), (2.553, -1.846, 8.658, 198.93), 1e-3),
@@ -63,6 +74,13 @@ def test_reference_impacts(under, expected, within):
     )["value"].tolist()
     assert found == pytest.approx(expected, rel=within, abs=5e-4)
     assert result.warnings == []
+
+
+def test_reference_spending():
+    result = tbabm.run("city-2026", ["timely", scenario(kind="demand", delay_cut=0.3)], **PLAIN)
+    found = [value(result, "extra_spending_per_year", name).value for name in ("timely", "what-if")]
+    assert found == pytest.approx([1_663_800, 293_510], rel=0.005)
+    assert value(result, "providers_recruited", "timely").value == 10_000 * 0.75 * (1 - 0.25)
 
 
 def test_each_improvement_alone_averts_cases_and_deaths():

@@ -13,7 +13,7 @@ from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.city.costs.usage import mean_years_lost
 from tbabm.models.city.interventions.base import CityIntervention
 from tbabm.models.city.setting import City, CitySetting
-from tbabm.numerics.curve import Yearly, each_year
+from tbabm.numerics.curve import Floats, Yearly, each_year
 from tbabm.numerics.formula import total
 from tbabm.results.measures import quotient
 
@@ -46,23 +46,44 @@ def priced(p: City, used: Yearly, draw: Draw) -> Yearly:
     def price(key: str) -> Any:
         return draw.get(key, p.setting[key])
 
-    molecular = used["molecular_tests"] + used["others_molecular_tests"]
-    usual = used["usual_tests"] + used["others_tests"] - used["others_molecular_tests"]
-    first_line = used["first_line_years"] + used["false_treatment_years"]
-    drugs = first_line + used["second_line_years"] * price("costs.second_line_multiple")
-    cost = usual * price("costs.smear_and_xray") + molecular * price("costs.molecular_test")
-    cost += drugs * MONTHS_PER_YEAR * price("costs.first_line_month") + used["running_costs"]
-    cost += sum(bill for kind in _kinds(p) for bill in kind.charge(p, used, price))
+    def tests(whose: str) -> Floats:
+        usual, molecular = (
+            used[f"{whose}{k}_tests"] + used[f"others_{whose}{k}_tests"]
+            for k in ("usual", "molecular")
+        )
+        return usual * price("costs.smear_and_xray") + molecular * price("costs.molecular_test")
+
+    def first_line(whose: str) -> Floats:
+        return (used[f"{whose}first_line_years"] + used[f"{whose}false_treatment_years"]) * a_year
+
+    a_year, nothing = MONTHS_PER_YEAR * price("costs.first_line_month"), 0 * used["ill_years"]
+    second_line = used["second_line_years"] * a_year * price("costs.second_line_multiple")
+    items = {"providers": nothing, "running": used["running_costs"], "outreach": nothing}
+    items |= {
+        "tests": tests("") - tests("unpaid_"),
+        "drugs": first_line("") - first_line("unpaid_") + second_line,
+    }
+    for item, bill in (each for kind in _kinds(p) for each in kind.charge(p, used, price)):
+        items[item] = items[item] + bill
+    spending = sum(items.values(), nothing)
+    cost = spending + tests("unpaid_") + first_line("unpaid_")
     disabled = price("costs.disability_weight") * used["ill_years"]
     disabled += price("costs.false_treatment_weight") * used["false_treatment_years"]
     discount = (1 + price("costs.discount_rate")) ** -np.arange(len(cost), dtype=float)
-    return found | {"cost": discount * cost, "dalys": discount * (used["years_lost"] + disabled)}
+    found |= {"cost": discount * cost, "dalys": discount * (used["years_lost"] + disabled)}
+    found |= {"spending": spending} | {f"spending_{item}": bill for item, bill in items.items()}
+    months = MONTHS_PER_YEAR * (used["ill_years"] + used["false_treatment_years"])
+    return found | {"patient_costs": months * price("costs.patient_month")}
 
 
 def programme(
     setting: CitySetting, scenario: Scenario, years: tuple[int, int], draw: Draw, yearly: Yearly
 ) -> Yearly:
     """`yearly` is an engine's output, scaled to the city."""
+    events = tuple(
+        f"history.events.{name}." for name, e in setting.events.items() if e.kind != "change"
+    )
+    setting = setting.with_values({key: v for key, v in draw.items() if key.startswith(events)})
     used = _planned(setting, scenario, *years) | yearly
     if setting.costs and "years_lost" not in used:
         drawn = {k.removeprefix("costs."): v for k, v in draw.items() if k.startswith("costs.")}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from tbabm.inputs.people.population import AGE_BAND_YEARS, Population
 from tbabm.models.city.providers.practice import Practice
 from tbabm.models.city.setting import CitySetting
 from tbabm.models.city.setting.prices import Costs
+from tbabm.models.city.without_tb import kinds_of_test
 from tbabm.numerics.curve import Curve, Floats, Yearly
 from tbabm.results.events import EventLog
 from tbabm.results.measures import by_year, count_by_year, years_after
@@ -68,10 +70,15 @@ def usage(log: EventLog, bounds: Floats, setting: CitySetting, practices: Practi
     stays_sick &= np.roll(log.records["person"], -1) == log.records["person"]
     symptoms = any_of("symptoms" if setting.disease.asymptomatic else "onset", "prevalent")
     silent = log.where(detail="asymptomatic")
-    molecular = by_year(times[tests], bounds, _of_practice(log, tests, practices, "molecular"))
+    met = Practice(
+        *(
+            _of_practice(log, tests, practices, part.name) if not part.compare else 0.0
+            for part in fields(Practice)
+        )
+    )
     found = {
-        "usual_tests": count(tests) - molecular,
-        "molecular_tests": molecular,
+        name: by_year(times[tests], bounds, shares) for name, shares in kinds_of_test(met).items()
+    } | {
         "private_visits": sum(
             (count_by_year(log, bounds, event="visit", provider_type=k) for k in setting.private),
             0 * bounds[1:],
@@ -93,4 +100,6 @@ def usage(log: EventLog, bounds: Floats, setting: CitySetting, practices: Practi
         found[f"{line}_years"] = between(
             starts & log.where(detail=line), stops & log.where(detail=line)
         )
-    return found
+    unpaid = log.where(detail="first_line")
+    unpaid[unpaid] = _of_practice(log, unpaid, practices, "unpaid") > 0
+    return found | {"unpaid_first_line_years": between(starts & unpaid, stops & unpaid)}

@@ -55,8 +55,8 @@ class CityIntervention(Intervention):
         return {}
 
     @classmethod
-    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[Floats]:
-        """What they cost in each year, beyond `cost_per_year`."""
+    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
+        """Each item of spending that they add to, and how much in each year, beyond `cost_per_year`."""
         yield from ()
 
 

@@ -1,36 +1,49 @@
 """`engagement`: whom it reaches, what they then do for a patient, and what that costs."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
-from itertools import pairwise
-from math import prod
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, cast, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
 from tbabm.errors import InputError, suggest
+from tbabm.inputs.files.sheets import header_key
 from tbabm.inputs.scenarios.intervention import Listed
-from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
-from tbabm.inputs.units import DAYS_PER_YEAR, Days, Share, Whole
+from tbabm.inputs.units import DAYS_PER_YEAR, Days, Number, Share, Unit, Whole
 from tbabm.models.city.interventions.base import CityIntervention, Prices
-from tbabm.models.city.providers.chain import Chain
 from tbabm.models.city.providers.practice import Offers, Practice, usual_practice
-from tbabm.models.city.providers.workforce import providers_of
+from tbabm.models.city.providers.turnover import Turnover
+from tbabm.models.city.providers.workforce import (
+    Numbers,
+    by_caseload,
+    eligible,
+    listed,
+    providers_of,
+)
 from tbabm.models.city.setting import City, CitySetting
 from tbabm.models.city.setting.roster import read_provider_list
 from tbabm.models.city.setting.table import public_standard
 from tbabm.numerics.curve import Floats, Yearly
-from tbabm.numerics.formula import Quantity, interpolate, maximum, rate_of, value_at
+from tbabm.numerics.formula import (
+    Evaluator,
+    Formula,
+    Quantity,
+    interpolate,
+    maximum,
+    rate_of,
+    total,
+)
 
 Improvement = Literal["accuracy", "timeliness", "start", "completion", "resistance", "drug_testing"]
 #: Arinaminpathy et al. 2019, note (c) to Table S2.
 ENGAGED_DRUG_TESTING = 0.9
 #: Each combination of engagements is a practice of its own, so their number doubles with each.
 MAX_ENGAGEMENTS_PER_TYPE = 6
+
+
+Turning = Annotated[Number, Field(ge=0, le=12), Unit("per year")]
 
 
 def _as_text(names: Any) -> Any:
@@ -40,9 +53,20 @@ def _as_text(names: Any) -> Any:
 class Engagement(CityIntervention):
     """Some private providers, or a share of the visits to them, take up better practice."""
 
-    AMOUNTS = ("coverage", "providers", "provider_share", "types", "provider_list")
+    AMOUNTS = (
+        "coverage",
+        "providers",
+        "provider_share",
+        "types",
+        "provider_list",
+        "areas",
+        "acceptance",
+    )
     FILES: ClassVar = {"provider_list": read_provider_list}
-    OPEN = ("coverage", "accuracy", "days_to_diagnosis")
+    OPEN = (
+        "coverage", "providers", "provider_share", "accuracy", "days_to_diagnosis", "acceptance",
+        "attrition_rate", "rejoin_rate",
+    )  # fmt: skip
     IN_CARE = True
 
     kind: Literal["engagement"] = "engagement"
@@ -58,6 +82,12 @@ class Engagement(CityIntervention):
     leave_out: Annotated[tuple[str, ...], Listed] = ()
     days_to_diagnosis: Days | None = None
     accuracy: Share | None = None
+    #: Of the roster. Everywhere, if left out.
+    areas: Annotated[tuple[str, ...], BeforeValidator(_as_text), Listed] | None = None
+    #: The share of those approached who join, and the yearly hazards of leaving and coming back.
+    acceptance: Share = 1
+    attrition_rate: Turning = 0
+    rejoin_rate: Turning = 0
 
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
@@ -70,6 +100,8 @@ class Engagement(CityIntervention):
         yield from super().unused()
         if not self.improves and self.days_to_diagnosis is None and self.accuracy is None:
             yield "improves nothing, and only recruits"
+        if self.rejoin_rate and not self.attrition_rate:
+            yield "has a rejoin_rate, but nobody leaves"
         for part in self.leave_out:
             if self.types is not None and part.rpartition(".")[0] not in self.types:
                 yield f"leaves out {part}, though that type is not among its types"
@@ -96,20 +128,35 @@ class Engagement(CityIntervention):
                 "engaged providers take the public sector's values, and the table has no public "
                 "type. Add one, or give improves = [] with accuracy or days_to_diagnosis."
             )
+        areas = p.setting.roster_column("areas")
+        if self.areas and not areas:
+            raise InputError("areas needs a workforce.roster with an area column. Add one.")
+        known = set(map(header_key, set(areas or ())))
+        for name in (name for name in self.areas or () if header_key(name) not in known):
+            raise InputError(
+                f"areas: the roster has no area '{name}'. {suggest(name, areas or ())}"
+            )
         for kind in self.kinds(p.setting):
             if (count := len(engagements(p, kind))) > MAX_ENGAGEMENTS_PER_TYPE:
                 raise InputError(
                     f"{count} engagements reach '{kind}', and the limit is "
                     f"{MAX_ENGAGEMENTS_PER_TYPE}. Merge some, or narrow their types."
                 )
-            self.share_of_visits(p, kind)
+            offers(p, kind)
 
     def check_at(self, p: City) -> None:
-        for kind in self.kinds(p.setting):
-            if sum(e.targeted and p.scale(e) != 0 for e in engagements(p, kind)) > 1:
+        own = [
+            e for e in p.proposed if isinstance(e, Engagement) and e.targeted and p.scale(e) != 0
+        ]
+        for other in own if any(e is self for e in own) else ():
+            both = np.intersect1d(self.eligible(p.setting), other.eligible(p.setting))
+            if other is not self and len(both):
+                kind = next(
+                    k for k, span in providers_of(p.setting).spans.items() if both[0] in span
+                )
                 raise InputError(
                     f"it targets {kind} providers twice, busiest first or by list. Make those one "
-                    "engagement, or give each its own types or dates."
+                    "engagement, or give each its own types, areas or dates."
                 )
 
     def warnings(self, p: City) -> Iterator[str]:
@@ -147,7 +194,7 @@ class Engagement(CityIntervention):
                 "molecular": 1.0,
             },
         }
-        own = replace(own, notification=1.0)
+        own = replace(own, notification=1.0, unpaid=0.0)
         for name in self.improves:
             if f"{kind}.{name}" not in self.leave_out:
                 own = replace(own, **improvements[name])
@@ -155,99 +202,137 @@ class Engagement(CityIntervention):
             own = replace(own, diagnosis_rate=rate_of(self.days_to_diagnosis / DAYS_PER_YEAR))
         return own if self.accuracy is None else replace(own, accuracy=self.accuracy)
 
-    def _eligible(self, setting: CitySetting) -> tuple[NDArray[np.int64], int]:
-        """The numbers of the providers of its types, and how many of them it takes."""
-        spans = [providers_of(setting).spans[kind] for kind in self.kinds(setting)]
-        numbers = np.concatenate([np.arange(0), *(np.arange(s.start, s.stop) for s in spans)])
-        if self.providers is None:
-            return numbers, round((self.provider_share or 0) * len(numbers))
-        if self.providers > len(numbers):
+    @property
+    def turnover(self) -> Turnover:
+        return Turnover(self.acceptance, self.attrition_rate, self.rejoin_rate)
+
+    def eligible(self, setting: CitySetting) -> Numbers:
+        return eligible(setting, tuple(self.kinds(setting)), self.areas)
+
+    def _fraction(self, setting: CitySetting) -> Quantity:
+        """Of the eligible providers, or of the visits to them, at full scale."""
+        count = len(self.eligible(setting))
+        if self.coverage is not None or isinstance(self.provider_share, Formula):
+            return cast(Quantity, self.provider_share if self.coverage is None else self.coverage)
+        if isinstance(self.providers, int) and self.providers > count:
             raise InputError(
                 f"an engagement asks for {self.providers:,} providers, and '{setting.name}' has "
-                f"{len(numbers):,} of its types. Ask for fewer, or use provider_share."
+                f"{count:,} of its types. Ask for fewer, or use provider_share."
             )
-        return numbers, self.providers
+        asked = (
+            round((self.provider_share or 0) * count) if self.providers is None else self.providers
+        )
+        return asked / max(count, 1)
 
-    def share_of_visits(self, p: City, kind: str) -> Quantity:
-        """In the ODE: the expected share of a type's visits that it reaches."""
-        if self.coverage is not None:
-            return self.coverage * p.scale(self)
-        if not self.targeted:
-            eligible, count = self._eligible(p.setting)
-            return count / max(len(eligible), 1) * p.scale(self)
-        providers, chosen = providers_of(p.setting), _targets(p.setting, self)
-        span = providers.spans[kind]
-        gains = ((span.start <= chosen) & (chosen < span.stop)) * providers.shares[chosen]
-        running = np.minimum(np.append(0.0, np.cumsum(gains)), 1)
-        steps = np.unique(np.round(np.linspace(0, 1, 101) ** 2 * len(chosen)).astype(int))
-        return interpolate(
-            p.scale(self), (steps / max(len(chosen), 1)).tolist(), running[steps].tolist()
+    def queue(self, setting: CitySetting, rng: np.random.Generator | None = None) -> Numbers:
+        """Whom it approaches, in order. With its number left open, that is all whom it could."""
+        numbers = self.eligible(setting)
+        if self.provider_list is not None:
+            return listed(setting, numbers, self.provider_list)
+        order = (
+            rng.permutation(numbers) if rng and not self.targeted else by_caseload(setting, numbers)
+        )
+        fraction = self._fraction(setting)
+        return order if isinstance(fraction, Formula) else order[: round(fraction * len(order))]
+
+    def reach(self, p: City, weights: Floats) -> tuple[Quantity, Quantity]:
+        """In the ODE: the share of these weights, by provider, that has joined, and that is engaged."""
+        setting, marks = p.setting, np.linspace(0, 1, 11 if self.targeted else 2) ** 2
+        if self.targeted:
+            queue = self.queue(setting)
+            running = np.append(0.0, np.cumsum(weights[queue]))
+            open_ = self.provider_list is None and isinstance(self._fraction(setting), Formula)
+            steps = np.unique(
+                np.round(np.linspace(0, 1, 501 if open_ else 101) ** 2 * len(queue)).astype(int)
+            )
+            points = (steps / max(len(queue), 1)).tolist(), np.minimum(running[steps], 1).tolist()
+
+        def approached(scale: Quantity) -> Quantity:
+            if self.targeted:
+                return interpolate(scale * self._fraction(setting) if open_ else scale, *points)
+            return (
+                self._fraction(setting)
+                * float(round(weights[self.eligible(setting)].sum(), 12))
+                * scale
+            )
+
+        years, now = (marks * self.ramp_years).tolist(), approached(p.scale(self))
+        away = self.turnover.away(list(map(approached, marks.tolist())), years, p.now - self.start)
+        return self.acceptance * now, self.acceptance * (
+            maximum(now - away, 0.0) if away != 0 else now
         )
 
-    def turns(self, setting: CitySetting, rng: np.random.Generator | None) -> Floats:
-        """Among agents: how far the ramp must have got for each provider to be recruited."""
-        if rng is None or self.targeted:
-            chosen = _targets(setting, self)
-        else:
-            eligible, count = self._eligible(setting)
-            chosen = rng.permutation(eligible)[:count]
-        found = np.full(len(providers_of(setting).shares), math.inf)
-        found[chosen] = (np.arange(len(chosen)) + 0.5) / max(len(chosen), 1)
-        return found
+    def dates(
+        self, p: City, until: float, seed: tuple[int, int], number: int
+    ) -> tuple[Numbers, Floats]:
+        """Among agents: whom it approaches, and the dates on which each joins and leaves in turn."""
+        from tbabm.numerics.streams import generator, root_key, uniforms
 
-    def _chances(self, p: City, kind: str, dates: Floats) -> Iterator[Floats]:
-        """At each date, each of a type's providers' chance of being engaged, or one for them all."""
-        if not self.targeted:
-            return iter(value_at(self.share_of_visits(p, kind), dates) + 0 * dates)
-        turn = self.turns(p.setting, None)[providers_of(p.setting).of(kind)]
-        return (1.0 * (turn < scale) for scale in value_at(p.scale(self), dates))
+        queue = self.queue(p.setting, generator(*seed, f"recruits {number}"))
+        asked = self.start + self.ramp_years * (np.arange(len(queue)) + 0.5) / max(len(queue), 1)
+
+        def draw(n: int) -> Floats:
+            return uniforms(root_key(*seed, f"turnover {number} {n}"), queue)
+
+        if p.date is not None:  # a cohort, for which nothing moves
+            engaged = draw(0) < self.acceptance * self.turnover.staying(
+                p.now - self.start
+            ) * p.scale(self)  # type: ignore[operator]
+            return queue, np.where(engaged, -np.inf, np.inf)[:, None]
+        dates = self.turnover.dates(asked, until, draw)
+        if self.end is None:
+            return queue, dates
+        # Whoever is engaged at the end leaves then.
+        before = (dates < self.end).sum(axis=1)
+        dates = np.column_stack([np.where(dates < self.end, dates, np.inf), asked + np.inf])
+        dates[np.arange(len(queue)), before] = np.where(before % 2, self.end, np.inf)
+        return queue, dates
 
     @classmethod
     def planned(cls, p: City, bounds: Floats) -> Yearly:
-        """The most providers who are engaged at once beyond the history's, and how many join.
+        """The most providers engaged at once beyond the history's, their years, and how many join.
 
         Covering a share of visits counts as recruiting that share of providers at random. One who
-        passes straight from one engagement to another does not join again.
+        is engaged already, or passes straight from one engagement to another, does not join again.
         """
-        dates = np.array([t for t in p.moments(*bounds) if bounds[0] <= t <= bounds[-1]])
-        engaged, joined = np.zeros((2, len(dates) - 1))
-        for kind, span in providers_of(p.setting).spans.items():
-            listed = [item._chances(p, kind, dates) for item in engagements(p, kind)]
-            past = sum(isinstance(e, cls) and kind in e.kinds(p.setting) for e in p.past)
-            for i, (before, after) in enumerate(pairwise(zip(*listed, strict=True))):
-                outside = [prod(1 - c for c in chances) for chances in (before, after)]
-                throughout = prod(1 - np.maximum(a, b) for a, b in zip(before, after, strict=True))
-                engaged[i] += len(span) * np.mean(prod(1 - c for c in after[:past]) - outside[1])
-                joined[i] += len(span) * np.mean(outside[0] - throughout)
+        months = np.linspace(bounds[0], bounds[-1], 12 * len(bounds) - 11)
+        dates = np.union1d(months, [t for t in p.moments() if bounds[0] <= t <= bounds[-1]])
+        (extra, engaged), joined = np.zeros((2, len(dates))), np.zeros(len(dates) - 1)
+        for kind in p.setting.private:
+            for group in _groups(p, kind):
+                outside, outside_history, staying_out = (
+                    np.ones(len(dates)),
+                    np.ones(len(dates)),
+                    1.0,
+                )
+                for item in engagements(p, kind):
+                    ever, now = (
+                        q + 0 * dates for q in Evaluator(item.reach(p, group / group.sum()))(dates)
+                    )
+                    gross = np.maximum(np.diff(ever), 0) + item.rejoin_rate * _areas(
+                        ever - now, dates
+                    )
+                    staying_out *= 1 - np.minimum(gross / np.maximum(1 - now[:-1], 1e-12), 1)
+                    outside *= 1 - now
+                    outside_history *= 1 - now * any(item is past for past in p.past)
+                extra += group.sum() * (outside_history - outside)
+                engaged += group.sum() * (1 - outside)
+                joined += group.sum() * outside[:-1] * (1 - staying_out)
         firsts = np.searchsorted(dates, bounds[:-1])
         return {
-            "providers_recruited": np.maximum.reduceat(engaged, firsts).round(),
+            "providers_recruited": np.maximum.reduceat(extra[1:], firsts).round(),
+            "provider_years": np.add.reduceat(_areas(engaged, dates), firsts),
             "new_recruits": np.add.reduceat(joined, firsts),
         }
 
     @classmethod
-    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[Floats]:
-        yield used["new_recruits"] * price("costs.provider_engaged")
+    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
+        yield "providers", used["new_recruits"] * price("costs.provider_engaged")
+        yield "providers", used["provider_years"] * price("costs.provider_year")
 
 
-@lru_cache(maxsize=8)
-def _targets(setting: CitySetting, engagement: Engagement) -> NDArray[np.int64]:
-    """The numbers of a targeted engagement's providers, in the order of their recruitment."""
-    providers, (eligible, count) = providers_of(setting), engagement._eligible(setting)
-    if engagement.provider_list is None:
-        visits = Chain(Timeline(setting, date=FULL_SCALE)).expectation().visits_to
-        sizes = list(map(len, providers.spans.values()))
-        caseloads = providers.shares * np.repeat(list(visits.values()), sizes)
-        return eligible[np.argsort(-caseloads[eligible], kind="stable")][:count]
-    names = setting.provider_names()
-    known = {names[n] if names else str(n): n for n in eligible.tolist()}
-    for name in engagement.provider_list:
-        if name not in known:
-            hint = suggest(name, known) if names else "With no roster, give providers' numbers."
-            raise InputError(
-                f"provider_list: '{name}' is not a private provider of the engaged types. {hint}"
-            )
-    return np.array([known[name] for name in dict.fromkeys(engagement.provider_list)], np.int64)
+def _areas(values: Floats, dates: Floats) -> Floats:
+    return (values[1:] + values[:-1]) / 2 * np.diff(dates)
 
 
 def engagements(p: City, kind: str) -> list[Engagement]:
@@ -255,15 +340,32 @@ def engagements(p: City, kind: str) -> list[Engagement]:
     return [item for item in p.interventions(Engagement) if kind in item.kinds(p.setting)]
 
 
+def _groups(p: City, kind: str) -> list[NDArray[np.bool_]]:
+    """A type's providers, in groups within which its engagements overlap at random."""
+    providers, found = providers_of(p.setting), engagements(p, kind)
+    sets = [item.eligible(p.setting) for item in found if item.areas]
+    sets += [item.queue(p.setting) for item in found if item.targeted][:-1]
+    label = np.full(len(providers.shares), -1)
+    label[providers.of(kind)] = 0
+    for numbers in sets:
+        label[numbers] += (label[numbers] >= 0) * (label.max() + 1)
+    return [label == each for each in np.unique(label[providers.of(kind)])]
+
+
 def offers(p: City, kind: str) -> Offers:
     """The practice under each combination of engagements, and its share of the type's visits.
 
-    Bit i of the index is engagement i. Engagements overlap at random.
+    Bit i of the index is engagement i.
     """
     public = usual_practice(p, public_standard(p.setting.providers) or kind)
-    found: Offers = [(usual_practice(p, kind), 1.0)]
-    for item in engagements(p, kind):
-        reached = item.share_of_visits(p, kind)
-        engaged = [(item.improve(own, public, kind), share * reached) for own, share in found]
-        found = [(own, share * (1 - reached)) for own, share in found] + engaged
-    return found
+    practices, found = [usual_practice(p, kind)], engagements(p, kind)
+    for item in found:
+        practices += [item.improve(own, public, kind) for own in practices]
+    parts: list[list[Quantity]] = [] if found else [[1.0]]
+    for group in _groups(p, kind) if found else ():
+        visits = providers_of(p.setting).shares * group
+        parts.append([float(round(visits.sum(), 12))])
+        for item in found:
+            reached = item.reach(p, visits / (visits.sum() or 1))[1]
+            parts[-1] = [s * (1 - reached) for s in parts[-1]] + [s * reached for s in parts[-1]]
+    return list(zip(practices, map(total, zip(*parts, strict=True)), strict=True))

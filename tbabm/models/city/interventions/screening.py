@@ -146,6 +146,9 @@ class Screening(Outreach):
         }
 
     @classmethod
-    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[Floats]:
+    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
         for n, item in enumerate(p.interventions(cls)):
-            yield used[f"screens {n}"] * used["person_years"] * item.price_each(p, price)
+            yield (
+                "outreach",
+                used[f"screens {n}"] * used["person_years"] * item.price_each(p, price),
+            )

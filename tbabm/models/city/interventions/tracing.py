@@ -104,10 +104,12 @@ class ContactTracing(Outreach):
         agents.on_diagnosis.append(trace)
 
     @classmethod
-    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[Floats]:
+    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
         for n, item in enumerate(p.interventions(cls)):
-            yield used[f"traced {n}"] * item.price_each(p, price)
+            yield "outreach", used[f"traced {n}"] * item.price_each(p, price)
         course = price("costs.preventive_course")
-        yield used["preventive_courses"] * (
-            3 * price("costs.first_line_month") if course is None else course
+        yield (
+            "outreach",
+            used["preventive_courses"]
+            * (3 * price("costs.first_line_month") if course is None else course),
         )

@@ -29,6 +29,8 @@ class Practice(Generic[T]):
     molecular: T = field(compare=False)
     specificity: T = field(compare=False)
     notification: T = field(compare=False)
+    #: 1 where the patient pays for tests and drugs, and 0 where the programme does.
+    unpaid: T = field(compare=False)
 
     def map(self, convert: Callable[[T], U]) -> "Practice[U]":
         return Practice(*(convert(getattr(self, part.name)) for part in fields(self)))
@@ -61,6 +63,7 @@ def usual_practice(timeline: City, kind: str) -> Practice[Quantity]:
         molecular=timeline(f"{sector}.molecular_share"),
         specificity=timeline(f"{sector}.specificity"),
         notification=timeline(f"{sector}.notification"),
+        unpaid=float(timeline.setting.sectors[kind] == "private"),
     )
 
 

@@ -1,15 +1,22 @@
 """Every provider in the city, whatever the number of people simulated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from tbabm import limits
-from tbabm.errors import InputError
+from tbabm.errors import InputError, suggest
+from tbabm.inputs.files.sheets import header_key
+from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
+from tbabm.models.city.providers.chain import Chain
 from tbabm.models.city.setting import CitySetting
 from tbabm.numerics.curve import Floats
+
+Numbers = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -44,3 +51,49 @@ def providers_of(setting: CitySetting) -> Providers:
         spans[name], count = range(count, count + len(loads)), count + len(loads)
         shares.append(loads / loads.sum())
     return Providers(spans, np.concatenate(shares))
+
+
+@lru_cache(maxsize=32)
+def eligible(
+    setting: CitySetting, kinds: tuple[str, ...], areas: tuple[str, ...] | None
+) -> Numbers:
+    """The providers of these types, in these areas."""
+    spans = [providers_of(setting).spans[kind] for kind in kinds]
+    numbers = np.concatenate([np.arange(0), *(np.arange(s.start, s.stop) for s in spans)])
+    if areas is None:
+        return numbers
+    known, wanted = setting.roster_column("areas") or [], set(map(header_key, areas))
+    return (
+        numbers[[header_key(known[n]) in wanted for n in numbers.tolist()]]
+        if len(numbers)
+        else numbers
+    )
+
+
+@lru_cache(maxsize=2)
+def caseloads(setting: CitySetting) -> Floats:
+    """Each provider's visits for each patient, with nobody engaged."""
+    providers = providers_of(setting)
+    visits = Chain(Timeline(setting, date=FULL_SCALE)).expectation().visits_to
+    return providers.shares * np.repeat(
+        list(visits.values()), list(map(len, providers.spans.values()))
+    )
+
+
+def by_caseload(setting: CitySetting, numbers: Numbers) -> Numbers:
+    return numbers[np.argsort(-caseloads(setting)[numbers], kind="stable")]
+
+
+def listed(setting: CitySetting, numbers: Numbers, names: Sequence[str]) -> Numbers:
+    """Those of `numbers` that have these names, in that order."""
+    roster = _names(setting)
+    known = {roster[n] if roster else str(n): n for n in numbers.tolist()}
+    for name in (name for name in names if name not in known):
+        hint = suggest(name, known) if roster else "With no roster, give providers' numbers."
+        raise InputError(
+            f"provider_list: '{name}' is not a private provider of the engaged types. {hint}"
+        )
+    return np.array([known[name] for name in dict.fromkeys(names)], np.int64)
+
+
+_names = lru_cache(maxsize=2)(CitySetting.provider_names)

@@ -1,7 +1,7 @@
 """The parameters of the pathway model (Arinaminpathy et al., Sci Rep 2019, 9:3810)."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -256,11 +256,15 @@ class CitySetting(Setting):
     def private(self) -> list[str]:
         return [name for name, sector in self.sectors.items() if sector == "private"]
 
-    def provider_names(self) -> list[str] | None:
+    def roster_column(self, name: str) -> list[Any] | None:
+        """By provider number, if there is a roster and it has this column."""
         roster = self.workforce.roster
-        return (
-            [roster.names[i] for k in self.providers for i in roster.members(k)] if roster else None
-        )
+        if not (roster and (cells := getattr(roster, name))):
+            return None
+        return [cells[i] for kind in self.providers for i in roster.members(kind)]
+
+    def provider_names(self) -> list[str] | None:
+        return self.roster_column("names")
 
     def fault(self) -> str | None:
         return mislabelled(self)

@@ -1,13 +1,14 @@
 """What becomes of a city's inherited values when a later file or change is laid over them."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from tbabm.errors import warn
-from tbabm.inputs.files.bundled import ROOT
+from tbabm.errors import InputError, warn
+from tbabm.inputs.files.bundled import ROOT, entries
 from tbabm.inputs.files.toml import leaves
 from tbabm.inputs.settings.draft import Draft, under
 from tbabm.inputs.settings.setting import DEFAULT, Note, Setting
@@ -137,7 +138,34 @@ class CityDraft(Draft):
         super().take_table(key, path, chain)
         after_new_table(self.values, self.notes, *old, path.name)
 
+    def _take_the_engaged(self) -> None:
+        """A roster's `engaged` column says whom the history's engagement reached."""
+        parts = dict(leaves({key: v for key, v in self.values.items() if under(key, "workforce")}))
+        names, engaged = (parts.get(f"workforce.roster.{name}") for name in ("names", "engaged"))
+        if not (names and engaged):
+            return
+        events = [
+            k.removesuffix("kind")
+            for k, v in self.values.items()
+            if under(k, "history") and k.endswith(".kind") and v == "engagement"
+        ]
+        if len(events) != 1:
+            raise InputError(
+                f"{self.origin}: the roster's engaged column needs one engagement in history.events, "
+                f"and there are {len(events)}. Remove the column, or extend city-2026."
+            )
+        for key in (events[0] + name for name in ("coverage", "providers", "provider_share")):
+            given = self.values.pop(key, None), self.notes.pop(key, DEFAULT).source
+            if given[0] is not None and given not in entries(key):
+                raise InputError(
+                    f"{self.origins.get(key, self.origin)}: {key} and the roster's engaged column "
+                    "both say who is already engaged. Remove one."
+                )
+        self.values[events[0] + "provider_list"] = list(itertools.compress(names, engaged))
+        self.notes[events[0] + "provider_list"] = Note(source="The roster's engaged column")
+
     def build(self) -> Setting:
+        self._take_the_engaged()
         # A default count is noted as one, so that a written setting still shows it to be.
         for key in (k for k in self.values if under(k, "providers") and k.endswith(".sector")):
             self.notes.setdefault(key.removesuffix("sector") + "per_100k", DEFAULT)

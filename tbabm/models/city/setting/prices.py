@@ -12,8 +12,10 @@ class Costs(Section):
     currency: Annotated[str, Field(max_length=20)] = "US$"
     #: Converts the bundled prices, which are in US dollars. A price that the user gives is left.
     per_us_dollar: Annotated[Number, Field(gt=0, le=1e9), Unit("per US$")] | None = None
-    #: Paid once, when the provider is recruited.
+    #: Paid each time that a provider joins.
     provider_engaged: Money
+    #: For each year that a provider stays engaged.
+    provider_year: Money = 0
     molecular_test: Money
     smear_and_xray: Money
     first_line_month: Money
@@ -23,6 +25,8 @@ class Costs(Section):
     person_screened: Money | None = None
     #: Three months of first line, if left out.
     preventive_course: Money | None = None
+    #: What a month with symptoms or on treatment costs a household. It is in no total.
+    patient_month: Money = 0
     #: A death loses the years left until this age.
     reference_age: Years = 70
     disability_weight: Share = 0.333

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from tbabm.errors import warn
-from tbabm.inputs.files.cells import numbers
+from tbabm.inputs.files.cells import numbers, yes_or_no
 from tbabm.inputs.files.sheets import Sheet, header_key, read_sheet
 from tbabm.inputs.section import Section
 from tbabm.inputs.units import Number, Unit
@@ -16,6 +16,7 @@ from tbabm.models.city.setting.provider_words import PROVIDERS
 _COLUMNS = {
     "name": "name", "provider": "name", "provider_name": "name", "provider_id": "name",
     "type": "type", "provider_type": "type", "caseload": "caseload",
+    "area": "area", "ward": "area", "zone": "area", "engaged": "engaged", "already_engaged": "engaged",
 }  # fmt: skip
 
 
@@ -25,6 +26,9 @@ class Roster(Section):
     types: tuple[str, ...]
     #: In any unit. They count only against others of the same type.
     caseloads: tuple[Annotated[Number, Field(ge=0)], ...]
+    areas: tuple[str, ...] | None = None
+    #: Whom the history's engagement has already reached.
+    engaged: tuple[bool, ...] | None = None
 
     def __str__(self) -> str:
         return f"{len(self.names):,} providers"
@@ -33,6 +37,8 @@ class Roster(Section):
     def _aligned(self) -> Self:
         if not len(set(self.names)) == len(self.names) == len(self.types) == len(self.caseloads):
             raise ValueError("each provider needs a name of their own, a type and a caseload.")
+        if any(given and len(given) != len(self.names) for given in (self.areas, self.engaged)):
+            raise ValueError("areas and engaged each need one entry for every provider.")
         return self
 
     def members(self, kind: str) -> list[int]:
@@ -69,6 +75,10 @@ def read_roster(path: Path, sheet: str | None = None) -> dict[str, Any]:
     table = read_sheet(
         path, _has("name", "type"), "name, type and, if known, caseload", sheet=sheet
     )
+    return roster_from(table)
+
+
+def roster_from(table: Sheet) -> dict[str, Any]:
     columns = table.columns(_COLUMNS)
     _named(table, columns["name"])
     if "caseload" not in columns:
@@ -78,9 +88,18 @@ def read_roster(path: Path, sheet: str | None = None) -> dict[str, Any]:
     for (row, _), kind, caseload in zip(table.rows, columns["type"], caseloads, strict=True):
         if row not in table.faults and (not kind or math.isnan(caseload)):
             table.fault(row, f"it has no {'caseload' if kind else 'type'}")
+    found: dict[str, Any] = {
+        "names": columns["name"],
+        "types": columns["type"],
+        "caseloads": caseloads,
+    }
+    if "area" in columns:
+        found["areas"] = columns["area"]
+    if "engaged" in columns:
+        found["engaged"] = yes_or_no(table, "engaged", columns["engaged"], blank=False)
     table.raise_faults()
-    rows = sorted(zip(columns["name"], columns["type"], caseloads, strict=True))
-    return dict(zip(Roster.model_fields, zip(*rows, strict=True), strict=True))
+    order = sorted(range(len(table.rows)), key=columns["name"].__getitem__)
+    return {name: tuple(cells[i] for i in order) for name, cells in found.items()}
 
 
 def read_provider_list(path: Path) -> list[str]:
