@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from tbabm.jobs.districts.job import districts
     from tbabm.jobs.fit.job import fit
     from tbabm.jobs.pathways.job import pathways
+    from tbabm.jobs.plan.job import plan
     from tbabm.jobs.result import Result, open
     from tbabm.jobs.run.job import run
     from tbabm.jobs.sensitivity.job import sensitivity
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "InputError", "Result", "TbabmWarning", "calibrate", "districts", "fit", "init", "load", "open",
-    "pathways", "run", "sensitivity", "show", "validate",
+    "pathways", "plan", "run", "sensitivity", "show", "validate",
 ]  # fmt: skip
 
 # Imported on first use, so that `tbabm --help` does not wait for Mesa and Numba.

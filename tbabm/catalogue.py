@@ -19,7 +19,7 @@ KINDS = {
     "contact_tracing": "models.city.interventions.tracing:ContactTracing",
     "change": "inputs.scenarios.intervention:Change",
 }
-_COMMANDS = ("run", "pathways", "fit", "validate", "calibrate", "sensitivity", "districts")
+_COMMANDS = ("run", "pathways", "fit", "validate", "calibrate", "sensitivity", "districts", "plan")
 JOBS = {command: f"jobs.{command}.job:{command}" for command in _COMMANDS}
 
 

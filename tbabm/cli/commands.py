@@ -66,23 +66,44 @@ def run(
         str | None,
         Option(metavar="first|all|none", help="Which replicates keep a log.", show_default="first"),
     ] = None,
-    posterior: Annotated[
-        str | None,
-        Option(
-            metavar="DIR",
-            help="A calibration, a bundled name, or none. Each replicate takes a draw.",
-        ),
-    ] = None,
+    posterior: o.Posterior = None,
     sweep: Annotated[
         list[str] | None,
         Option(metavar="KEY=A,B,C", help="A grid over a setting's or an intervention's key."),
     ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: o.Scheduler = None,
     resume: Annotated[bool, Option("--resume", help="Carry on with the run in --out.")] = False,
 ) -> None:
     """Simulate the baseline and each scenario, and compare them."""
+
+
+@app.command()
+@job
+def plan(
+    setting: o.Setting,
+    budget: Annotated[
+        str | None, Option(metavar="AMOUNT", help="The most to spend in any year: 2M, 5 crore.")
+    ] = None,
+    menu: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A scenario with blanks.",
+            show_default="the busiest providers, and screening",
+        ),
+    ] = None,
+    goal: Annotated[str, Option(metavar="dalys|deaths|cases", help="What to avert.")] = "dalys",
+    posterior: o.Posterior = None,
+    changes: o.Changes = None,
+    draws: Annotated[int | None, Option(help="Draws to average over.", show_default="40")] = None,
+    population: Annotated[int, Option(help="People in each run of the agents' check.")] = 100_000,
+    replicates: Annotated[int, Option(help="Runs of the agents' check. 0 leaves it out.")] = 12,
+    start: o.Start = None,
+    end: o.End = None,
+    seed: o.Seed = 1,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Find whom to engage, and how much to screen, for a yearly budget."""
 
 
 @app.command()

@@ -19,7 +19,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "types": partial(o.pairs, flag="--type"),
 }
 #: The files that a user needs next.
-_NEXT = {"providers.toml": "Provider table", "setting.toml": "Setting"}
+_NEXT = {"providers.toml": "Provider table", "setting.toml": "Setting", "plan.toml": "Scenario"}
 
 
 def _shared(*, jobs: o.Jobs = None, out: o.Out = None, force: o.Force = False) -> None:

@@ -29,6 +29,14 @@ Jobs = Annotated[int | None, Option(help="Local processes.", show_default="all c
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The result folder.", show_default="new, under runs/")
 ]
+Posterior = Annotated[
+    str | None,
+    Option(
+        metavar="DIR",
+        help="A calibration, a bundled name, or none. Each replicate takes a draw.",
+    ),
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Force = Annotated[bool, Option("--force", help="Replace the result that is already in --out.")]
 
 

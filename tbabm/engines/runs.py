@@ -4,11 +4,13 @@ import contextlib
 import gc
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import pyarrow as pa
 
 from tbabm.engines.model import Draw, meanings, model_of
+from tbabm.engines.ode.compiled import RTOL, CompiledSolver
 from tbabm.engines.ode.flows import FlowModel, SolveError
 from tbabm.engines.ode.solve import Projection, Solution
 from tbabm.errors import InputError
@@ -25,10 +27,21 @@ def flows_of(
     return model_of(setting).flows(Timeline(setting, scenario, free=free))
 
 
+@lru_cache(maxsize=4)
+def _histories(setting: Setting, free: tuple[str, ...], rtol: float) -> dict[Any, Any]:
+    return {}
+
+
 @lru_cache(maxsize=8)
-def _projection(setting: Setting, scenario: Scenario, free: tuple[str, ...]) -> Projection:
+def projection(
+    setting: Setting, scenario: Scenario, free: tuple[str, ...], rtol: float = RTOL
+) -> Projection:
     departs = min((item.start for item in Timeline(setting, scenario).proposed), default=math.inf)
-    return Projection(flows_of(setting, BASELINE, free), flows_of(setting, scenario, free), departs)
+    own = tuple(key for key in free if not key.startswith("intervention."))
+    models = flows_of(setting, BASELINE, own), flows_of(setting, scenario, free)
+    return Projection(
+        *models, departs, partial(CompiledSolver, rtol=rtol), _histories(setting, own, rtol)
+    )
 
 
 @contextlib.contextmanager
@@ -46,10 +59,10 @@ def solve_ode(
     setting: Setting, scenario: Scenario, start: int, end: int, draw: Draw | None = None
 ) -> Solution:
     with solving(setting):
-        return _projection(setting, scenario, tuple(draw or ())).solve(start, end, draw)
+        return projection(setting, scenario, tuple(draw or ())).solve(start, end, draw)
 
 
-def _scaled(setting: Setting, yearly: Yearly, factor: float) -> Yearly:
+def scaled(setting: Setting, yearly: Yearly, factor: float) -> Yearly:
     """What has no meaning of its own is a count that a programme is costed from."""
     rates = {m for m, meaning in meanings(setting).items() if not meaning.count}
     return {m: values if m in rates else values * factor for m, values in yearly.items()}
@@ -59,7 +72,7 @@ def run_ode(
     setting: Setting, scenario: Scenario, years: tuple[int, int], draw: Draw | None = None
 ) -> Yearly:
     solution = solve_ode(setting, scenario, *years, draw)
-    return _scaled(
+    return scaled(
         setting, solution.yearly, model_of(setting).size(setting, years[0]) or solution.size
     )
 
@@ -99,6 +112,6 @@ def run_agents(
     timeline = Timeline(setting.with_values(draw), scenario)
     with kind.agents()(timeline, population, years, seed, state) as model:
         yearly = model.simulate(sink, years[0])
-    return _scaled(
+    return scaled(
         setting, yearly, (kind.size(setting, years[0]) or population) / yearly["population"][0]
     )

@@ -184,6 +184,7 @@ class Evaluator:
     def __init__(self, quantities: Iterable[Quantity]) -> None:
         self.quantities = list(quantities)
         self.nodes = nodes(self.quantities)
+        self._points = {n: np.array(n.data) for n in self.nodes if n.op == "interpolate"}
 
     def __call__(self, time: Any, named: Mapping[str, Any] | None = None) -> list[Any]:
         """`named` gives the compartments and the parameters."""
@@ -192,12 +193,12 @@ class Evaluator:
             if node.op in OPERATIONS:
                 known[node] = OPERATIONS[node.op](*[known.get(a, a) for a in node.args])
             elif node.op == "interpolate":
-                known[node] = np.interp(known[node.args[0]], *node.data)
+                known[node] = np.interp(known[node.args[0]], *self._points[node])
             elif node is not TIME:
                 known[node] = (named or {})[node.data]
         return [known.get(q, q) for q in self.quantities]
 
 
-def value_at(quantity: Quantity, time: Any) -> Any:
-    """The value of a quantity that depends on the date alone."""
-    return Evaluator([quantity])(time)[0]
+def value_at(quantity: Quantity, time: Any, values: Mapping[str, float] | None = None) -> Any:
+    """The value of a quantity that depends only on the date, and on parameters with these values."""
+    return Evaluator([quantity])(time, values)[0]

@@ -9,7 +9,7 @@ from pyarrow import csv
 #: Columns that hold words, so that a scenario named `007` or `NA` stays that.
 TEXT_COLUMNS = (
     "scenario", "measure", "patient", "provider", "next_provider", "outcome", "parameter",
-    "district", "state", "district_code",
+    "district", "state", "district_code", "name", "type", "area",
 )  # fmt: skip
 
 # A spreadsheet would run a cell that begins with one of these. A leading apostrophe stops it.

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from tbabm.engines.ode.compiled import CompiledSolver
 from tbabm.engines.ode.flows import FlowModel
 from tbabm.numerics.curve import Floats
-from tbabm.numerics.formula import Evaluator
+from tbabm.numerics.formula import Evaluator, nodes
 from tbabm.results.measures import quotient
 
 Values = Mapping[str, float]
+_MOST_HISTORIES = 1000
 
 
 class Solver(Protocol):
@@ -79,7 +80,17 @@ class Projection:
         scenario: FlowModel | None = None,
         departs: float = math.inf,
         solver: Callable[[FlowModel], Solver] = CompiledSolver,
+        histories: dict[Any, Any] | None = None,
     ) -> None:
+        """Projections of one baseline can share `histories`, and so solve its past only once."""
+        self._histories = {} if histories is None else histories
+        rates = [
+            *(flow.rate for flow in baseline.flows),
+            *baseline.parts(False),
+            *baseline.parts(True),
+        ]
+        used = nodes([*rates, *baseline.initial.values()])
+        self._keys = [node.data for node in used if node.op == "parameter"]
         differs = scenario is not None and scenario != baseline
         models = [baseline, scenario] if scenario and differs else [baseline]
         self._solvers = [(solver(model), Readout(model, list(model.measures))) for model in models]
@@ -92,21 +103,33 @@ class Projection:
             ]
         self._handover = float(math.floor(departs)) if differs else math.inf
 
+    def _leg(
+        self, which: int, values: Values, state: Values, start: int, since: float, until: float
+    ) -> tuple[Values, Values, dict[str, Floats]]:
+        """The state at its end; and, if it has any reported years, that in the first and their measures."""
+        solver, read = self._solvers[which]
+        names, years = solver.model.compartments, np.arange(max(start, since), until)
+        opening = np.array([state.get(name, 0.0) for name in names])
+        states, sums = solver.integrate(values, opening, [since, *years.tolist(), until])
+        last, first = (dict(zip(names, states[i].tolist(), strict=True)) for i in (-1, 1))
+        return last, first, read(values, years, states[1:-1], sums[1:]) if len(years) else {}
+
     def solve(self, start: int, end: int, values: Values | None = None) -> Solution:
         """The calendar years `start` to `end`, at these values of the open parameters."""
         values, first = values or {}, self._solvers[0][0]
         handover = min(self._handover, end + 1.0)
-        legs = [(min(first.model.begins, start, handover), handover), (handover, end + 1.0)]
-        state = dict(zip(first.model.compartments, first.initial(values), strict=True))
-        pieces, starting = [], dict[str, float]()
-        for (solver, read), (since, until) in zip(self._solvers, legs, strict=False):
-            names, years = solver.model.compartments, np.arange(max(start, since), until)
-            opening = np.array([state.get(name, 0.0) for name in names])
-            states, sums = solver.integrate(values, opening, [since, *years.tolist(), until])
-            state = dict(zip(names, states[-1], strict=True))
-            if len(years):
-                pieces.append(read(values, years, states[1:-1], sums[1:]))
-                starting = starting or dict(zip(names, states[1].tolist(), strict=True))
+        known = start, handover, *(values[key] for key in self._keys)
+        if (past := self._histories.get(known)) is None:
+            opening = dict(zip(first.model.compartments, first.initial(values), strict=True))
+            since = min(first.model.begins, start, handover)
+            if len(self._histories) >= _MOST_HISTORIES:
+                self._histories.clear()
+            past = self._histories[known] = self._leg(0, values, opening, start, since, handover)
+        legs = [past]
+        if self._solvers[1:]:
+            legs.append(self._leg(1, values, past[0], start, handover, end + 1.0))
+        pieces = [piece for _, _, piece in legs if piece]
+        starting = next(first_year for _, first_year, piece in legs if piece)
         size = sum(starting.values())
         yearly = {
             name: np.concatenate([piece[name] for piece in pieces])

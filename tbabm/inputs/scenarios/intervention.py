@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
 from tbabm import limits
+from tbabm.errors import in_a_list
 from tbabm.inputs.section import Section
 from tbabm.inputs.units import Date, Factor, Money, Number, Years
 
@@ -57,6 +58,14 @@ class Intervention(Section):
     @property
     def label(self) -> str:
         return self.kind.replace("_", " ")
+
+    def subject(self, setting: Any) -> str:
+        """What it is about, whatever its size."""
+        return self.label
+
+    def in_words(self, setting: Any) -> str:
+        """What is done, for a reader who is no modeller."""
+        return self.label
 
     def names(self) -> dict[str, str]:
         """The ways to name each of its keys in a sweep: `coverage`, or `engagement.coverage`."""
@@ -114,6 +123,14 @@ class Change(Intervention):
     @property
     def label(self) -> str:
         return f"change of {' and '.join(self.keys)}"
+
+    def in_words(self, setting: Any) -> str:
+        what = in_a_list([" ".join(key.split(".")[1:]).replace("_", " ") for key in self.keys])
+        return (
+            f"set {what} to {self.value:g}"
+            if self.factor is None
+            else f"multiply {what} by {self.factor:g}"
+        )
 
     def meets(self, other: Intervention) -> bool:
         """Whether both change one key."""

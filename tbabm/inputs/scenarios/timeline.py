@@ -40,7 +40,9 @@ def _shares(setting: Setting) -> set[str]:
 class Timeline(Generic[S]):
     """Call it with a parameter's key. Engines, costs and checks all read from here.
 
-    Keys in `free` stay open, to be given when the ODE is solved. With a `date`, everything stands
+    Keys in `free` stay open, to be given when the ODE is solved; `intervention.0.reach` is one
+    of the scenario's first intervention.
+    With a `date`, everything stands
     still as it is then.
     """
 
@@ -58,13 +60,20 @@ class Timeline(Generic[S]):
         #: The setting's history, which comes first, and the scenario's own interventions.
         self.past = [self._opened(item, f"history.events.{name}") for name, item in events]
         self.proposed = schedule(self.scenario.intervention)
+        if any(key.startswith("intervention.") for key in free):
+            written = sorted(
+                enumerate(self.scenario.intervention), key=lambda each: by_date(each[1])
+            )
+            self.proposed = [self._opened(item, f"intervention.{n}") for n, item in written]
         self._schedule = [*self.past, *self.proposed]
         #: The keys that have been read, and so can vary.
         self.asked: set[str] = set()
 
     def _opened(self, item: Intervention, key: str) -> Intervention:
         free = {
-            name: parameter(f"{key}.{name}") for name in item.OPEN if f"{key}.{name}" in self.free
+            name: parameter(f"{key}.{name}")
+            for name in (*item.OPEN, "cost_per_year")
+            if f"{key}.{name}" in self.free
         }
         return item.model_copy(update=free) if free else item
 

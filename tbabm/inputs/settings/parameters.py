@@ -13,7 +13,7 @@ from tbabm.inputs.settings.load import Source, load
 from tbabm.inputs.settings.setting import DEFAULT, Note, Setting, Target
 from tbabm.inputs.units import Unit
 
-_NOT_PARAMETERS = ("name", "description", "model", "notes", "inputs", "run")
+_NOT_PARAMETERS = ("name", "description", "model", "notes", "inputs", "run", "plan")
 HEADER = ("Key", "Value", "Unit", "Range", "Source")
 
 

@@ -1,11 +1,13 @@
 """Carrying out a run: its tasks, and then its tables."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from tbabm.engines.model import model_of
+from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, warn
 from tbabm.jobs.job import Job
 from tbabm.jobs.output import Output
@@ -39,16 +41,33 @@ def execute(job: Job, request: Request, asked: dict[str, Any], resume: bool) -> 
             if part.events is not None:
                 _keep_events(Log(part.events), work.places(left[i]), output)
             output.tasks.put(left[i], part.tables)  # last, since it marks the task as done
-    parts: dict[str, dict[int, Yearly]] = {}
-    for number in range(len(work)):
+
+    def finished(number: int) -> tuple[int, dict[str, Yearly]]:
         if (stored := output.tasks.get(number)) is None:
             raise InputError(f"A finished task has gone from {job.out}. Carry on with --resume.")
+        return number, stored
+
+    return output.finish(_gather(work, map(finished, range(len(work)))))
+
+
+def tables_of(work: TaskList, workers: Workers, label: str) -> dict[str, pd.DataFrame]:
+    """The tables of a run that is a step of another job."""
+    warn(*warnings.before_run(work, ()))
+    done = workers.each(run_task, map(work.task, range(len(work))), len(work), label)
+    return _gather(work, sorted((number, part.tables) for number, part in done))
+
+
+def _gather(
+    work: TaskList, done: Iterable[tuple[int, dict[str, Yearly]]]
+) -> dict[str, pd.DataFrame]:
+    parts: dict[str, dict[int, Yearly]] = {}
+    for number, stored in done:
         for name, yearly in stored.items():
             parts.setdefault(name, {})[number] = yearly
     tables = {name: work.tidy(parts.pop(name)) for name in list(parts)}
     tables = _summaries(work, tables) | tables
     warn(*warnings.after_run(work, tables))
-    return output.finish(tables)
+    return tables
 
 
 def _keep_events(log: Log, places: list[tuple[int, int]], output: Output) -> None:

@@ -62,7 +62,7 @@ def _by_visit(p: City, item: Engagement, curve: Tabulate) -> Covers:
     eligible = np.zeros(len(providers_of(p.setting).shares), bool)
     eligible[item.eligible(p.setting)] = True
     share, within = curve(item.reach(p, eligible / max(eligible.sum(), 1))[1]), eligible.data
-    return lambda number, now, draw: within[number] and draw < share.at(now)
+    return lambda number, now, draw: bool(within[number]) and draw < share.at(now)
 
 
 def _by_provider(numbers: Numbers, dates: Floats) -> Covers:

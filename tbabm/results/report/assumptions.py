@@ -42,6 +42,7 @@ def _as_run(contents: Contents) -> Iterator[Sequence[str]]:
     """Each parameter's row, with the values that ran where those were not the setting's own."""
     options = contents.manifest.options
     ran, draws = {}, options.get("posterior")
+    draws = draws if isinstance(draws, Mapping) else None
     for key, *values in zip(draws["keys"], *draws["rows"], strict=True) if draws else ():
         ran[key] = f"drawn: {number(min(values))} to {number(max(values))}"
     if options.get("refit"):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tbabm.results.contents import Contents
 from tbabm.results.economics import RATIOS, acceptability, dominated
-from tbabm.results.report.blocks import Chart, Columns, Section, Table, percent, with_range
+from tbabm.results.report.blocks import Chart, Columns, Section, Table, number, percent, with_range
 from tbabm.results.summary import by_replicate
 
 
@@ -53,8 +53,10 @@ def programme_columns(contents: Contents) -> Columns:
     header = ["Providers recruited", "Private visits covered"]
     caption = "Providers are the most at any time, and visits those of the last year."
     if priced := "extra_cost" in set(summary["measure"]):
+        header += ["Extra spending a year"] * ("extra_spending_per_year" in set(summary["measure"]))
         header += ["Extra cost", "Cost per DALY averted"]
         caption += (
+            " Spending is the programme's own, and cost is everyone's."
             f" Costs and DALYs are those of {options['start']}–{options['end']}, against the baseline."
             f" A scenario is dominated if another averts as much for no more.{_caveat(contents)}"
         )
@@ -67,6 +69,11 @@ def programme_columns(contents: Contents) -> Columns:
             name: [
                 f"{medians[name, 'providers_recruited']:,.0f}",
                 percent(100 * medians[name, "visits_covered"]),
+                *(
+                    [number(medians[name, "extra_spending_per_year"])]
+                    if "Extra spending a year" in header
+                    else []
+                ),
                 *money.get(name, ()),
             ]
             for name in (scenario.name for scenario in contents.scenarios[1:])

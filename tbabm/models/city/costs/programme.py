@@ -1,5 +1,6 @@
 """A run's programme measures: providers recruited, visits covered, costs and DALYs."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +15,7 @@ from tbabm.models.city.costs.usage import mean_years_lost
 from tbabm.models.city.interventions.base import CityIntervention
 from tbabm.models.city.setting import City, CitySetting
 from tbabm.numerics.curve import Floats, Yearly, each_year
-from tbabm.numerics.formula import total
+from tbabm.numerics.formula import value_at
 from tbabm.results.measures import quotient
 
 
@@ -23,14 +24,47 @@ def _kinds(p: City) -> list[type[CityIntervention]]:
 
 
 @lru_cache(maxsize=8)
-def _planned(setting: CitySetting, scenario: Scenario, start: int, end: int) -> Yearly:
-    """What the scenario fixes in advance, whatever happens to patients."""
-    p, bounds = Timeline(setting, scenario), np.arange(start, end + 2.0)
-    running = total(item.cost_per_year * p.scale(item) for item in p.interventions(Intervention))
-    planned = {"providers_recruited": 0 * bounds[1:], "running_costs": each_year(running, bounds)}
-    for kind in _kinds(p):
-        planned |= kind.planned(p, bounds)
-    return planned
+def pricing(
+    setting: CitySetting, scenario: Scenario, years: tuple[int, int], free: tuple[str, ...]
+) -> Callable[[Draw, Yearly], Yearly]:
+    """Gives the programme's measures, from values of the `free` keys and an engine's output."""
+    p, bounds = Timeline(setting, scenario, free=free), np.arange(years[0], years[1] + 2.0)
+    running = [
+        (i.cost_per_year, each_year(p.scale(i), bounds))
+        for i in p.interventions(Intervention)
+        if i.cost_per_year
+    ]
+    plans = [kind.planned(p, bounds) for kind in _kinds(p)]
+    events = tuple(
+        f"history.events.{name}." for name, e in setting.events.items() if e.kind != "change"
+    )
+    amounts = [key for key in free if key.startswith(("intervention.", *events))]
+    valuing = [key for key in free if key in ("costs.reference_age", "costs.discount_rate")]
+
+    @lru_cache(maxsize=2)
+    def planned(*given: float) -> Yearly:
+        """What the scenario fixes in advance, whatever happens to patients."""
+        values, nothing = dict(zip(amounts, given, strict=True)), 0 * bounds[1:]
+        costs = (value_at(cost, 0.0, values) * years for cost, years in running)
+        found = {"providers_recruited": nothing, "running_costs": sum(costs, nothing)}
+        return found | {name: each for plan in plans for name, each in plan(values).items()}
+
+    @lru_cache(maxsize=2)
+    def years_per_death(*given: float) -> Floats:
+        drawn = {key.removeprefix("costs."): v for key, v in zip(valuing, given, strict=True)}
+        return mean_years_lost(
+            setting.population, setting["costs"].model_copy(update=drawn), len(bounds) - 1
+        )
+
+    def measures(draw: Draw, yearly: Yearly) -> Yearly:
+        used = planned(*(draw[key] for key in amounts)) | yearly
+        if setting.costs and "years_lost" not in used:
+            used["years_lost"] = (
+                years_per_death(*(draw[key] for key in valuing)) * used["tb_deaths"]
+            )
+        return priced(p, used, draw)
+
+    return measures
 
 
 def priced(p: City, used: Yearly, draw: Draw) -> Yearly:
@@ -44,7 +78,7 @@ def priced(p: City, used: Yearly, draw: Draw) -> Yearly:
         return found
 
     def price(key: str) -> Any:
-        return draw.get(key, p.setting[key])
+        return draw[key] if key in draw else p.setting[key]
 
     def tests(whose: str) -> Floats:
         usual, molecular = (
@@ -80,15 +114,4 @@ def programme(
     setting: CitySetting, scenario: Scenario, years: tuple[int, int], draw: Draw, yearly: Yearly
 ) -> Yearly:
     """`yearly` is an engine's output, scaled to the city."""
-    events = tuple(
-        f"history.events.{name}." for name, e in setting.events.items() if e.kind != "change"
-    )
-    setting = setting.with_values({key: v for key, v in draw.items() if key.startswith(events)})
-    used = _planned(setting, scenario, *years) | yearly
-    if setting.costs and "years_lost" not in used:
-        drawn = {k.removeprefix("costs."): v for k, v in draw.items() if k.startswith("costs.")}
-        each = mean_years_lost(
-            setting.population, setting.costs.model_copy(update=drawn), len(used["cases"])
-        )
-        used["years_lost"] = each * used["tb_deaths"]
-    return priced(Timeline(setting, scenario), used, draw)
+    return pricing(setting, scenario, years, tuple(draw))(draw, yearly)

@@ -1,6 +1,6 @@
 """All that a kind of intervention can do in a city. Each kind overrides what it needs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from tbabm.inputs.scenarios.intervention import Intervention
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 #: Gives the value of a key of the costs or the tests, as a replicate has drawn it.
 Prices = Callable[[str], Any]
+#: Gives yearly amounts, at these values of whatever was left open.
+Planned = Callable[[Mapping[str, float]], Yearly]
 
 
 class CityIntervention(Intervention):
@@ -50,9 +52,9 @@ class CityIntervention(Intervention):
         """Among agents: start its work. `number` counts those of its kind, for its own luck."""
 
     @classmethod
-    def planned(cls, p: City, bounds: Floats) -> Yearly:
+    def planned(cls, p: City, bounds: Floats) -> Planned:
         """What all those of its kind use in each year, whatever happens to patients."""
-        return {}
+        return lambda values: {}
 
     @classmethod
     def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:

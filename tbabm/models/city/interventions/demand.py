@@ -1,6 +1,6 @@
 """`demand`."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from tbabm.inputs.units import Share
 from tbabm.models.city.interventions.base import CityIntervention
@@ -24,3 +24,9 @@ class Demand(CityIntervention):
             else rate
         )
         return rate + p.scale(self) * (raised - rate)
+
+    def subject(self, setting: Any) -> str:
+        return "earlier care seeking"
+
+    def in_words(self, setting: Any) -> str:
+        return f"get people with symptoms to seek care {100 * self.delay_cut:.3g}% sooner"

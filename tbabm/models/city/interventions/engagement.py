@@ -1,18 +1,19 @@
 """`engagement`: whom it reaches, what they then do for a patient, and what that costs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self, cast, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
-from tbabm.errors import InputError, suggest
+from tbabm.errors import InputError, in_a_list, suggest
 from tbabm.inputs.files.sheets import header_key
 from tbabm.inputs.scenarios.intervention import Listed
 from tbabm.inputs.units import DAYS_PER_YEAR, Days, Number, Share, Unit, Whole
-from tbabm.models.city.interventions.base import CityIntervention, Prices
+from tbabm.models.city.interventions.base import CityIntervention, Planned, Prices
 from tbabm.models.city.providers.practice import Offers, Practice, usual_practice
 from tbabm.models.city.providers.turnover import Turnover
 from tbabm.models.city.providers.workforce import (
@@ -23,6 +24,7 @@ from tbabm.models.city.providers.workforce import (
     providers_of,
 )
 from tbabm.models.city.setting import City, CitySetting
+from tbabm.models.city.setting.provider_words import DESCRIPTIONS
 from tbabm.models.city.setting.roster import read_provider_list
 from tbabm.models.city.setting.table import public_standard
 from tbabm.numerics.curve import Floats, Yearly
@@ -173,6 +175,24 @@ class Engagement(CityIntervention):
                 f"than their own in this setting. Leave it out of improves in '{p.scenario.name}'."
             )
 
+    def subject(self, setting: CitySetting) -> str:
+        names = [DESCRIPTIONS.get(kind, f"{kind} providers") for kind in self.kinds(setting)]
+        return "private providers" if self.types is None else in_a_list(names)
+
+    def in_words(self, setting: CitySetting) -> str:
+        whom = self.subject(setting) + (f" in {in_a_list(self.areas)}" if self.areas else "")
+        verb = "engage" if self.acceptance == 1 else "approach"
+        if self.coverage is not None:
+            return f"{verb} the {whom} who get {100 * self.coverage:.3g}% of such visits"
+        count = f"{len(self.queue(setting)):,}"
+        if self.provider_list is not None:
+            return f"{verb} {count} listed {whom}"
+        return (
+            f"{verb} the {count} busiest {whom}"
+            if self.targeted
+            else f"{verb} {count} {whom} at random"
+        )
+
     def improve(
         self, own: Practice[Quantity], public: Practice[Quantity], kind: str
     ) -> Practice[Quantity]:
@@ -262,6 +282,10 @@ class Engagement(CityIntervention):
             maximum(now - away, 0.0) if away != 0 else now
         )
 
+    def approached(self, count: int) -> Floats:
+        """The date on which the ramp reaches each of so many."""
+        return self.start + self.ramp_years * (np.arange(count) + 0.5) / max(count, 1)
+
     def dates(
         self, p: City, until: float, seed: tuple[int, int], number: int
     ) -> tuple[Numbers, Floats]:
@@ -269,15 +293,15 @@ class Engagement(CityIntervention):
         from tbabm.numerics.streams import generator, root_key, uniforms
 
         queue = self.queue(p.setting, generator(*seed, f"recruits {number}"))
-        asked = self.start + self.ramp_years * (np.arange(len(queue)) + 0.5) / max(len(queue), 1)
+        asked = self.approached(len(queue))
 
         def draw(n: int) -> Floats:
             return uniforms(root_key(*seed, f"turnover {number} {n}"), queue)
 
         if p.date is not None:  # a cohort, for which nothing moves
-            engaged = draw(0) < self.acceptance * self.turnover.staying(
-                p.now - self.start
-            ) * p.scale(self)  # type: ignore[operator]
+            engaged = draw(0) < cast(
+                float, self.acceptance * self.turnover.staying(p.now - self.start) * p.scale(self)
+            )
             return queue, np.where(engaged, -np.inf, np.inf)[:, None]
         dates = self.turnover.dates(asked, until, draw)
         if self.end is None:
@@ -289,7 +313,7 @@ class Engagement(CityIntervention):
         return queue, dates
 
     @classmethod
-    def planned(cls, p: City, bounds: Floats) -> Yearly:
+    def planned(cls, p: City, bounds: Floats) -> Planned:
         """The most providers engaged at once beyond the history's, their years, and how many join.
 
         Covering a share of visits counts as recruiting that share of providers at random. One who
@@ -297,33 +321,34 @@ class Engagement(CityIntervention):
         """
         months = np.linspace(bounds[0], bounds[-1], 12 * len(bounds) - 11)
         dates = np.union1d(months, [t for t in p.moments() if bounds[0] <= t <= bounds[-1]])
-        (extra, engaged), joined = np.zeros((2, len(dates))), np.zeros(len(dates) - 1)
+        firsts, groups = np.searchsorted(dates, bounds[:-1]), []
         for kind in p.setting.private:
+            found = engagements(p, kind)
             for group in _groups(p, kind):
-                outside, outside_history, staying_out = (
-                    np.ones(len(dates)),
-                    np.ones(len(dates)),
-                    1.0,
-                )
-                for item in engagements(p, kind):
-                    ever, now = (
-                        q + 0 * dates for q in Evaluator(item.reach(p, group / group.sum()))(dates)
-                    )
-                    gross = np.maximum(np.diff(ever), 0) + item.rejoin_rate * _areas(
-                        ever - now, dates
-                    )
-                    staying_out *= 1 - np.minimum(gross / np.maximum(1 - now[:-1], 1e-12), 1)
-                    outside *= 1 - now
-                    outside_history *= 1 - now * any(item is past for past in p.past)
-                extra += group.sum() * (outside_history - outside)
-                engaged += group.sum() * (1 - outside)
-                joined += group.sum() * outside[:-1] * (1 - staying_out)
-        firsts = np.searchsorted(dates, bounds[:-1])
-        return {
-            "providers_recruited": np.maximum.reduceat(extra[1:], firsts).round(),
-            "provider_years": np.add.reduceat(_areas(engaged, dates), firsts),
-            "new_recruits": np.add.reduceat(joined, firsts),
-        }
+                parts = [
+                    q for e in found for q in (*e.reach(p, group / group.sum()), e.rejoin_rate)
+                ]
+                past = sum(any(e is event for event in p.past) for e in found)
+                groups.append((group.sum(), past, Evaluator(parts)))
+
+        def plan(values: Mapping[str, float]) -> Yearly:
+            (extra, engaged), joined = np.zeros((2, len(dates))), np.zeros(len(dates) - 1)
+            for size, past, evaluate in groups:
+                parts = np.array([q + 0 * dates for q in evaluate(dates, values)])
+                ever, now, rejoining = parts.reshape(-1, 3, len(dates)).swapaxes(0, 1)
+                joining = np.maximum(np.diff(ever), 0) + _areas(rejoining * (ever - now), dates)
+                staying_out = 1 - np.minimum(joining / np.maximum(1 - now[:, :-1], 1e-12), 1)
+                outside = (1 - now).prod(axis=0)
+                extra += size * ((1 - now[:past]).prod(axis=0) - outside)
+                engaged += size * (1 - outside)
+                joined += size * outside[:-1] * (1 - staying_out.prod(axis=0))
+            return {
+                "providers_recruited": np.maximum.reduceat(extra[1:], firsts).round(),
+                "provider_years": np.add.reduceat(_areas(engaged, dates), firsts),
+                "new_recruits": np.add.reduceat(joined, firsts),
+            }
+
+        return plan
 
     @classmethod
     def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
@@ -332,7 +357,7 @@ class Engagement(CityIntervention):
 
 
 def _areas(values: Floats, dates: Floats) -> Floats:
-    return (values[1:] + values[:-1]) / 2 * np.diff(dates)
+    return (values[..., 1:] + values[..., :-1]) / 2 * np.diff(dates)
 
 
 def engagements(p: City, kind: str) -> list[Engagement]:
@@ -352,6 +377,7 @@ def _groups(p: City, kind: str) -> list[NDArray[np.bool_]]:
     return [label == each for each in np.unique(label[providers.of(kind)])]
 
 
+@lru_cache(maxsize=16)
 def offers(p: City, kind: str) -> Offers:
     """The practice under each combination of engagements, and its share of the type's visits.
 

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from tbabm import limits
 from tbabm.inputs.scenarios.intervention import Intervention
 from tbabm.inputs.units import DAYS_PER_YEAR, Number, Share
-from tbabm.models.city.interventions.base import Prices
+from tbabm.models.city.interventions.base import Planned, Prices
 from tbabm.models.city.interventions.outreach import Outreach
 from tbabm.models.city.setting import City
 from tbabm.numerics.curve import Floats, Yearly, each_year
@@ -88,6 +88,10 @@ class Screening(Outreach):
             raise ValueError("a round would outlast every_years. Shorten round_days.")
         return self
 
+    def in_words(self, setting: Any) -> str:
+        often = "year" if self.every_years == 1 else f"{12 * self.every_years:.3g} months"
+        return f"screen {100 * self.reach:.3g}% of people every {often}"
+
     def reached(self, stop: float) -> float:
         rounds = Rounds.of(self)
         return float(rounds.scales[rounds.starts < stop].max(initial=0))
@@ -139,10 +143,13 @@ class Screening(Outreach):
         agents.on_illness.append(lambda patient: env.process(screen(patient)))
 
     @classmethod
-    def planned(cls, p: City, bounds: Floats) -> Yearly:
-        return {
-            f"screens {n}": item.reach * each_year(Rounds.of(item).pace, bounds)
-            for n, item in enumerate(p.interventions(cls))
+    def planned(cls, p: City, bounds: Floats) -> Planned:
+        each = [
+            (item.reach, each_year(Rounds.of(item).pace, bounds)) for item in p.interventions(cls)
+        ]
+        return lambda values: {
+            f"screens {n}": value_at(reach, 0.0, values) * rounds
+            for n, (reach, rounds) in enumerate(each)
         }
 
     @classmethod

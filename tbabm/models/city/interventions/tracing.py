@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from tbabm.engines.agents.contacts import LAYERS
 from tbabm.engines.agents.infection import UNINFECTED
-from tbabm.errors import InputError
+from tbabm.errors import InputError, in_a_list
 from tbabm.inputs.scenarios.intervention import Listed
 from tbabm.inputs.units import DAYS_PER_YEAR, Days, Share
 from tbabm.models.city.interventions.base import Prices
@@ -49,6 +49,10 @@ class ContactTracing(Outreach):
                 yield words
         if self.preventive_efficacy != 0.6 and not self.preventive_treatment:
             yield "has a preventive_efficacy, but its preventive_treatment is 0"
+
+    def in_words(self, setting: Any) -> str:
+        whose = "all" if self.coverage == 1 else f"{100 * self.coverage:.3g}% of"
+        return f"examine the {in_a_list(self.layers)} contacts of {whose} patients"
 
     def check(self, p: City) -> None:
         super().check(p)

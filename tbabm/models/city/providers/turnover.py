@@ -45,7 +45,7 @@ class Turnover(NamedTuple):
 
         `draw(n)` gives each one's n-th uniform number.
         """
-        columns = [np.where(draw(0) < self.acceptance, approached, np.inf)]
+        columns = [np.where(draw(0) < cast(float, self.acceptance), approached, np.inf)]
         for rate in cycle(cast(tuple[float, float], (self.attrition, self.rejoining))):
             if not (rate and (columns[-1] < until).any()):
                 break

@@ -23,6 +23,7 @@ from tbabm.inputs.units import (
     Date,
     Days,
     Factor,
+    Money,
     Months,
     Number,
     PerYear,
@@ -162,6 +163,22 @@ class Durations(Section):
         return [name for name, duration in self if duration.family != "exponential"]
 
 
+class MenuItem(Section):
+    """How a provider type, or `screening`, stands on the default menu."""
+
+    allowed: Annotated[bool, Field(strict=True)] = True
+    #: The share of the type's providers that may be approached, or of people screened each year.
+    at_most: Share | None = None
+    acceptance: Share | None = None
+
+
+class Planning(Section):
+    """What `tbabm plan` takes, where it is told nothing else."""
+
+    budget: Money | None = None
+    items: Named[MenuItem] = Field(default_factory=dict)
+
+
 class CityHistory(History):
     end: Date = HISTORY_END
     events: Events = Field(default_factory=dict)
@@ -211,6 +228,7 @@ class CitySetting(Setting):
     history: CityHistory
     workforce: Workforce = Workforce()
     costs: Costs | None = None
+    plan: Planning = Planning()
     tests: Named[Test] = Field(default_factory=dict)
 
     @model_validator(mode="after")

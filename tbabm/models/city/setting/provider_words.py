@@ -5,6 +5,13 @@ from tbabm.inputs.files.sheets import spellings
 UNKNOWN = "private_unknown"
 #: The types that need no declaring, with their sectors.
 USUAL_TYPES = {"public": "public", "fq": "private", "ltfq": "private", "chemist": "private"}
+#: As a reader who is no modeller knows them.
+DESCRIPTIONS = {
+    "public": "public clinics",
+    "fq": "qualified doctors",
+    "ltfq": "informal providers",
+    "chemist": "chemists",
+}
 
 
 PROVIDERS = spellings(

@@ -82,7 +82,9 @@ def roster_from(table: Sheet) -> dict[str, Any]:
     columns = table.columns(_COLUMNS)
     _named(table, columns["name"])
     if "caseload" not in columns:
-        warn(f"{path} has no caseload column, so the providers of a type are all equally busy.")
+        warn(
+            f"{table.origin} has no caseload column, so the providers of a type are all equally busy."
+        )
     given = columns.get("caseload", ["1"] * len(table.rows))
     caseloads = numbers(table, {"caseload": given})["caseload"]
     for (row, _), kind, caseload in zip(table.rows, columns["type"], caseloads, strict=True):
