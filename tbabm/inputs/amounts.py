@@ -65,4 +65,4 @@ def money(amount: float, currency: str) -> str:
         return "n/a" if math.isnan(amount) else "∞"
     sign, word, size = _large(rounded := float(f"{abs(amount):.3g}"), currency)
     figure = f"{rounded / size:,.3g}" if rounded / size < 1000 else f"{rounded / size:,.0f}"
-    return f"{'−' * (amount < 0 < rounded)}{sign}{figure}{word}"
+    return f"{'−' if amount < 0 < rounded else ''}{sign}{figure}{word}"

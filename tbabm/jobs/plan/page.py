@@ -189,7 +189,9 @@ def _whom(plan: _Plan) -> Iterator[Table]:
         shown = shown.assign(
             share_of_private_visits=[f"{100 * s:.2g}%" for s in shown["share_of_private_visits"]]
         )
-        caption = f"The first {len(shown)} of {len(table):,}, who have {percent(100 * table['share_of_private_visits'].sum())} of private visits. All are in providers.csv."
+        visits = percent(100 * table["share_of_private_visits"].sum())
+        caption = f"The first {len(shown)} of {len(table):,}, who have {visits} of private visits."
+        caption += " All are in providers.csv."
         caption += " With no roster, ranks stand for names." * (
             not plan.setting["workforce.roster"]
         )
@@ -198,8 +200,8 @@ def _whom(plan: _Plan) -> Iterator[Table]:
     if (skews := plan.contents.tables.get("skews")) is not None:
         names, cells = _fillings(plan, skews)
         rows = [
-            [f"{r.caseload_skew:.3g}", percent(100 * special.ndtr(r.caseload_skew - special.ndtri(0.9))), number(r.plan_averts),
-             plan.money(r.plan_spends), number(r.averted), *more]
+            [f"{r.caseload_skew:.3g}", percent(100 * special.ndtr(r.caseload_skew - special.ndtri(0.9))),
+             number(r.plan_averts), plan.money(r.plan_spends), number(r.averted), *more]
             for r, more in zip(skews.itertuples(), cells, strict=True)
         ]  # fmt: skip
         header = [
