@@ -149,3 +149,21 @@ SICKLY = {
     "disease.mdr_seed_year": 2015,
     "population.active_share": 0.5,
 }
+
+
+#: `city-2026` with TB so common that a small town measures every branch precisely.
+BUSY_TODAY = {
+    "contacts.mixing": "random",
+    "durations.treatment.family": "exponential",
+    "transmission.beta": 4,
+    "transmission.beta_dr": 2.5,
+    "disease.fast_progression": 0.3,
+    "disease.reactivation_rate": 0.3,
+    "disease.relapse_rate_high": 0.5,
+    "disease.relapse_rate_stable": 0.1,
+    "disease.tb_mortality_rate": 0.5,
+    "care.others_per_100k": 200_000,
+    "treatment.private.notification": 0.5,
+    "treatment.private.resistance_rate": 0.8,
+    "treatment.public.resistance_rate": 0.3,
+}

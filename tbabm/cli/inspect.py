@@ -32,7 +32,9 @@ def trace(
     max_visits: int | None = None,
     min_delay: Annotated[float | None, Option(help="Days from first visit to diagnosis.")] = None,
     max_delay: float | None = None,
-    sort: Annotated[str, Option(help="delay, visits, infected, onset, age or person.")] = "delay",
+    sort: Annotated[
+        str, Option(help="delay, visits, pauses, infected, onset, age or person.")
+    ] = "delay",
     ascending: Annotated[bool, Option("--ascending", help="Smallest first.")] = False,
     limit: Annotated[int, Option(min=1, help="How many to list.")] = 20,
     scenario: Scenario = "baseline",

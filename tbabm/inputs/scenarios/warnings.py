@@ -6,11 +6,12 @@ from itertools import permutations
 from tbabm.inputs.scenarios.intervention import Change
 from tbabm.inputs.scenarios.schedule import seams
 from tbabm.inputs.scenarios.timeline import Timeline
-from tbabm.inputs.settings.setting import Setting
+from tbabm.inputs.settings.setting import HISTORY_END, Setting
 
 
 def within_run(timeline: Timeline[Setting], start: int, end: int) -> Iterator[str]:
-    name = timeline.scenario.name
+    name, setting = timeline.scenario.name, timeline.setting
+    has_history = setting.events or setting.history_end != HISTORY_END
     for item in timeline.proposed:
         part, stop = f"The {item.label} in '{name}'", min(item.end or end + 1, end + 1)
         if item.start >= end + 1:
@@ -22,11 +23,7 @@ def within_run(timeline: Timeline[Setting], start: int, end: int) -> Iterator[st
                 f"{part} reaches only {100 * reached:.2g}% of its full scale before {ending}, as "
                 f"it ramps up over {item.ramp_years:g} years. For all of it, lower ramp_years."
             )
-        mend = (
-            "remove its start"
-            if start == timeline.setting.history_end
-            else f"give it start = {start}"
-        )
+        mend = "remove its start" if start == setting.history_end else f"give it start = {start}"
         if item.start < start and item.AGENTS_ONLY:
             yield f"{part} has no effect before the run starts."
         elif item.start < start:
@@ -36,10 +33,10 @@ def within_run(timeline: Timeline[Setting], start: int, end: int) -> Iterator[st
                 f"included, is not charged. To begin it with the run, {mend}, "
                 f"or add --sweep start={start}."
             )
-        elif timeline.setting.events and item.start < timeline.setting.history_end:
+        elif has_history and item.start < setting.history_end:
             yield (
                 f"{part} begins in {item.start:g}, so it rewrites this setting's history, which ends "
-                f"in {timeline.setting.history_end:g}. To begin it then, remove its start."
+                f"in {setting.history_end:g}. To begin it then, remove its start."
             )
 
 

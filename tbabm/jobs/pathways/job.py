@@ -30,7 +30,7 @@ from tbabm.models.city.setting import City, CitySetting, city_setting
 from tbabm.results.events import encode, placed
 from tbabm.results.store import to_frame
 from tbabm.results.summary import COLUMNS, over_patients
-from tbabm.results.traces.episodes import as_survey, episodes
+from tbabm.results.traces.episodes import as_survey, episodes, spells
 
 #: Patients in one task, and on one clock. SimPy slows down as its queue grows.
 _TASK, _BATCH = 20_000, 1000
@@ -116,11 +116,16 @@ def cohorts(
     return [Cohort(n, setting, scenario, part, seed) for n, (scenario, part) in enumerate(grid)]
 
 
-def _per_patient(events: pd.DataFrame, kinds: list[str]) -> pd.DataFrame:
+def _per_patient(events: pd.DataFrame, kinds: list[str], pauses: bool) -> pd.DataFrame:
     table = episodes(events).set_index("person")
     followed = (table["end"] - table["first_visit"]) * DAYS_PER_YEAR
     columns = {name: table[name].fillna(followed) for name in _DURATIONS}
     columns["visits"] = table["visits"]
+    if pauses:
+        taken = spells(events).query("paused and not after_diagnosis").set_index("person")
+        days = taken["gap_days_to_next"].groupby("person").sum()
+        columns["paused_days"] = days.reindex(table.index, fill_value=0)
+        columns["paused_share"] = table.index.to_series().isin(days.index)
     columns |= {f"diagnosed_by_{kind}": table["diagnosed_by"] == kind for kind in kinds}
     return pd.DataFrame(columns | {"censored": table["treatment_start"].isna()}).astype(float)
 
@@ -157,12 +162,13 @@ def pathways(
     if city.capacities:
         warn(f"A cohort has no queues, so {city.capacities[0]} is not used.")
     measured, surveys = {}, {}
+    pauses = any(Timeline(city, s, date=FULL_SCALE)("care.pause_share") for s in listed)
     with workers:
         for number, events in workers.each(follow, tasks, len(tasks), "Following patients"):
             task = tasks[number]
             output.add_events(task.number, encode([events]))
             frame = to_frame(events)
-            measured[task.number] = _per_patient(frame, list(city.providers))
+            measured[task.number] = _per_patient(frame, list(city.providers), pauses)
             if task.scenario == BASELINE:
                 surveys[task.number] = as_survey(frame)
     everyone = {

@@ -9,6 +9,7 @@ _LABELS = {
     "diagnostic_delay_days": "Days to diagnosis",
     "time_to_treatment_days": "Days to treatment",
     "visits": "Visits to diagnosis",
+    "paused_days": "Days paused before diagnosis",
     "diagnostic_delay_days_saved": "Days to diagnosis saved",
     "time_to_treatment_days_saved": "Days to treatment saved",
 }
@@ -23,11 +24,22 @@ def answer(contents: Contents) -> Answer:
         else:
             value, low, high = (100 * share for share in spread)
             label = f"Diagnosed by {row.measure.removeprefix('diagnosed_by_')}"
+            label = "Pause before diagnosis" if row.measure == "paused_share" else label
             rows.append([row.scenario, label, with_range(value, low, high, percent)])
     for scenario, means in summary.set_index("measure").groupby("scenario", sort=False)["value"]:
         sentences.append(
             f"Under '{scenario}', a correct diagnosis takes {number(means['diagnostic_delay_days'])}"
             f" days and {number(means['visits'])} visits on average."
+        )
+        if means.get("paused_days"):
+            sentences[-1] += (
+                f" Of those days, {number(means['paused_days'])} are pauses, as "
+                f"{percent(100 * means['paused_share'])} of patients give up for a while."
+            )
+    if (summary["measure"] == "paused_days").any():
+        sentences.append(
+            "Pathway surveys do not show pauses, so these delays are longer than a survey's, and "
+            "survey.csv leaves their lengths blank. To leave them out, add --set care.pause_share=0."
         )
     caption = (
         f"Means over {contents.manifest.options['patients']:,} simulated patients from their first "

@@ -21,6 +21,13 @@ from tbabm.models.city.setting import CitySetting
 from tbabm.numerics.formula import value_at
 
 ODE_MEASURES = ("incidence", "prevalence", "tb_mortality", "dr_share")
+#: Checked as well where the setting goes beyond the published model.
+FURTHER_MEASURES = (
+    "untreated_prevalence",
+    "asymptomatic_share",
+    "sought_care_share",
+    "notifications",
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,23 @@ class Check:
         if math.isnan(self.low + self.expected):
             return "not estimable"
         return "pass" if self.low - 1e-6 <= self.expected <= self.high + 1e-6 else "fail"
+
+
+def as_surveyed(setting: CitySetting) -> CitySetting:
+    """The setting with care just as its provider table has it.
+
+    The table comes from a survey, which shows no pauses and knows nothing of what was added since.
+    """
+    plain = {"care.pause_share": 0.0, "care.public_preference": 1.0}
+    if not setting.events and all(setting[key] == value for key, value in plain.items()):
+        return setting
+    history = setting.history.model_copy(update={"events": {}})
+    return setting.model_copy(update={"history": history}).with_values(plain)
+
+
+def ode_measures(setting: CitySetting) -> tuple[str, ...]:
+    beyond = setting.disease.asymptomatic or as_surveyed(setting) is not setting
+    return ODE_MEASURES + FURTHER_MEASURES * bool(beyond)
 
 
 def _span(mean: float, error: float, count: int, confidence: float) -> tuple[float, float, float]:
@@ -98,7 +122,7 @@ def against_chain(setting: CitySetting, survey: Survey, confidence: float) -> It
 
 
 def against_ode(agents: pd.DataFrame, ode: pd.Series, confidence: float) -> Iterator[Check]:
-    for measure in ODE_MEASURES:
+    for measure in agents:
         span = _mean_of(agents[measure], confidence)
         # With no events in any replicate, there is no spread to judge by.
         yield Check(

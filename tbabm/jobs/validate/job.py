@@ -137,7 +137,7 @@ def validate(
         warn(f"Without a survey there is no use for {' or '.join(unused)}.")
     tasks = [
         replace(t, until_diagnosis=True)
-        for t in cohorts(engine, (BASELINE,), options.patients, options.seed)
+        for t in cohorts(checks.as_surveyed(engine), (BASELINE,), options.patients, options.seed)
     ]
     stored = options.model_dump() | {"survey": observed and observed.pack()}
     output = job.begin(city, (), stored, survey_inputs(survey))
@@ -145,25 +145,31 @@ def validate(
     if options.perturb:
         warn(f"The engine was handed wrong values of {', '.join(options.perturb)}.")
 
-    kinds = len(city.providers)
-    confidence = 1 - FALSE_ALARM / (kinds**2 + 5 * kinds + 9)  # shared among all the checks
+    kinds, surveyed, measures = (
+        len(city.providers),
+        checks.as_surveyed(city),
+        checks.ode_measures(city),
+    )
+    # The false alarms are shared among all the checks.
+    confidence = 1 - FALSE_ALARM / (kinds**2 + 5 * kinds + 5 + len(measures))
     simulated = _survey_of(tasks, job.workers)
     # EM takes spells to be exponential, and would misplace hidden providers if they were not.
     shaped = {"diagnosis", "dropout"} & set(city.durations.shaped)
     hidden = simulated.hide(0 if shaped else HIDDEN_SHARE, generator(options.seed, 0, "hide"))
     found = [
-        *checks.against_table(city, hidden, confidence),
-        *checks.against_chain(city, simulated, confidence),
+        *checks.against_table(surveyed, hidden, confidence),
+        *checks.against_chain(surveyed, simulated, confidence),
     ]
     if options.replicates:
         with muted():
             agents = run(
                 engine, changes={"contacts.mixing": "random"}, population=options.population,
                 replicates=options.replicates, seed=options.seed, events="none", jobs=how.get("jobs"),
-                progress=how.get("progress", False),
+                progress=how.get("progress", False), posterior="none",
             )  # fmt: skip
         ode = pd.DataFrame(run_ode(city, BASELINE, city.years)).mean()
-        found += checks.against_ode(by_replicate(agents.yearly)["baseline"], ode, confidence)
+        means = by_replicate(agents.yearly)["baseline"][list(measures)]
+        found += checks.against_ode(means, ode, confidence)
     if observed:
         found += checks.against_survey(observed, simulated, 1 - FALSE_ALARM / 2)
     table = pd.DataFrame([asdict(check) | {"result": check.result} for check in found])

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from tbabm.jobs.validate.checks import as_surveyed
+from tbabm.models.city.setting import city_setting
 from tbabm.results.contents import Contents
 from tbabm.results.report.blocks import Answer, Chart, Section, Table
 
@@ -24,6 +26,12 @@ def answer(contents: Contents) -> Answer:
     )
     if unknown := counts.get("not estimable", 0):
         verdict += f" {unknown} more cannot be made, as nothing was seen to judge by."
+    sentences, setting = [verdict], city_setting(contents.setting)
+    if as_surveyed(setting) is not setting:
+        sentences.append(
+            "The simulated survey follows the provider table as it is written, with no pauses, "
+            "public preference or history. Only the checks against the ODE take those in."
+        )
     rows = [
         [
             row.result.upper() if row.result == "fail" else row.result,
@@ -42,7 +50,7 @@ def answer(contents: Contents) -> Answer:
         "them 1 time in 100. The published interval is only shown."
     )
     return Answer(
-        f"Validation of {contents.setting.name}", [verdict], [Table(header, rows, caption, 3)]
+        f"Validation of {contents.setting.name}", sentences, [Table(header, rows, caption, 3)]
     )
 
 

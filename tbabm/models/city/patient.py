@@ -122,9 +122,9 @@ class Patient(Case):
     def find(self, by: str, drug_tests: float) -> None:
         """Outreach shows the patient's TB. If it is untreated, they go to the public sector."""
         if self.process and self.stage in ("asymptomatic", *UNTREATED):
-            if self.stage == "asymptomatic":
-                self.city.mark("found_early")
             self.record("found", by)
+            if self.stage == "asymptomatic":
+                self.record("no_symptoms")
             self.stage, self._found_by = "found", (by, drug_tests)
             self.process.interrupt(self.referred)
 

@@ -149,11 +149,12 @@ class CityModel(EpidemicModel):
         for name, marked in self.marks.items():
             dates, amounts = np.array(marked).reshape(-1, 2).T
             counts[name] = by_year(dates, bounds, amounts)
-            if name == "found_early":  # from then on they count as ill, as in the ODE
-                counts["ill_years"] += years_after(dates, bounds)
             if name == "unpaid_course_cut":
                 counts["unpaid_first_line_years"] -= years_after(dates, bounds)
             marked.clear()
+        # Those found without symptoms count as ill from then on, as in the ODE.
+        found_early = self.log.records["time"][self.log.where(event="no_symptoms")]
+        counts["ill_years"] += years_after(found_early, bounds)
         if setting.costs:
             deaths = self.log.records[self.log.where(event="tb_death")]
             ages = deaths["time"] - self.population.births_and_sexes(deaths["person"])[0]

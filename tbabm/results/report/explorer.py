@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tbabm.results.traces.care import OUTCOMES
+from tbabm.results.traces.episodes import route
 from tbabm.results.traces.overview import Overview
 from tbabm.results.traces.story import stories
 
@@ -30,12 +31,12 @@ def sample(overview: Overview, scenario: str, names: list[str] | None) -> list[d
     people = []
     for story in stories(overview.log.about(list(chosen)), list(chosen), scenario, names):
         first = episodes.loc[story.person]
-        route = first["sequence"] or ("ill before the run" if first["prevalent"] else "no visit")
+        way = route(first) or ("ill before the run" if first["prevalent"] else "no visit")
         people.append(
             {
                 "id": story.person,
                 "heading": story.heading,
-                "summary": f"{first['strain']} · {route} · {OUTCOMES[first['outcome']]}",
+                "summary": f"{first['strain']} · {way} · {OUTCOMES[first['outcome']]}",
                 "steps": [[s.date, round(s.days), s.event, s.text, s.other] for s in story.steps],
             }
         )

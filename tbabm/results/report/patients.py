@@ -18,7 +18,7 @@ Overviews = dict[str, Overview]
 
 _MOST_SCENARIOS = 6
 _DELAYS = {
-    "patient_delay_days": ("Patient delay", "falling ill", "Yet to make a visit"),
+    "patient_delay_days": ("Patient delay", "the first symptoms", "Yet to make a visit"),
     "diagnostic_delay_days": ("Diagnostic delay", "the first visit", "Yet to be diagnosed"),
     "treatment_delay_days": ("Treatment delay", "the diagnosis", "Yet to start treatment"),
 }
@@ -59,6 +59,8 @@ def _cascade(overviews: Overviews) -> Iterator[Chart | Table]:
     caption = (
         "Some of those who are missing from a step were still on their way when the run ended."
     )
+    if care.NOTICED in shares["baseline"]:
+        caption += " TB begins without symptoms, and some recover before they have any."
     yield Chart("cascade", "The care cascade", _bars(shares, "Of those who fell ill, %"), caption)
     routes = overviews["baseline"].tables["sequences"].head(8)
     rows = [
@@ -140,8 +142,9 @@ _SPLITS = {
         "Caught from others, acquired through treatment, or a relapse of either.",
     ),
     "notifications": (
-        "sector", "patients", "Notifications by sector", "Patients starting treatment, %",
-        "Each patient's first treatment, as if all were notified.",
+        "sector", "patients", "Who treats patients", "Patients with TB starting treatment, %",
+        ("Each patient's first treatment. These are not notifications, which leave out the "
+         "unreported, and take in repeated courses and people treated in error."),
     ),
 }  # fmt: skip
 

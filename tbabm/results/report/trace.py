@@ -9,6 +9,7 @@ import pandas as pd
 
 from tbabm.results.report.blocks import Answer, Table, inert
 from tbabm.results.traces.care import OUTCOMES
+from tbabm.results.traces.episodes import route
 from tbabm.results.traces.story import Story
 
 
@@ -69,7 +70,7 @@ def matches_table(found: pd.DataFrame, limit: int) -> Table:
     rows = [
         [
             str(row.person), "before" if row.prevalent else "" if pd.isna(row.onset) else f"{row.onset:.1f}",
-            row.strain, row.sequence, OUTCOMES[row.outcome], "" if pd.isna(row.visits) else f"{row.visits:.0f}",
+            row.strain, route(row), OUTCOMES[row.outcome], "" if pd.isna(row.visits) else f"{row.visits:.0f}",
             "" if pd.isna(row.delay_days) else f"{row.delay_days:,.0f}{'+' * pd.isna(row.diagnosis)}", str(row.infected),
         ]
         for row in found.head(limit).itertuples()

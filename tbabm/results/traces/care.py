@@ -8,11 +8,13 @@ import pandas as pd
 
 from tbabm.inputs.units import DAYS_PER_YEAR
 from tbabm.numerics.survival import KaplanMeier
-from tbabm.results.traces.episodes import DELAYS
+from tbabm.results.traces.episodes import DELAYS, wait_begins
 
 #: If more than this share never end their wait, a mean would only measure the run's length.
 MOST_LEFT = 0.1
 STEPS = ("Fell ill", "Reached care", "Diagnosed", "Started treatment", "Completed treatment")
+#: The second step, where TB begins without symptoms.
+NOTICED = "Had symptoms, or found"
 OUTCOMES = {
     "completion": "Completed",
     "default": "Stopped treatment",
@@ -38,20 +40,27 @@ def cascade(episodes: pd.DataFrame) -> pd.DataFrame:
         treated,
         new["outcome"] == "completion",
     ]
+    steps = list(STEPS)
+    if episodes["asymptomatic"].any():
+        steps.insert(1, NOTICED)
+        reached.insert(0, new["symptoms"].notna() | reached[0])
     furthest = np.sum(reached, axis=0, dtype=int) if len(new) else np.zeros(0, int)
     table = pd.DataFrame(
-        {"step": STEPS, "patients": [int((furthest >= i).sum()) for i in range(len(STEPS))]}
+        {"step": steps, "patients": [int((furthest >= i).sum()) for i in range(len(steps))]}
     )
     for outcome in OUTCOMES:
-        table[outcome] = np.bincount(furthest[new["outcome"] == outcome], minlength=len(STEPS))
+        table[outcome] = np.bincount(furthest[new["outcome"] == outcome], minlength=len(steps))
     return table
 
 
 def flows(episodes: pd.DataFrame) -> pd.DataFrame:
     """Patients from first provider to who diagnosed them (`step` 1), and on to the outcome (2)."""
     new = _new(episodes)
+    first = ("First: " + new["first_provider"].astype("string")).fillna("No visit")
+    silent = new["asymptomatic"] & new["symptoms"].isna()
+    found = silent & new["found_by"].notna()
     columns = [
-        ("First: " + new["first_provider"].astype("string")).fillna("No visit"),
+        first.mask(silent, "No symptoms").mask(found, "Found without symptoms"),
         ("Diagnosed: " + new["diagnosed_by"].astype("string")).fillna("Not diagnosed"),
         new["outcome"].astype(object).map(OUTCOMES),
     ]
@@ -74,7 +83,7 @@ def sequences(episodes: pd.DataFrame) -> pd.DataFrame:
 def waiting(episodes: pd.DataFrame, delay: str) -> KaplanMeier:
     """A delay is cut short by death, self-cure, outreach or the end of the run."""
     since, until = DELAYS[delay]
-    begun = _new(episodes).dropna(subset=since)
+    begun = _new(episodes[wait_begins(episodes, since).notna()])
     cut = begun["diagnosis"].fillna(begun["end"]) if until == "first_visit" else begun["end"]
     ended = begun[until] <= cut
     days = (begun[until].where(ended, cut) - begun[since]) * DAYS_PER_YEAR
@@ -85,7 +94,7 @@ def delays(episodes: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for delay, (since, _) in DELAYS.items():
         if len((curve := waiting(episodes, delay)).times):
-            begun = int(_new(episodes)[since].count())
+            begun = int(wait_begins(_new(episodes), since).count())
             rows.append(
                 (delay, begun, *curve.mean(MOST_LEFT), curve.quantile(0.5), curve.quantile(0.9))
             )
@@ -93,7 +102,10 @@ def delays(episodes: pd.DataFrame) -> pd.DataFrame:
 
 
 def notifications(events: pd.DataFrame, sectors: dict[str, str]) -> pd.DataFrame:
-    """Each episode's first start of treatment in the run, by year and by who treats."""
+    """Each episode's first start of treatment in the run, by year and by who treats.
+
+    These are the patients who could be notified. The yearly measures count those who are.
+    """
     starts = events[events["event"] == "treatment_start"].drop_duplicates(["person", "episode"])
     sector = starts["provider_type"].astype(object).map(sectors).fillna("public")
     table = pd.DataFrame(

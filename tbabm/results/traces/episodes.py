@@ -1,7 +1,10 @@
 """The event log, folded into one row per episode of TB or per spell with a provider."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tbabm.inputs.units import DAYS_PER_YEAR
 
@@ -32,7 +35,8 @@ def by_episode(events: pd.DataFrame) -> pd.DataFrame:
 def episodes(events: pd.DataFrame) -> pd.DataFrame:
     """One row per episode, with the date of each milestone and the delays between them.
 
-    A milestone that was not reached, or that came before the run began, is missing.
+    A milestone that was not reached, or that came before the run began, is missing. `symptoms` is
+    the onset, unless the episode began `asymptomatic`.
     """
     rows = by_episode(events)
     first = rows.drop_duplicates("index").set_index("index")
@@ -41,11 +45,11 @@ def episodes(events: pd.DataFrame) -> pd.DataFrame:
     table["strain"] = last["strain"]
     table["prevalent"] = first["event"] == "prevalent"
     # Somebody who was in care before the run began has no known first visit or diagnosis.
-    whole = ~table["prevalent"] | (first["detail"] == "sick")
+    whole = ~table["prevalent"] | first["detail"].isin(["asymptomatic", "sick"])
 
     def earliest(event: str) -> pd.DataFrame:
         found = (
-            rows.loc[rows["event"] == event, ["index", "time", "provider_type"]]
+            rows.loc[rows["event"] == event, ["index", "time", "provider_type", "detail"]]
             .drop_duplicates("index")
             .set_index("index")
         )
@@ -66,14 +70,44 @@ def episodes(events: pd.DataFrame) -> pd.DataFrame:
         ARROW.join(kinds[stop - n : stop]) for stop, n in zip(stops, counts.tolist(), strict=True)
     ]
     table["sequence"] = pd.Series(routes, dtype="string")
+
+    def count(chosen: pd.Series) -> NDArray[np.int64]:
+        return np.bincount(rows.loc[chosen, "index"].to_numpy(int), minlength=len(table))
+
+    asymptomatic = count(shows_no_symptoms(rows)) > 0
+    added = {
+        "asymptomatic": asymptomatic,
+        "symptoms": table["onset"].mask(asymptomatic, earliest("symptoms")["time"]),
+        "found_by": earliest("found")["detail"].astype("string"),
+        "pauses": count(rows["event"] == "pause"),
+    }
+    dates = table.assign(**added)
     for name, (since, until) in DELAYS.items():
-        table[name] = (table[until] - table[since]) * DAYS_PER_YEAR
-    return table.reset_index(drop=True)
+        table[name] = (dates[until] - wait_begins(dates, since)) * DAYS_PER_YEAR
+    return table.assign(**added).reset_index(drop=True)
+
+
+def shows_no_symptoms(rows: pd.DataFrame) -> pd.Series:
+    """An episode that began without symptoms has one such event, however that stage ended."""
+    return rows["event"].isin(["symptoms", "no_symptoms"]) | (rows["detail"] == "asymptomatic")
+
+
+def wait_begins(episodes: pd.DataFrame, milestone: str) -> pd.Series:
+    """A first visit that follows a diagnosis by outreach begins no wait for one."""
+    return episodes[milestone].mask(episodes["diagnosis"] < episodes[milestone])
+
+
+def route(episode: Any) -> str:
+    """A row of `episodes` in a few words: the providers seen, and any pause or lack of symptoms."""
+    parts = [episode.sequence, "paused" * bool(episode.pauses)]
+    if episode.asymptomatic and pd.isna(episode.symptoms):
+        parts.append("no symptoms" if pd.isna(episode.found_by) else "found without symptoms")
+    return ", ".join(filter(None, parts))
 
 
 #: Each delay, and the milestones that it lies between.
 DELAYS = {
-    "patient_delay_days": ("onset", "first_visit"),
+    "patient_delay_days": ("symptoms", "first_visit"),
     "diagnostic_delay_days": ("first_visit", "diagnosis"),
     "treatment_delay_days": ("diagnosis", "treatment_start"),
     "time_to_treatment_days": ("first_visit", "treatment_start"),
@@ -85,6 +119,7 @@ def spells(events: pd.DataFrame) -> pd.DataFrame:
     rows = by_episode(events[events["event"] != "test_start"])
     ending = rows[["time", "event"]].shift(-1)
     table = rows.assign(start=rows["time"], end=ending["time"], outcome=ending["event"])
+    table["paused"] = rows["event"].shift(-2) == "pause"
     table = table[table["event"] == "visit"]
     following = table[["index", "start"]].shift(-1)
     gap = (following["start"] - table["end"]).where(following["index"] == table["index"])
@@ -95,11 +130,15 @@ def spells(events: pd.DataFrame) -> pd.DataFrame:
         after_diagnosis=table["diagnosed"],
     )
     columns = ["stage", "provider_type", "provider", "engaged", "start", "end", "days", "outcome"]
-    return table[[*EPISODE, *columns, "gap_days_to_next", "after_diagnosis"]].reset_index(drop=True)
+    columns += ["gap_days_to_next", "after_diagnosis", "paused"]
+    return table[[*EPISODE, *columns]].reset_index(drop=True)
 
 
 def as_survey(events: pd.DataFrame) -> pd.DataFrame:
-    """A cohort's spells up to the first correct diagnosis, laid out as a survey file."""
+    """A cohort's spells up to the first correct diagnosis, laid out as a survey file.
+
+    Surveys do not show pauses, so the length of one is left blank.
+    """
     table = spells(events).query("not after_diagnosis")
     return pd.DataFrame(
         {
@@ -108,6 +147,6 @@ def as_survey(events: pd.DataFrame) -> pd.DataFrame:
             "provider": table["provider_type"].astype(str),
             "days": table["days"].round(4),
             "outcome": table["outcome"].astype(str).map(_SURVEY_OUTCOMES).fillna("censored"),
-            "gap_days_to_next": table["gap_days_to_next"].round(4),
+            "gap_days_to_next": table["gap_days_to_next"].mask(table["paused"]).round(4),
         }
     ).reset_index(drop=True)

@@ -12,6 +12,7 @@ from tbabm.results.traces.episodes import ARROW
 SORTS = {
     "delay": "delay_days",
     "visits": "visits",
+    "pauses": "pauses",
     "infected": "infected",
     "onset": "onset",
     "age": "age",
@@ -44,7 +45,7 @@ def search(
     caused = pd.merge_asof(caused, begun[["time", "person"]].reset_index(), on="time", by="person")
     waited = (episodes["end"] - episodes["first_visit"]) * DAYS_PER_YEAR
     table = episodes.assign(
-        delay_days=episodes["diagnostic_delay_days"].fillna(waited),
+        delay_days=episodes["diagnostic_delay_days"].where(episodes["diagnosis"].notna(), waited),
         infected=caused["index"].value_counts().reindex(episodes.index, fill_value=0),
     )
     if outcome is not None:

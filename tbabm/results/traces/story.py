@@ -9,6 +9,7 @@ import pandas as pd
 
 from tbabm.inputs.units import DAYS_PER_YEAR
 from tbabm.results.traces.calendar import timestamps
+from tbabm.results.traces.episodes import shows_no_symptoms
 
 STAGES = {
     "asymptomatic": "before any symptoms",
@@ -40,8 +41,10 @@ _TELLINGS = {
     "traced": "Examined as a contact of person {other}",
     "traces": "Person {other} is examined as their contact",
     "onset": "Falls ill with {strain} TB, {cause}",
+    "silent_onset": "Develops {strain} TB with no symptoms, {cause}",
     "prevalent": "Already ill with {strain} TB when the run starts, {stage}",
     "symptoms": "Has their first symptoms",
+    "no_symptoms": "Has had no symptoms",
     "pause": "Gives up seeking care for a while",
     "visit": "Visits {provider}",
     "test_start": "Reaches the front of the queue for a test",
@@ -111,6 +114,7 @@ def _sentence(row: dict[str, Any], event: str, other: int | None, names: list[st
 def _tell(person: int, scenario: str, rows: list[dict[str, Any]], names: list[str] | None) -> Story:
     onsets = [row for row in rows if row["event"] in ("onset", "prevalent")] or rows
     steps, who, origin, ill = [], "", onsets[0]["time"] if rows else math.nan, False
+    silent = {row["episode"] for row in rows if row["person"] == person and row["silent"]}
     for row in rows:
         own = row["person"] == person
         event = row["event"] if own else {"infection": "infects", "traced": "traces"}[row["event"]]
@@ -123,9 +127,9 @@ def _tell(person: int, scenario: str, rows: list[dict[str, Any]], names: list[st
             row["source"] if own else row["person"],
             (row["time"] - origin) * DAYS_PER_YEAR,
         )
-        steps.append(
-            Step(row["time"], row["date"], days, event, _sentence(row, event, other, names), other)
-        )
+        telling = "silent_onset" if event == "onset" and row["episode"] in silent else event
+        text = _sentence(row, telling, other, names)
+        steps.append(Step(row["time"], row["date"], days, event, text, other))
     return Story(person, scenario, who, ill, steps)
 
 
@@ -134,6 +138,7 @@ def stories(
 ) -> Iterator[Story]:
     """`events` must hold all that happened to these people, and all that they caused."""
     dated = events.assign(date=timestamps(events["time"]).astype("datetime64[D]").astype(str))
+    dated["silent"] = shows_no_symptoms(events)
     involving: dict[int, list[dict[str, Any]]] = {person: [] for person in persons}
     for row in dated.astype(object).where(dated.notna(), None).to_dict("records"):
         for person in (row["person"], row["source"]):

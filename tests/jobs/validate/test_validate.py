@@ -41,3 +41,14 @@ def test_a_survey_of_another_place_fails(data):
 def test_reading_options_without_a_survey_are_not_dropped_in_silence():
     result = tbabm.validate("mumbai", sheet="visits", patients=3000, replicates=0, jobs=1)
     assert "Without a survey there is no use for sheet." in result.warnings
+
+
+def test_a_setting_with_pauses_and_a_history_is_surveyed_as_its_table_is_written():
+    today, published = (
+        tbabm.validate(name, patients=3000, replicates=0, jobs=1)
+        for name in ("mumbai-2026", "mumbai")
+    )
+    assert today.passed
+    for column in ("expected", "estimate"):
+        expected = pytest.approx(published.checks[column].tolist(), rel=1e-5, nan_ok=True)
+        assert today.checks[column].tolist() == expected

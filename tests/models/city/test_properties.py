@@ -55,6 +55,32 @@ CHANGES = st.fixed_dictionaries(
     | {f"providers.{t}.accuracy": SHARE for t in TYPES[1:]}
     | {f"providers.{t}.diagnosis_rate_per_day": between(0.0, 1.0) for t in TYPES[1:]},
 )
+#: What the published model lacks. Half of all cases have some of it.
+ADDITIONS = st.just({}) | st.fixed_dictionaries(
+    {
+        "disease.asymptomatic": st.fixed_dictionaries(
+            {"months": between(0.0, 24.0), "infectiousness": between(0.0, 2.0), "self_cure_rate": SHARE}
+        ),
+        "care.pause_share": SHARE,
+    },
+    optional={
+        "disease.incubation_months": between(0.0, 24.0),
+        "disease.relapse_rate_stable": between(0.0, 0.5),
+        "care.pause_months": between(0.0, 24.0),
+        "care.public_preference": between(0.25, 4.0),
+        "care.others_per_100k": between(0.0, 10_000.0),
+        "treatment.private.specificity": SHARE,
+        "treatment.private.notification": SHARE,
+        "history.events.engaged": st.fixed_dictionaries(
+            {"kind": st.just("engagement"), "coverage": SHARE, "start": between(2010.0, 2020.0)}
+        ),
+        "history.events.slower": st.fixed_dictionaries(
+            {"kind": st.just("change"), "key": st.just("care.gap_days"), "was": between(0.0, 60.0),
+             "start": between(2010.0, 2020.0)}
+        ),
+    },
+)  # fmt: skip
+TESTS = st.lists(st.sampled_from(["cough", "xray", "xpert_ultra"]), min_size=1, max_size=2)
 WHEN = {"start": between(2019.0, 2020.5), "ramp_years": between(0.0, 3.0)}
 KINDS = [
     ("engagement", {"coverage": SHARE}),
@@ -62,6 +88,8 @@ KINDS = [
     ("engagement", {"coverage": SHARE, "days_to_diagnosis": between(0.0, 30.0)}),
     ("demand", {"delay_cut": SHARE}),
     ("screening", {"reach": SHARE, "sensitivity": SHARE, "every_years": between(0.25, 2.0)}),
+    ("screening", {"reach": SHARE, "tests": TESTS}),
+    ("contact_tracing", {"tests": TESTS}),
     ("contact_tracing", {"preventive_treatment": SHARE, "delay_days": between(0.0, 60.0)}),
     ("change", {"key": st.sampled_from(["transmission.beta", "care.gap_days"]), "factor": between(0.0, 2.0)}),
 ]  # fmt: skip
@@ -79,8 +107,9 @@ def cases(draw):
     name, changes, listed = draw(
         st.tuples(st.sampled_from(["mumbai", "patna"]), CHANGES, INTERVENTIONS)
     )
+    added = draw(ADDITIONS)
     try:
-        setting = tbabm.load(name, changes)
+        setting = tbabm.load(name, changes | added)
         scenario = load_scenarios([{"name": "what-if", "intervention": listed}])[1]
         check_scenario(setting, scenario)
     except tbabm.InputError:
@@ -122,5 +151,6 @@ def test_the_ode_keeps_its_people_and_waits_for_the_scenario(case):
     grown = setting["population.size"] * np.exp(setting["population.growth_rate"] * np.arange(3))
     assert changed["population"] == pytest.approx(grown, rel=1e-3)
     for measure, values in changed.items():
-        assert values[0] == baseline[measure][0], measure
-        assert (values >= 0).all(), measure
+        np.testing.assert_array_equal(values[0], baseline[measure][0], measure)
+        assert not (values < 0).any(), measure
+        assert measure == "false_positive_share" or np.isfinite(values).all(), measure
