@@ -55,6 +55,9 @@ class Workers:
         self._client: Any = None
         self.jobs, self._progress = jobs or loky.cpu_count(), progress
         self._pool: Any = None
+        #: The bar of a `whole` job, how far it has come, and where the present `part` ends.
+        self._whole: Progress | None = None
+        self._done, self._end = 0.0, 1.0
 
     def fit(self, tasks: int, task_bytes: float, table_bytes: float = 0) -> None:
         """Lower the number of processes to what memory holds, or refuse what it cannot."""
@@ -139,10 +142,40 @@ class Workers:
         return [found[n] for n in range(len(tasks))]
 
     @contextlib.contextmanager
+    def whole(self, label: str) -> Iterator[None]:
+        """One bar for all the work inside. Each `bar` there fills what is left of its `part`."""
+        self._done, self._end = 0.0, 1.0
+        if not self._progress:
+            yield
+            return
+        columns = *Progress.get_default_columns()[:-1], TimeElapsedColumn()
+        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+            task, self._whole = bar.add_task(label, total=1), bar
+            try:
+                yield
+            finally:
+                self._whole = None
+            bar.update(task, description=label, completed=1)
+
+    @contextlib.contextmanager
+    def part(self, share: float) -> Iterator[None]:
+        """The work inside takes this share of what is left of the `whole`, or of an outer part."""
+        outer, self._end = self._end, self._done + share * (self._end - self._done)
+        try:
+            yield
+        finally:
+            self._done, self._end = self._end, outer
+
+    @contextlib.contextmanager
     def bar(self, label: str, total: int) -> Iterator[Callable[[float], None]]:
         """A progress bar on standard error. Call what this yields with the steps made."""
         if not (self._progress and label):
             yield lambda steps: None
+            return
+        if whole := self._whole:
+            task, each = whole.task_ids[0], (self._end - self._done) / total
+            whole.update(task, description=label, completed=self._done)
+            yield lambda steps: whole.advance(task, steps * each)
             return
         columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:

@@ -60,7 +60,8 @@ def setting_toml(setting: Setting, comment: str) -> str:
         # What has one note, such as a matrix, is written as one value.
         group = key.rpartition(".")[0]
         whole = setting[key := group if group in setting.notes else key]
-        values[key] = whole.model_dump() if isinstance(whole, BaseModel) else whole
+        if whole != {}:
+            values[key] = whole.model_dump() if isinstance(whole, BaseModel) else whole
     notes = {
         k: note for k, note in setting.notes.items() if "." in k and not k.startswith("targets.")
     }

@@ -1,10 +1,10 @@
-"""Several chains in parallel: warm-up, sampling, and their diagnosis."""
+"""Several chains in parallel: sampling, and its diagnosis."""
 
 import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,18 @@ from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError
 from tbabm.inputs.settings.setting import Setting
 from tbabm.jobs.arviz import import_arviz
-from tbabm.jobs.calibrate.metropolis import Proposal, Stretch, walk
-from tbabm.jobs.calibrate.posterior import Chart, Posterior, posterior_of
+from tbabm.jobs.calibrate.metropolis import Proposal, State, walk, weigh
+from tbabm.jobs.calibrate.posterior import Posterior, posterior_of
+from tbabm.jobs.calibrate.warm_up import UNSOLVABLE, warm_up
 from tbabm.numerics.curve import Floats
 from tbabm.numerics.streams import generator
 
 MAX_R_HAT, MIN_ESS = 1.01, 400
-_THIN, _WARM_UP_ROUNDS, _ROUND = 2, 6, 200
-#: Chains that have not converged go on to this many times the draws asked for.
-_PATIENCE = 4
+DRAWS = 500
+#: The steps that a chain discards, and those that it makes in one task.
+_BURN_IN, _ROUND = 20, 125
+#: The fewest steps for each draw kept, and the most for chains that have not converged.
+_THIN, _PATIENCE = 2, 10
 
 
 @dataclass
@@ -47,77 +50,59 @@ def converged(diagnosis: pd.DataFrame) -> pd.Series:
 
 
 def _advance(
-    task: tuple[Setting, Chart, Proposal, Floats | None, int, np.random.Generator],
-) -> tuple[Stretch, int, int]:
-    setting, chart, proposal, x, steps, rng = task
+    task: tuple[Setting, Proposal, State, int, np.random.Generator],
+) -> tuple[list[State], int, int]:
+    setting, proposal, state, steps, rng = task
     posterior = posterior_of(setting)
     posterior.solves = posterior.failures = 0
-    density = partial(posterior.density, chart)
-    if x is None:
-        # Chains start further apart than the posterior is wide, so that R-hat can see a fault.
-        root = np.linalg.cholesky(proposal.covariance)
-        starts = (
-            proposal.mean + w * root @ rng.standard_normal(len(root))
-            for w in np.linspace(1.3, 0, 60)
-        )
-        x = next((start for start in starts if math.isfinite(density(start)[0])), None)
-        if x is None:
-            raise InputError(
-                f"The ODE cannot be solved for '{setting.name}'. Narrow the extreme ranges."
-            )
-    return walk(density, x, proposal, steps, rng), posterior.solves, posterior.failures
+    return walk(posterior, proposal, state, steps, rng), posterior.solves, posterior.failures
 
 
-class _Chains:
-    def __init__(self, posterior: Posterior, count: int, seed: int, workers: Workers) -> None:
-        self._setting, self._seed, self._workers = posterior.setting, seed, workers
-        self.chart, self.proposal = posterior.survey()
-        self._heads: list[Floats | None] = [None] * count
-        self.rounds, self.solves, self.failures = 0, posterior.solves, posterior.failures
-
-    def advance(self, steps: int) -> list[Stretch]:
-        self.rounds += 1
-        shared, label = (self._setting, self.chart, self.proposal), f"round {self.rounds}"
-        tasks = [
-            (*shared, x, steps, generator(self._seed, n, label)) for n, x in enumerate(self._heads)
-        ]
-        stretches, solves, failures = zip(*self._workers.map(_advance, tasks), strict=True)
-        self.solves += sum(solves)
-        self.failures += sum(failures)
-        self._heads = [stretch.points[-1] for stretch in stretches]
-        return list(stretches)
-
-    def warm_up(self, steps: int) -> None:
-        """Adapt to the chains' pooled history. The proposal is then fixed, so sampling is exact."""
-        first, history = self.proposal, list[Stretch]()
-        with self._workers.bar("Warming up", _WARM_UP_ROUNDS * steps) as advance:
-            for done in range(1, _WARM_UP_ROUNDS + 1):
-                history += (latest := self.advance(steps))
-                recent = history[len(latest) * (done // 3) :]
-                points = np.concatenate([stretch.points for stretch in recent])
-                accepted = np.mean([stretch.accepted for stretch in latest], axis=0)
-                self.proposal = self.proposal.adapt(first, points, accepted)
-                self.chart = self.chart.learn(points, np.concatenate([s.kept for s in recent]))
-                advance(steps)
+def _starts(posterior: Posterior, proposal: Proposal, points: Floats, count: int) -> list[State]:
+    """Spread as widely as the posterior along the first parameter, so that R-hat can see a fault."""
+    states = (weigh(posterior, proposal.surrogate, point) for point in points)
+    found = list(islice((state for state in states if math.isfinite(state.excess)), 4 * count))
+    if not found:
+        raise InputError(UNSOLVABLE.format(posterior.setting.name))
+    found.sort(key=lambda state: state.kept[0])
+    return [found[round(i)] for i in np.linspace(0, len(found) - 1, count)]
 
 
 def sample(
-    posterior: Posterior, count: int, draws: int, seed: int, workers: Workers, patient: bool
+    posterior: Posterior, count: int, draws: int | None, seed: int, workers: Workers
 ) -> Sample:
-    """`count` chains of `draws` each. If `patient`, they run longer until they have converged."""
-    chains = _Chains(posterior, count, seed, workers)
-    chains.warm_up(max(20, min(draws // 8, 150)))
-    rounds: list[list[Stretch]] = []
-    for batch in range(_PATIENCE if patient else 1):
-        with workers.bar("Sampling further" if batch else "Sampling", draws * _THIN) as advance:
-            for begun in range(0, draws * _THIN, _ROUND):
-                rounds.append(chains.advance(steps := min(_ROUND, draws * _THIN - begun)))
+    """`count` chains of `draws` each. With no `draws`, they run until they have converged."""
+    patient, draws = not draws, draws or DRAWS
+    with workers.part(0.3):
+        proposal, points = warm_up(posterior, min(draws / DRAWS, 2), seed, workers)
+    chains = [[state] for state in _starts(posterior, proposal, points, count)]
+
+    def extend(length: int, label: str) -> None:
+        with workers.bar(label, length - len(chains[0])) as advance:
+            while steps := min(_ROUND, length - (done := len(chains[0]))):
+                tasks = [
+                    (
+                        posterior.setting,
+                        proposal,
+                        chain[-1],
+                        steps,
+                        generator(seed, n, f"step {done}"),
+                    )
+                    for n, chain in enumerate(chains)
+                ]
+                for chain, (more, *counts) in zip(
+                    chains, workers.map(_advance, tasks), strict=True
+                ):
+                    chain += more
+                    posterior.count(*counts)
                 advance(steps)
-        kept = np.concatenate([[stretch.kept for stretch in each] for each in rounds], axis=1)
-        kept = kept[:, :: _THIN * (batch + 1)]
+
+    for thin in range(_THIN, (_PATIENCE if patient else _THIN) + 1):
+        with workers.part(0.75 if thin == _THIN else 0.4):
+            extend(_BURN_IN + thin * draws, "Sampling" if thin == _THIN else "Sampling further")
+        kept = np.array([[state.kept for state in chain[_BURN_IN::thin]] for chain in chains])
         if converged(diagnose({key: kept[:, :, i] for i, key in enumerate(posterior.keys)})).all():
             break
-    accepted = float(np.mean([stretch.accepted for each in rounds for stretch in each]))
-    return Sample(
-        kept, {"acceptance": accepted, "solves": chains.solves, "failed_solves": chains.failures}
-    )
+    moved = [a.excess != b.excess for chain in chains for a, b in pairwise(chain)]
+    facts = {"solves": posterior.solves, "failed_solves": posterior.failures}
+    return Sample(kept, {"acceptance": float(np.mean(moved)), **facts})

@@ -47,7 +47,8 @@ def couple(
     def incidence(variant: Setting, factor: float, label: str) -> Floats:
         scaled = assemble(variant, {"coupling.factor": factor})
         tasks = [(scaled, population, seed, replicate) for replicate in range(replicates)]
-        return np.array(workers.map(_incidence, tasks, label))
+        with workers.part(0.3):
+            return np.array(workers.map(_incidence, tasks, label))
 
     plain = {f"durations.{name}.family": "exponential" for name in setting["durations"].shaped}
     twin = assemble(setting, plain | dict.fromkeys(coupling.BY_AGE) | {"contacts.mixing": "random"})

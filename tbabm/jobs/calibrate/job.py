@@ -24,6 +24,7 @@ from tbabm.inputs.settings.write import setting_toml
 from tbabm.inputs.units import Whole
 from tbabm.jobs.calibrate import chains as mcmc
 from tbabm.jobs.calibrate import sampling
+from tbabm.jobs.calibrate.conflicts import at_odds
 from tbabm.jobs.calibrate.couple import couple
 from tbabm.jobs.calibrate.posterior import Posterior
 from tbabm.jobs.calibrate.priors import surprises
@@ -157,8 +158,9 @@ def _borrowed(setting: Setting) -> Iterator[str]:
 
 
 def _warnings(
-    setting: Setting, tables: dict[str, pd.DataFrame], facts: dict[str, float]
+    posterior: Posterior, found: mcmc.Sample, tables: dict[str, pd.DataFrame]
 ) -> Iterator[str]:
+    setting, facts = posterior.setting, found.facts
     if "stages" in facts:
         if facts["likelihood_share"] < 1 or facts["distinct_draws"] < 200:
             yield f"THE RESAMPLING HAS NOT CONVERGED: {facts['distinct_draws']:.0f} distinct draws remain. Raise --draws."
@@ -168,10 +170,11 @@ def _warnings(
             f"fall short of an R-hat of {mcmc.MAX_R_HAT} (worst {poor['r_hat'].max():.3f}) or an "
             f"effective sample size of {mcmc.MIN_ESS} (least {poor['ess_bulk'].min():.0f}). Raise --draws."
         )
-    for t in tables["targets"].query("not fitted").itertuples():
+    for i in np.flatnonzero(~tables["targets"]["fitted"]):
+        t = tables["targets"].iloc[i]
         yield (
             f"NOT FITTED: {t.measure} in {t.year} comes to {t.model_median:.4g}, outside {t.low:g} "
-            f"to {t.high:g}. The model cannot reach it together with the other targets and the priors."
+            f"to {t.high:g}. {at_odds(posterior, found.kept, int(i))}"
         )
     for key, measures in setting.ANCHORS.items():
         if not any(target.measure in measures for target in setting.targets.values()):
@@ -230,14 +233,20 @@ def calibrate(
     findings = [f"The ODE leaves out {name}." for name in beyond_the_ode(city, BASELINE)]
     tables: dict[str, pd.DataFrame] = {}
     facts: dict[str, float] = {}
-    with job.workers as workers:
+    with job.workers as workers, workers.whole("Calibrating"):
         if not couple_only:
             posterior = Posterior(city)
-            found = sampling.sample(
-                posterior, options.chains, options.draws, options.population, options.seed, workers
-            )
+            with workers.part(0.6 if options.replicates and tiable else 1):
+                found = sampling.sample(
+                    posterior,
+                    options.chains,
+                    options.draws,
+                    options.population,
+                    options.seed,
+                    workers,
+                )
             tables, facts = _tables(posterior, found.kept), found.facts
-            findings += _warnings(city, tables, facts)
+            findings += _warnings(posterior, found, tables)
             city = _typical(posterior, found.kept)
         if options.replicates and tiable:
             if tied := couple(city, options.population, options.replicates, options.seed, workers):

@@ -15,7 +15,6 @@ from tbabm.jobs.calibrate.resampling import Evaluate, resample
 from tbabm.numerics.curve import Floats
 from tbabm.numerics.streams import generator
 
-DRAWS = 500
 _CHUNK = 50
 
 
@@ -48,14 +47,15 @@ def sample(
     """`count` is of chains, and `population` of agents, for the methods that use them."""
     method = model_of(posterior.setting).calibration
     if method == "metropolis":
-        return chains.sample(posterior, count, draws or DRAWS, seed, workers, patient=not draws)
+        return chains.sample(posterior, count, draws, seed, workers)
     evaluate: Evaluate = partial(_by_the_ode, posterior.setting, workers)
     if method == "emulation":
-        evaluate = emulator = Emulator(posterior, population, seed, workers)
+        with workers.part(0.95):
+            evaluate = emulator = Emulator(posterior, population, seed, workers)
         posterior.spread = np.hypot(posterior.spread, emulator.error)
     with workers.bar("Resampling", 100) as advance:
         scores, misses, facts = resample(
-            evaluate, posterior.log_likelihood, len(posterior.keys), draws or DRAWS,
+            evaluate, posterior.log_likelihood, len(posterior.keys), draws or chains.DRAWS,
             generator(seed, 0, "resampling"), lambda share: advance(100 * share),
         )  # fmt: skip
     if method == "emulation":

@@ -15,7 +15,7 @@ from tbabm.inputs.files.bundled import ROOT
 from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import load
 from tbabm.inputs.settings.parameters import Parameter, parameters
-from tbabm.inputs.settings.setting import Setting, some
+from tbabm.inputs.settings.setting import DEFAULT, DRAWN, Setting, some
 from tbabm.inputs.units import Number
 from tbabm.models.city.setting import coupling
 from tbabm.numerics.prior import Prior
@@ -28,8 +28,15 @@ BUNDLED = ROOT / "config" / "posteriors"
 #: What the ODE does not see, and so cannot have been fitted under.
 _UNFITTED = (
     "contacts.", "coupling.", "costs.", "tests.", "workforce.", "population.size", "population.male",
-    "population.age", "population.household",
+    "population.age", "population.household", "targets.",
 )  # fmt: skip
+_CALIBRATE = "Run tbabm calibrate, and give its folder with --posterior."
+
+
+def _figures(setting: Setting) -> set[tuple[Any, ...]]:
+    return {
+        (t.measure, t.year, t.median, t.low, t.high, t.likelihood) for t in setting.targets.values()
+    }
 
 
 class Draws(Section):
@@ -82,6 +89,20 @@ class Calibration:
         rows = tuple(map(tuple, kept.to_numpy(float).tolist()))
         return Draws(name=self.name, keys=tuple(kept), rows=rows)
 
+    def edited(self, setting: Setting) -> list[str]:
+        """The drawn keys to which `setting` gives another value or prior, and not by a draw."""
+        own, fitted = (
+            {p.key: (p.value, p.range, p.centre) for p in parameters(s)}
+            for s in (setting, self.setting)
+        )
+        return [
+            key
+            for key in self.table
+            if key in own
+            and own[key] != fitted.get(key)
+            and not setting.notes.get(key, DEFAULT).source.startswith(DRAWN)
+        ]
+
     def warnings_for(self, setting: Setting, held: Collection[str]) -> Iterator[str]:
         """Raises `InputError` if the draws cannot apply to `setting` at all."""
         own = {p.key: p.value for p in parameters(setting)}
@@ -89,23 +110,30 @@ class Calibration:
         if absent := [key for key in self.table if key not in own]:
             raise InputError(
                 f"The posterior '{self.name}' draws {absent[0]}, which '{setting.name}' does not "
-                "have. Calibrate this setting, and use that."
+                "have. Calibrate this setting, and use that; or give --posterior none."
             )
+        if _figures(setting) != _figures(self.setting):
+            yield (
+                f"The posterior '{self.name}' was fitted to other targets than '{setting.name}' "
+                f"has, so its draws describe another epidemic. {_CALIBRATE}"
+            )
+        edited = self.edited(setting)
         different = [
             k
             for k in own
             if own[k] != fitted.get(k)
             and not k.startswith(_UNFITTED)
-            and not k.endswith("per_100k")
+            and (k in self.table or not k.endswith("per_100k"))
         ]
-        if other := [key for key in different if key not in self.table or key in held]:
+        if other := [
+            k for k in dict.fromkeys(different + edited) if k not in self.table or k in held
+        ]:
             yield (
-                f"The posterior '{self.name}' was fitted with other values of {some(other)}, so "
-                "its draws may not fit here."
+                f"The posterior '{self.name}' was fitted with other values of {some(other)}. "
+                f"Yours are kept, so its draws may not fit here. {_CALIBRATE}"
             )
-        if setting.name != self.setting.name and (
-            lost := [k for k in different if k in self.table and k not in held]
-        ):
+        replaced = different if setting.name != self.setting.name else []
+        if lost := [k for k in self.table if k in replaced + edited and k not in held]:
             yield f"Draws from '{self.name}' replace this setting's values of {some(lost)}."
         yield from (f"From the calibration: {warning}" for warning in self.warnings)
 

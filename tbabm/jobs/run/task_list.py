@@ -58,6 +58,8 @@ class TaskList:
         if isinstance(source, Mapping):
             return validate(Draws, source, "posterior").without(held)
         calibration = read_calibration(source)
+        if self.request.posterior is None:  # draws that nobody asked for yield to a file's values
+            held |= set(calibration.edited(self.setting))
         self.cautions += calibration.warnings_for(self.setting, held)
         if "coupling.factor" not in held:
             self.setting = calibration.tie(self.setting)

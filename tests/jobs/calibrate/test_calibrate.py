@@ -1,20 +1,23 @@
-import itertools
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
 from helpers import BUSY, agrees, value
-from scipy import stats
 
 import tbabm
 from tbabm.engines.ode.flows import SolveError
 from tbabm.engines.runs import solve_ode
+from tbabm.engines.workers import pool
+from tbabm.engines.workers.pool import Workers
 from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.jobs.calibrate.chains import diagnose
-from tbabm.jobs.calibrate.metropolis import Proposal, walk
+from tbabm.jobs.calibrate.hamiltonian import log_density
+from tbabm.jobs.calibrate.metropolis import walk, weigh
 from tbabm.jobs.calibrate.posterior import Posterior
+from tbabm.jobs.calibrate.surrogate import Surrogate
+from tbabm.jobs.calibrate.warm_up import warm_up
 from tbabm.jobs.sensitivity.job import prcc
 from tbabm.models.city.setting import coupling
 from tbabm.results.summary import by_replicate
@@ -49,26 +52,19 @@ def mean_and_error(draws, chains):
     )
 
 
-def test_the_sampler_recovers_a_correlated_gaussian():
-    centre, truth = np.array([3.0, -20, 8]), np.array([[1, 4.5, 0.5], [4.5, 25, 3], [0.5, 3, 1]])
-    law, rng = stats.multivariate_normal(centre, truth), np.random.default_rng(1)
-    first = proposal = Proposal(np.zeros(3), np.eye(3), leading=3)
-    x = np.zeros(3)
-    for steps in (*[1000] * 5, 20_000):
-        stretch = walk(lambda x: (law.logpdf(x), x), x, proposal, steps, rng)
-        x, proposal = stretch.points[-1], proposal.adapt(first, stretch.points, stretch.accepted)
-    for i, j in itertools.combinations_with_replacement(range(3), 2):
-        found, error = mean_and_error(stretch.points[:, i], 2)
-        agrees(found, centre[i], error)
-        found, error = mean_and_error((stretch.points - centre)[:, [i, j]].prod(axis=1), 2)
-        assert abs(found - truth[i, j]) < 3.5 * error < 0.1 * truth[i, j]
-
-
-def test_the_posterior_matches_quadrature_in_the_plain_parameters():
-    """Without the Jacobian, the mean delay would be a quarter longer."""
+@pytest.fixture(scope="module")
+def warmed():
+    """Three parameters, two wide targets, and a proposal for them."""
     narrow = {BETA_DR: {"value": 1, "range": [1, 1.01]}}
     setting = pinned([target("arti", 0.025, 1.5), target("prevalence", 388, 1.5)], **narrow)
     posterior = Posterior(setting)
+    return posterior, *warm_up(posterior, 1, 1, Workers(1))
+
+
+@pytest.fixture(scope="module")
+def quadrature(warmed):
+    """The posterior means of beta and the delay, summed over a grid of the plain parameters."""
+    posterior = warmed[0]
     grid = np.array(
         [(b, 1, d) for d in 1 + 11 * (np.arange(16) + 0.5) / 16 for b in np.arange(7.15, 30, 0.3)]
     )
@@ -76,10 +72,43 @@ def test_the_posterior_matches_quadrature_in_the_plain_parameters():
         abs(np.log(grid[:, 0] * (grid[:, 2] + 2.2) / 122)) < 0.25
     ]  # the ridge, with room to spare
     weights = np.exp([posterior.log_likelihood(posterior.misses(point)) for point in grid])
-    draws = tbabm.calibrate(setting, draws=300, **QUICK).posterior
+    return np.average(grid, axis=0, weights=weights)
+
+
+def test_the_posterior_matches_quadrature_in_the_plain_parameters(warmed, quadrature):
+    draws = tbabm.calibrate(warmed[0].setting, draws=200, **QUICK).posterior
     for key, column in ((BETA, 0), (DELAY, 2)):
         found, error = mean_and_error(draws[key], 2)
-        assert abs(found - np.average(grid[:, column], weights=weights)) < 3.5 * error < 0.1 * found
+        assert abs(found - quadrature[column]) < 3.5 * error < 0.1 * found
+
+
+def test_a_wrong_surrogate_does_not_bias_the_draws(warmed, quadrature):
+    posterior, proposal, points = warmed
+    like = proposal.surrogate.likeness
+    priors = like.priors.copy()
+    priors[0, 2:] += 2 * priors[0, 1] * np.arange(priors.shape[1] - 2)  # times beta squared
+    wrong = replace(proposal, surrogate=Surrogate(like._replace(priors=priors)))
+    rng, start = np.random.default_rng(1), weigh(posterior, wrong.surrogate, points[0])
+    states = walk(posterior, wrong, start, 800, rng)
+    found, error = mean_and_error([state.kept[2] for state in states], 2)
+    agrees(found, quadrature[2], error)
+    proposed = [posterior.values(wrong.move(state.point, rng)[0])[2] for state in states]
+    assert np.mean(proposed) < quadrature[2] - 5 * error
+
+
+def test_the_surrogates_gradient_is_that_of_its_density(warmed):
+    like, point = warmed[1].surrogate.likeness, warmed[2][0]
+    rises = [
+        log_density(like, point + e)[0] - log_density(like, point - e)[0] for e in np.eye(3) / 1e8
+    ]
+    assert log_density(like, point)[1] == pytest.approx(np.array(rises) * 1e8 / 2, 1e-3, 1e-3)
+
+
+def test_a_seed_gives_the_same_draws_on_any_number_of_workers(warmed):
+    one, two = (
+        tbabm.calibrate(warmed[0].setting, draws=10, **QUICK | {"jobs": jobs}) for jobs in (1, 2)
+    )
+    assert one.posterior.equals(two.posterior)
 
 
 @pytest.fixture(scope="module")
@@ -109,29 +138,42 @@ def test_an_unconverged_fit_says_so_wherever_it_is_used(synthetic):
     assert tbabm.run(result.path / "setting.toml", engine="ode").warnings == []
 
 
-def test_an_unreachable_target_is_not_fitted():
-    result = tbabm.calibrate(
-        pinned([target("arti", 0.025), target("prevalence", 9000, 1.05)]), draws=10, **QUICK
-    )
-    assert any(warning.startswith("NOT FITTED") for warning in result.warnings)
+def test_a_target_that_is_not_fitted_names_the_one_at_odds_with_it():
+    targets = [target("arti", 0.025), target("prevalence", 9000, 1.05), target("dr_share", 0.1, 3)]
+    result = tbabm.calibrate(pinned(targets), draws=30, **QUICK)
+    [words] = [w for w in result.warnings if w.startswith("NOT FITTED: arti")]
+    assert "at odds with prevalence in 2017 (9000," in words and "dr_share" not in words
 
 
-def test_a_failed_solve_is_rejected_and_counted(mumbai):
-    posterior = Posterior(mumbai)
-    chart, proposal = posterior.survey()
+def test_a_failed_solve_is_rejected_and_counted(warmed):
+    posterior, proposal = Posterior(warmed[0].setting), warmed[1]
     solve = posterior.probe
 
     def flaky(values):
-        if values[DELAY] > 11:
+        if values[DELAY] > 7:
             raise SolveError
         return solve(values)
 
     posterior.probe = flaky
-    start = proposal.mean * 0.5
-    kept = walk(
-        partial(posterior.density, chart), start, proposal, 30, np.random.default_rng(1)
-    ).kept
-    assert posterior.failures > 0 and kept[:, 2].max() <= 11
+    start = weigh(posterior, proposal.surrogate, np.array([0, 0, -0.3]))
+    states = walk(posterior, proposal, start, 30, np.random.default_rng(1))
+    assert posterior.failures > 0 and max(state.kept[2] for state in states) <= 7
+
+
+def test_one_bar_covers_the_whole_job(monkeypatch):
+    seen = []
+
+    class Watched(pool.Progress):
+        def advance(self, task, steps):
+            super().advance(task, steps)
+            seen.append((self, self.tasks[0].description.split(",")[0], self.tasks[0].completed))
+
+    monkeypatch.setattr(pool, "Progress", Watched)
+    sizes = {"draws": 10, "population": 2000, "replicates": 2, "progress": True}
+    tbabm.calibrate(pinned([target("arti", 0.025)]), **QUICK | sizes)
+    bars, labels, done = zip(*seen, strict=True)
+    assert len(set(bars)) == 1 and set(labels) == {"Searching", "Sampling", "Agents"}
+    assert list(done) == sorted(done) and done[-1] < bars[0].tasks[0].completed == 1
 
 
 @pytest.mark.parametrize(
@@ -190,7 +232,7 @@ def test_the_fitted_factor_restores_the_odes_incidence():
     )
 
 
-@pytest.mark.parametrize("city", ["mumbai", "patna"])
+@pytest.mark.parametrize("city", ["mumbai", "patna", "city-2026", "mumbai-2026"])
 def test_the_bundled_factor_is_fresh_until_contacts_change(city):
     setting = tbabm.load(city)
     assert coupling.contact_factor(setting) > 1 and setting[
@@ -198,9 +240,13 @@ def test_the_bundled_factor_is_fresh_until_contacts_change(city):
     ] == coupling.fingerprint(setting)
     assert coupling.contact_factor(tbabm.load(setting, {"contacts.mixing": "random"})) == 1
     result = tbabm.run(
-        setting, changes={"contacts.neighbours": 4}, population=500, replicates=1, end=2018
+        setting,
+        changes={"contacts.neighbours": 4},
+        population=500,
+        replicates=1,
+        end=setting.years[0],
     )
-    assert "stale" in result.warnings[0]
+    assert any("stale" in warning for warning in result.warnings)
 
 
 def test_each_replicate_has_its_own_draw_in_both_engines(tmp_path):

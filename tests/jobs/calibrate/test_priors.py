@@ -70,7 +70,7 @@ def test_a_solved_rate_takes_its_centred_prior(tmp_path):
     }
     setting = pinned([target("arti", 0.025, 1.5)], **changes)
     posterior, steps = Posterior(setting), special.ndtri((np.arange(24) + 0.5) / 24)
-    assert posterior.survey()[0].rates == [0]
+    assert posterior.rates == [0, 1]
     grid = posterior.values(np.array([(b, 0, d, 0) for b in steps for d in steps]))
     weights = np.exp([posterior.log_likelihood(posterior.misses(point)) for point in grid])
     result = tbabm.calibrate(setting, draws=200, out=tmp_path, **QUICK)

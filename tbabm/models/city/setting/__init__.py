@@ -350,7 +350,8 @@ class CitySetting(Setting):
                 "The number engaged and their cost rest on it. Give the counts."
             )
         lender = self.notes.get("coupling.factor", DEFAULT).borrowed_from
-        if lender and not (is_the_ode(self) or is_stale(self)):  # a run tells of a stale one
+        # A run tells of a stale one, and of an inherited posterior that no longer holds.
+        if lender and not (is_the_ode(self) or is_stale(self) or self.run.posterior):
             found.append(
                 f"'{self.name}' has the coupling.factor of '{lender}' ({self.coupling.factor:g}), so "
                 "its agents may drift from its ODE. Fit its own with tbabm calibrate."
