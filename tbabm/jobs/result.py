@@ -75,6 +75,7 @@ class Result(Patients):
     def figures(self) -> dict[str, Any]:
         """The report's Plotly figures, by name."""
         blocks = [block for section in page.sections(self._contents) for block in section.blocks]
+        blocks += [brief.chart] if (brief := page.brief(self._contents)) else []
         return {
             block.name: block.figure.update_layout(
                 title={"text": html.escape(block.title, False), "x": 0.02, "y": 0.97}, margin_t=80

@@ -201,4 +201,4 @@ class Evaluator:
 
 def value_at(quantity: Quantity, time: Any, values: Mapping[str, float] | None = None) -> Any:
     """The value of a quantity that depends only on the date, and on parameters with these values."""
-    return Evaluator([quantity])(time, values)[0]
+    return Evaluator([quantity])(time, values)[0] if isinstance(quantity, Formula) else quantity

@@ -57,6 +57,8 @@ MEANINGS = {
 
 def quotient(a: Floats, b: Floats) -> Floats:
     """`a / b`, and NaN where there is nothing to divide by."""
+    if np.all(b):
+        return np.divide(a, b)
     return np.divide(a, b, np.full(np.shape(b), np.nan), where=b != 0)
 
 

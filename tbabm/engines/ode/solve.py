@@ -63,8 +63,10 @@ class Readout:
         yearly, ones = {}, np.ones(len(years))
         for name, item in self._measures.items():
             known = parts[item.at_start]
-            per = ones if item.per is None else ones * known[item.per]
-            yearly[name] = item.scale * quotient(known[item.of], per)
+            of = ones * known[item.of]
+            yearly[name] = item.scale * (
+                of if item.per is None else quotient(of, ones * known[item.per])
+            )
         return yearly
 
 

@@ -1,6 +1,7 @@
 """What the settings of every model have in common."""
 
 import math
+import weakref
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -119,6 +120,9 @@ class RunDefaults(Section):
     posterior: str | None = None
 
 
+_HASHES: dict[int, int] = {}
+
+
 class Setting(Section):
     """A place, as one model sees it. `notes` and `inputs` are filled in as its files are read."""
 
@@ -157,6 +161,13 @@ class Setting(Section):
                     + suggest(target.measure, self.MEASURES)
                 )
         return self
+
+    def __hash__(self) -> int:
+        """Worked out once, as many caches are keyed by a setting."""
+        if id(self) not in _HASHES:
+            _HASHES[id(self)] = hash(tuple(self.__dict__.values()))
+            weakref.finalize(self, _HASHES.pop, id(self), None)
+        return _HASHES[id(self)]
 
     def __getitem__(self, key: str) -> Any:
         """The value of a dotted key, such as `care.gap_days`."""

@@ -29,6 +29,7 @@ from tbabm.jobs.plan.providers import provider_list
 from tbabm.jobs.plan.response import Question
 from tbabm.jobs.plan.study import Study
 from tbabm.jobs.result import Result
+from tbabm.jobs.run.background import background
 from tbabm.jobs.run.execute import tables_of
 from tbabm.jobs.run.request import Request
 from tbabm.jobs.run.task_list import TaskList
@@ -171,9 +172,12 @@ def plan(
     output = job.begin(city, (), stored, inputs)
 
     def run(listed: Sequence[Scenario], label: str, **more: Any) -> dict[str, pd.DataFrame]:
-        own = Request(city, (BASELINE, *listed), asked | more, posterior=stored["posterior"])
+        work = TaskList(
+            Request(city, (BASELINE, *listed), asked | more, posterior=stored["posterior"])
+        )
         with muted():
-            tables, heard = tables_of(TaskList(own), job.workers, label), warnings_so_far()
+            tables, heard = tables_of(work, job.workers, label), warnings_so_far()
+        tables |= background(work) if work.options.engine == "ode" else {}
         # What is said of a rival, or of a plan that is empty, is not about the answer.
         others = [f"'{s.name}'" for s in listed if s.name != "plan" or not s.intervention]
         warn(*(each for each in heard if not any(name in each for name in others)))

@@ -10,9 +10,19 @@ from tbabm.errors import in_a_list
 from tbabm.inputs.amounts import money, unit_for
 from tbabm.jobs.plan.response import GOALS
 from tbabm.jobs.plan.study import LATER_YEARS
+from tbabm.jobs.run.brief import brief_of, consequences, deeds
 from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
-from tbabm.results.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
+from tbabm.results.report.blocks import (
+    Answer,
+    Brief,
+    Chart,
+    Section,
+    Table,
+    number,
+    percent,
+    with_range,
+)
 from tbabm.results.summary import by_replicate
 
 _GOALS = {"dalys": "DALYs", "deaths": "TB deaths", "cases": "cases"}
@@ -41,7 +51,8 @@ class _Plan:
         return money(amount, self.currency)
 
     def spread(self, measure: str, show: Any = number) -> str:
-        return with_range(*self.summary.loc["plan", measure][["value", "low", "high"]], show)
+        row = self.summary.loc["plan", measure]
+        return with_range(row.value, row.low, row.high, show)
 
     def extra(self, name: str, measure: str = "spending") -> pd.Series:
         """By year, as a mean over the draws."""
@@ -82,7 +93,7 @@ def _rivals(plan: _Plan) -> Table:
     own, rows = plan.averted("plan"), []
     for scenario in plan.contents.scenarios[1:]:
         averted = plan.averted(scenario.name)
-        lead = percent(100 * (own / averted - 1)) if averted > 0 and scenario.name != "plan" else ""
+        lead = f"{own / averted:.3g} times" if averted > 0 and scenario.name != "plan" else ""
         rows.append(
             [
                 scenario.description,
@@ -94,7 +105,7 @@ def _rivals(plan: _Plan) -> Table:
     header = [
         "With the same budget",
         f"{plan.goal[0].upper()}{plan.goal[1:]} averted",
-        "The plan averts more by",
+        "The plan averts",
         "Dearest year",
     ]
     return Table(header, rows, "Means over the draws. Each rival is the best of its kind.")
@@ -102,22 +113,35 @@ def _rivals(plan: _Plan) -> Table:
 
 def answer(contents: Contents) -> Answer:
     plan, scenario = _Plan(contents), contents.scenarios[1]
-    period = f"{plan.options['start']}–{plan.options['end']}"
     title = f"A plan for {plan.setting.name}, with {plan.money(plan.budget)} a year"
     if not scenario.intervention:
         return Answer(title, ["Nothing on the menu averts anything within this budget."], [])
-    deeds = in_a_list([item.in_words(plan.setting) for item in scenario.intervention])
-    sentences = [
-        f"From {min(item.start for item in scenario.intervention):g}, {deeds}.",
-        f"Over {period} that averts {plan.spread('cases_averted')} cases and {plan.spread('tb_deaths_averted')} TB deaths.",
-        _margin(plan),
-    ]
+    sentences = [deeds(scenario, plan.setting), consequences(contents, "plan"), _margin(plan)]
     few = [
         "There is no posterior, so these figures carry no doubt about the parameters. Run tbabm calibrate."
     ]
     return Answer(
         title, sentences, [_spending(plan), _rivals(plan)], few * (plan.options["draws"] == 1)
     )
+
+
+def brief(contents: Contents) -> Brief:
+    plan, scenario = _Plan(contents), contents.scenarios[1]
+    place = plan.setting.name[:1].upper() + plan.setting.name[1:]
+    title = f"How should {place} spend {plan.money(plan.budget)} a year against TB?"
+    if not scenario.intervention:
+        return brief_of(
+            contents, title, [("", "Nothing on offer averts anything within this budget.")], {}
+        )
+    aim = "years of healthy life lost (DALYs)" if plan.goal == "DALYs" else plan.goal
+    why = f"Of all that was on offer within the budget, this averts the most {aim}."
+    if "at-random" in plan.replicates and (random := plan.averted("at-random")) > 0:
+        why += f" It averts {100 * (plan.averted('plan') / random - 1):.0f}% more than choosing providers at random."
+    findings = [
+        (deeds(scenario, plan.setting), consequences(contents, "plan")),
+        ("", f"{why} {_margin(plan)}"),
+    ]
+    return brief_of(contents, title, findings, {"plan": "With the plan"})
 
 
 def _effects(plan: _Plan) -> Table:

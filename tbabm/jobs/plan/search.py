@@ -6,6 +6,7 @@ slope at the best point so far (Alexandrov et al., Struct Optim 1998, 15:16). It
 itself can rise no further.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -14,14 +15,17 @@ import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
 
+from tbabm.inputs.scenarios.intervention import Intervention
 from tbabm.jobs.plan.menu import LEVELS, MOST_FORMS, Blank, Form, Menu
 from tbabm.jobs.plan.response import Outcome, Question, Response
+from tbabm.models.city.interventions.engagement import Engagement
+from tbabm.models.city.providers.workforce import by_caseload, caseloads
 from tbabm.numerics.curve import Floats
 
 #: Gives what is averted and then each year's spending, for each blank's share of its range.
 Surface = Callable[[Floats], Floats]
 
-_SCANNED, _STARTS = 32, 3
+_SCANNED, _STARTS = 16, 4
 #: Forms that come within this share of the best on one draw are tried on them all.
 _CLOSE, _MOST_POLISHED = 0.1, 3
 #: The share of the budget that is kept back, for rounding.
@@ -54,36 +58,70 @@ def _remembered(function: Callable[[Floats], Any]) -> Callable[[Floats], Any]:
     return lambda x: known(tuple(np.clip(x, 0, 1).tolist()))
 
 
+class _Ruler(NamedTuple):
+    """A blank's values, at marks from 0 to 1."""
+
+    marks: Floats
+    values: Floats
+    #: Whether only the marks themselves can be chosen.
+    whole: bool = False
+
+    def rounded(self, at: float, towards: float) -> float:
+        if not self.whole:
+            return round(at, 6) if abs(at - towards) > 1e-4 else towards
+        below = self.marks[self.marks <= at + 1e-9][-1]
+        return below if towards <= at else self.marks[self.marks >= at - 1e-9][0]
+
+
+def _ruler(question: Question, item: Intervention, blank: Blank) -> _Ruler:
+    """Providers are measured mostly by the visits that they bring, in which the problem is nearly straight."""
+    if not (isinstance(item, Engagement) and blank.key in ("providers", "provider_share")):
+        return _Ruler(np.array([0.0, 1.0]), np.array([blank.low, blank.high], float))
+    numbers = by_caseload(question.setting, item.eligible(question.setting))
+    each = 1 if blank.whole else 1 / max(len(numbers), 1)
+    counts = np.arange(math.ceil(blank.low / each - 1e-9), math.floor(blank.high / each + 1e-9) + 1)
+    if len(counts) < 2:
+        return _Ruler(np.array([0.0, 1.0]), np.array([blank.low, blank.high], float))
+    visits = np.append(0, np.cumsum(caseloads(question.setting)[numbers]))[
+        np.minimum(counts, len(numbers))
+    ]
+    marks = np.linspace(0, 1, len(counts))
+    if item.targeted and np.ptp(visits):
+        marks = 0.1 * marks + 0.9 * (visits - visits[0]) / np.ptp(visits)
+    return _Ruler(marks, np.clip(counts * each, blank.low, blank.high), True)
+
+
 class _Space:
     """One form of the menu, with each open blank running from 0 to 1."""
 
     def __init__(self, question: Question, menu: Menu, form: Form) -> None:
         self.form, self._blanks = form, menu.open_in(form)
         self._question, self._menu = question, menu
-        self._low, high = np.array([(b.low, b.high) for b in self._blanks], float).reshape(-1, 2).T
-        self._range, size = high - self._low, len(self._blanks)
+        size = len(self._blanks)
         items = menu.filled(form, {}, question.setting.history_end)
         respond = Response(
             question, items, [(form.items.index(b.item), b.key) for b in self._blanks]
         )
-        self.rough: Surface = _remembered(lambda x: respond(self._low + x * self._range, [0]).mean)
-        self._outcome = _remembered(lambda x: respond(self._low + x * self._range))
+        owners = [items[form.items.index(blank.item)] for blank in self._blanks]
+        self._rulers = [_ruler(question, *pair) for pair in zip(owners, self._blanks, strict=True)]
+        self.rough: Surface = _remembered(lambda x: respond(self._values(x), [0]).mean)
+        self._outcome = _remembered(lambda x: respond(self._values(x)))
         #: The corner that spends least, and what each blank adds to that at its other end.
         lowest = self.rough(np.zeros(size))[1:].max()
         added = np.array([self.rough(e)[1:].max() - lowest for e in np.eye(size)])
         self.cheapest, self._dearest = 1.0 * (added < -1e-6 * abs(lowest)), abs(added)
-        #: How many steps a blank has, where it counts providers.
-        self._steps = self._range * [
-            len(items[form.items.index(b.item)].eligible(question.setting))  # type: ignore[attr-defined]
-            if b.key == "provider_share" else b.whole
-            for b in self._blanks
-        ]  # fmt: skip
+
+    def _values(self, x: Floats) -> list[float]:
+        return [
+            float(np.interp(at, ruler.marks, ruler.values))
+            for at, ruler in zip(x, self._rulers, strict=True)
+        ]
 
     def exact(self, x: Floats) -> Floats:
         return self._outcome(x).mean
 
     def choice(self, x: Floats) -> Choice:
-        values = dict(zip(self._blanks, (self._low + x * self._range).tolist(), strict=True))
+        values = dict(zip(self._blanks, self._values(x), strict=True))
         return Choice(self.form, values, self._outcome(x))
 
     def _scale(self, budget: float) -> Floats:
@@ -150,13 +188,39 @@ class _Space:
         for _ in range(rounds if self._blanks else 0):
             surface, before = self._corrected(x), x
             x = self._climb(surface, x, aim)
-            averted, *spending = self.exact(before)
-            if abs(surface(x)[0] - averted) < 5e-4 * abs(averted) and max(spending) < 1.002 * aim:
+            if abs(x - before).max() < 0.01 * self._scale(budget).max():
                 break
         x = self._within(self.exact, x, aim)
-        steps = np.where(self._steps > 0, self._steps, 1e6)
-        whole = abs(self.cheapest - np.floor(abs(x - self.cheapest) * steps + 1e-6) / steps)
-        return self.choice(whole if self.exact(whole)[1:].max() <= budget else x)
+        whole = np.array(
+            [
+                ruler.rounded(*pair)
+                for ruler, *pair in zip(self._rulers, x, self.cheapest, strict=True)
+            ]
+        )
+        return self.choice(
+            self._topped_up(whole, budget) if self.exact(whole)[1:].max() <= budget else x
+        )
+
+    def _topped_up(self, x: Floats, budget: float) -> Floats:
+        """Where one provider is a large step, rounding down leaves money that another can use."""
+        for _ in range(10):
+            averted, *spending = self.exact(x)
+            if max(spending) > 0.997 * budget:
+                break
+            steps = [
+                np.where(np.arange(len(x)) == i, ruler.marks[ruler.marks > x[i] + 1e-9][0], x)
+                for i, ruler in enumerate(self._rulers)
+                if ruler.whole and x[i] < 1 - 1e-9
+            ]
+            better = [
+                y
+                for y in steps
+                if self.exact(y)[1:].max() <= budget and self.exact(y)[0] > 1.0005 * averted
+            ]
+            if not better:
+                break
+            x = max(better, key=lambda y: self.exact(y)[0])
+        return x
 
 
 _space = lru_cache(maxsize=MOST_FORMS + 16)(_Space)
@@ -183,7 +247,7 @@ def best(question: Question, menu: Menu, budget: float, thorough: bool) -> Choic
         for form in (form for form in forms if form not in tops):
             space = _space(question, menu, form)
             if space.exact(space.cheapest)[1:].max() <= budget:
-                tops[form] = space.explore(budget, _STARTS if thorough else 2)
+                tops[form] = space.explore(budget, _STARTS if thorough else 1)
 
     explore(menu.forms())
     for halvings in range(1, 5 if thorough else 2) if tops else ():
@@ -195,7 +259,7 @@ def best(question: Question, menu: Menu, budget: float, thorough: bool) -> Choic
         f for f in ranked if tops[f][1] >= tops[ranked[0]][1] - _CLOSE * abs(tops[ranked[0]][1])
     ]
     found = [
-        _space(question, menu, form).polish(tops[form][0], budget, 5 if thorough else 1)
+        _space(question, menu, form).polish(tops[form][0], budget, 4 if thorough else 2)
         for form in close[: _MOST_POLISHED if thorough else 2]
     ]
     return max(found, key=lambda choice: choice.averted, default=None)

@@ -13,6 +13,7 @@ from tbabm.jobs.job import Job
 from tbabm.jobs.output import Output
 from tbabm.jobs.result import Result
 from tbabm.jobs.run import warnings
+from tbabm.jobs.run.background import background
 from tbabm.jobs.run.request import Request
 from tbabm.jobs.run.task import run_task
 from tbabm.jobs.run.task_list import TaskList
@@ -47,7 +48,7 @@ def execute(job: Job, request: Request, asked: dict[str, Any], resume: bool) -> 
             raise InputError(f"A finished task has gone from {job.out}. Carry on with --resume.")
         return number, stored
 
-    return output.finish(_gather(work, map(finished, range(len(work)))))
+    return output.finish(_gather(work, map(finished, range(len(work)))) | background(work))
 
 
 def tables_of(work: TaskList, workers: Workers, label: str) -> dict[str, pd.DataFrame]:

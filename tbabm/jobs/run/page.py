@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tbabm.engines.model import meanings, model_of
+from tbabm.jobs.run.brief import brief as brief
 from tbabm.jobs.run.sweep_page import by_scenario, response_charts, sweep_table
 from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS

@@ -39,7 +39,7 @@ def missed_targets(setting: Setting, draws: list[Draw]) -> list[str]:
         )
         if not t.low <= value <= t.high:
             missed.append(
-                f"{t.measure} in {t.year} is {value:.4g}, outside {t.low:g} to {t.high:g}"
+                f"{t.measure.replace('_', ' ')} in {t.year} is {value:.4g}, outside {t.low:g} to {t.high:g}"
             )
     return missed
 

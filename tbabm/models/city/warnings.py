@@ -51,8 +51,8 @@ def _about_fixed_courses(setting: CitySetting) -> Iterator[str]:
     if max(map(abs, moved)) >= 2:
         yield (
             f"Treatment of fixed length moves incidence by {moved[0]:+.1f}% and deaths by "
-            f"{moved[1]:+.1f}%, against an exponential length. The ODE takes the constant hazards "
-            "that give the same mean time and exit shares, so it is approximate here."
+            f"{moved[1]:+.1f}%, against courses of random length. The equations allow for that "
+            "only roughly."
         )
 
 

@@ -66,6 +66,33 @@ class Answer:
     cautions: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Brief:
+    """One page for a reader who is no modeller. Each of `findings` and `basis` has a heading."""
+
+    title: str
+    findings: list[tuple[str, str]]
+    note: str
+    chart: Chart
+    basis: list[tuple[str, list[str]]]
+
+
+_PLAINLY = {
+    "the ODE": "the equations' answer", "The ODE": "The equations' answer", "ODE": "equations",
+    "posterior": "calibration", "replicate": "run", "hazard": "rate", "contact factor": "adjustment for contacts",
+}  # fmt: skip
+
+
+def plainly(warning: str) -> str:
+    """A warning without a modeller's words, or advice about their flags."""
+    kept = [
+        s
+        for s in re.split(r"(?<=\.) (?=[A-Z'])", warning)
+        if not re.search("--(posterior|replicates)", s)
+    ]
+    return re.sub("|".join(_PLAINLY), lambda word: _PLAINLY[word[0]], " ".join(kept) or warning)
+
+
 def inert(text: str) -> str:
     """With anything that could command a terminal, or break a file, written out."""
     return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)

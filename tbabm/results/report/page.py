@@ -9,7 +9,7 @@ from tbabm.errors import InputError
 from tbabm.results.contents import Contents
 from tbabm.results.folder import REPORT, Writer
 from tbabm.results.report import assumptions
-from tbabm.results.report.blocks import Answer, Section
+from tbabm.results.report.blocks import Answer, Brief, Section, plainly
 from tbabm.results.store import EventStore
 from tbabm.results.tables import to_csv
 
@@ -26,6 +26,10 @@ def answer(contents: Contents) -> Answer:
     return _writer(contents).answer(contents)
 
 
+def brief(contents: Contents) -> Brief | None:
+    return getattr(_writer(contents), "brief", lambda _: None)(contents)
+
+
 def sections(contents: Contents) -> list[Section]:
     return [*_writer(contents).sections(contents), *assumptions.sections(contents)]
 
@@ -40,6 +44,7 @@ def _template(name: str) -> Any:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["plainly"] = plainly
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment.get_template(name)
 
@@ -54,6 +59,7 @@ def render(contents: Contents) -> str:
 
     return _template("report.html").render(
         answer=answer(contents),
+        brief=brief(contents),
         sections=sections(contents),
         manifest=contents.manifest,
         plotly=get_plotlyjs(),

@@ -1,0 +1,116 @@
+"""What a city's result rests on, for a reader who is no modeller."""
+
+import re
+
+from tbabm.inputs.settings.draft import under
+from tbabm.inputs.settings.setting import DEFAULT
+from tbabm.models.city.setting import CitySetting
+from tbabm.models.city.setting.provider_words import DESCRIPTIONS
+
+_OWN = "Your workbook"
+_PARAMETERS = {
+    "care.patient_delay_months": "how long people with symptoms wait before seeking care",
+    "care.pause": "how often patients give up seeking care for a while",
+    "care.public_preference": "how many patients choose public clinics",
+    "care.others_per_100k": "how many people without TB come to be tested",
+    "disease.asymptomatic.infectiousness": "how infectious people are before they have symptoms",
+    "disease.asymptomatic": "how long TB goes without symptoms",
+    "disease.fast_progression": "how many fall ill soon after infection",
+    "disease.reactivation_rate": "how many fall ill from old infections",
+    "disease.reinfection_protection": "how far one infection protects against another",
+    "disease.relapse": "how often TB comes back after treatment",
+    "disease.tb_mortality_rate": "how deadly untreated TB is",
+    "disease.self_cure_rate": "how often TB clears without treatment",
+    "history.events.living_conditions": "how far better living conditions slow TB",
+    "history.events.covid": "how much COVID delayed care",
+    "history.events.engagement": "how much private care is engaged already",
+    "population.mortality_rate": "the general death rate",
+    "treatment.second_line": "how well drug-resistant TB is treated",
+    "workforce.caseload_skew": "how many of the patients the busiest providers see",
+    "costs.provider": "what it costs to recruit and keep a provider",
+    "costs": "the prices of tests and drugs",
+}
+_OF_A_SECTOR = {
+    "start": "how many {} patients start treatment once diagnosed",
+    "completion": "how many {} patients finish treatment",
+    "specificity": "how often {} providers diagnose TB in error",
+    "notification": "how many {} patients are notified",
+    "drug_testing": "how many {} patients are tested for resistance",
+    "resistance_rate": "how often {} treatment breeds resistance",
+}
+_OF_A_TYPE = {
+    "first_visit": "how many patients go first to {}",
+    "next_provider": "where patients go after {}",
+    "accuracy": "how often {} diagnose TB correctly",
+    "diagnosis_rate_per_day": "how quickly {} diagnose",
+    "dropout_rate_per_day": "how soon patients leave {} undiagnosed",
+}
+MEASURES = {
+    "asymptomatic_share": "the share of untreated TB without symptoms",
+    "sought_care_share": "the share who have sought care",
+    "untreated_prevalence": "prevalence",
+    "dr_share": "the drug-resistant share",
+    "others_tested": "the number tested",
+}
+#: Figures that a city could go and find.
+FINDABLE = {
+    "untreated_prevalence": "A prevalence survey",
+    "private_notifications": "A count of private notifications",
+    "dr_share": "The share of cases that are drug-resistant",
+    "others_tested": "A count of the people tested for TB",
+}
+
+
+def parameter_in_words(key: str) -> str:
+    group, name, part, *_ = *key.split("."), "", ""
+    if group == "providers" and part in _OF_A_TYPE:
+        return _OF_A_TYPE[part].format(DESCRIPTIONS.get(name, f"{name} providers"))
+    if group == "treatment" and part in _OF_A_SECTOR:
+        return _OF_A_SECTOR[part].format(name)
+    known = (words for start, words in _PARAMETERS.items() if key.startswith(start))
+    return next(known, " ".join(key.split(".")[1:]).replace("_", " "))
+
+
+def own_and_borrowed(setting: CitySetting) -> tuple[list[str], list[str]]:
+    """All but its targets."""
+
+    def own(group: str) -> list[str]:
+        keys = [key for key in setting.notes if under(key, group) and key != "costs.currency"]
+        return [
+            key for key in keys if setting.notes[key].source.startswith(_OWN) or setting.is_own(key)
+        ]
+
+    mine, borrowed = [], []
+    if not setting.notes.get("population.size", DEFAULT).borrowed_from:
+        mine.append(f"a population of {setting.population.size:,}")
+    table = setting.notes.get(
+        f"providers.{next(iter(setting.providers))}.first_visit", DEFAULT
+    ).source
+    if survey := re.search(r"\(([\d,]+) patients\)", table):
+        mine.append(f"a survey of {survey[1]} patients")
+    elif "Arinaminpathy" in table:
+        borrowed.append(
+            "how patients move between providers, from a published survey of under 100 patients"
+        )
+    else:
+        mine.append("how patients move between providers")
+    if roster := setting.workforce.roster:
+        mine.append(f"a list of {len(roster.names):,} providers")
+    else:
+        borrowed.append("the number of providers and how busy they are, which are assumed")
+    if prices := [key for key in own("costs") if key != "costs.per_us_dollar"]:
+        mine.append(f"{len(prices)} of the prices")
+    if setting.costs:
+        borrowed.append(f"{'the other ' * bool(prices)}prices, from Indian studies")
+    return mine, [*borrowed, "the course of TB and of treatment, from published studies"]
+
+
+def usual_assumptions(setting: CitySetting) -> list[str]:
+    """The keys that move most results, for a run that has no draws to show which move this one."""
+    first = ["disease.asymptomatic.infectiousness"] * bool(setting.disease.asymptomatic)
+    return [
+        *first,
+        "care.patient_delay_months",
+        "treatment.private.start",
+        "disease.tb_mortality_rate",
+    ]
