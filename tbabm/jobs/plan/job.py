@@ -183,9 +183,11 @@ def plan(
         warn(*(each for each in heard if not any(name in each for name in others)))
         return tables
 
-    with job.workers:
-        scenarios, tables, facts = study.search()
-        tables = run(scenarios, "Comparing", replicates=len(question.draws)) | tables
+    with job.workers as workers, workers.whole("Planning"):
+        with workers.part(0.6 if options.replicates else 0.9):
+            scenarios, tables, facts = study.search()
+        with workers.part(0.2 if options.replicates else 1):
+            tables = run(scenarios, "Comparing", replicates=len(question.draws)) | tables
         if options.replicates and scenarios[0].intervention:
             sized = {"population": options.population, "replicates": options.replicates}
             tables["agents"] = _agreement(

@@ -110,9 +110,12 @@ class Study:
         asked |= {name: _Search(question, own, budget) for name, (_, own) in rivals.items()}
         asked |= {("skew", skew): _Search(other, menu, budget) for skew, other in skews.items()}
         asked |= {each: _Search(question, menu, each) for each in budgets}
-        found = dict(
-            zip(asked, self._workers.map(search, list(asked.values()), "Searching"), strict=True)
-        )
+        with self._workers.part(0.85):
+            found = dict(
+                zip(
+                    asked, self._workers.map(search, list(asked.values()), "Searching"), strict=True
+                )
+            )
 
         # A plan that a search found for one budget serves any other that it fits.
         pool = [self._least, *filter(None, (found[key] for key in ("plan", *budgets)))]

@@ -25,11 +25,12 @@ def _past(work: TaskList, draws: list[Draw]) -> dict[str, pd.DataFrame]:
     """The baseline's notifications until the run starts, if the setting was fitted to any."""
     seen = [t.year for t in work.setting.targets.values() if t.measure.endswith("notifications")]
     years = (
-        np.arange(min(*seen, work.options.start - _YEARS_BACK), work.options.start) if seen else []
+        list(range(min(*seen, work.options.start - _YEARS_BACK), work.options.start))
+        if seen
+        else []
     )
-    if not len(years):
+    if not years:
         return {}
-    years = list(range(min(*seen, work.options.start - _YEARS_BACK), work.options.start))
     found = [_solve(work, BASELINE, (years[0], years[-1]), draw)["notifications"] for draw in draws]
     value, low, high = np.percentile(found, [50, 2.5, 97.5], axis=0)
     return {"past": pd.DataFrame({"year": years, "value": value, "low": low, "high": high})}
