@@ -34,7 +34,7 @@ def python(*arguments: str) -> Usage:
 
 def command(line: str, out: str | None = None) -> Usage:
     with tempfile.TemporaryDirectory() as scratch:
-        place = ["--out", out or scratch] if line.startswith("run") else []
+        place = ["--out", out or scratch] if line.startswith(("run", "plan")) else []
         used = python("-m", "tbabm", *line.split(), *place)
     print(
         f"tbabm {line}: {used.seconds:.2f} s, {used.cpu_seconds:.1f} CPU s, {used.peak_mb:,.0f} MB",

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 from scipy import special
 
-from tbabm.errors import in_a_list
 from tbabm.inputs.amounts import money, unit_for
 from tbabm.jobs.plan.response import GOALS
 from tbabm.jobs.plan.study import LATER_YEARS
 from tbabm.jobs.run.brief import brief_of, consequences, deeds
+from tbabm.models.city.words import parameter_in_words
 from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
 from tbabm.results.report.blocks import (
@@ -169,7 +169,7 @@ def _effects(plan: _Plan) -> Table:
 def _fillings(plan: _Plan, table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     """The blanks' columns, which follow `high`."""
     blanks = table.iloc[:, table.columns.get_loc("high") + 1 :]
-    return list(blanks), [
+    return [name.replace(".", ": ").replace("_", " ") for name in blanks], [
         [number(value) if value == value else "" for value in row] for row in blanks.to_numpy(float)
     ]
 
@@ -200,10 +200,12 @@ def _frontier(plan: _Plan) -> Iterator[Chart | Table]:
     )
     names, cells = _fillings(plan, table)
     rows = [
-        [plan.money(r.budget), plan.money(r.spending), with_range(r.averted, r.low, r.high), *more]
+        [number(r.budget / size), number(r.spending / size), number(r.averted), *more]
         for r, more in zip(table.itertuples(), cells, strict=True)
     ]
-    yield Table(["Budget", "Dearest year", f"{plan.goal} averted", *names], rows, _margin(plan))
+    yield Table(
+        [f"Budget, {unit}", "Dearest year", f"{plan.goal} averted", *names], rows, _margin(plan)
+    )
 
 
 def _whom(plan: _Plan) -> Iterator[Table]:
@@ -243,6 +245,10 @@ def _whom(plan: _Plan) -> Iterator[Table]:
         yield Table(header, rows, caption)
 
 
+def _named(key: str) -> str:
+    return f"{parameter_in_words(key)} ({key})"
+
+
 def _doubt(plan: _Plan) -> Iterator[str | Table]:
     if "value_of_information" in plan.facts:
         lost, drivers = (
@@ -257,7 +263,7 @@ def _doubt(plan: _Plan) -> Iterator[str | Table]:
         yield (
             f"Knowing every parameter exactly would let a plan avert about {number(lost, 2)} more {plan.goal} "
             "for the same money. That is the expected value of perfect information, among the plans on this "
-            f"page. The parameters that matter most are {in_a_list(drivers.head(3).tolist())}."
+            f"page. The parameters that matter most are: {'; '.join(map(_named, drivers.head(3)))}."
         )
     if (agents := plan.contents.tables.get("agents")) is None:
         yield "The agents were not run on this plan."

@@ -27,11 +27,17 @@ def _capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def _joined(phrases: list[str]) -> str:
+    """As a list, without repeating a verb."""
+    verbs = [phrase.split()[0] + " " for phrase in phrases]
+    return in_a_list([p.removeprefix(verb) for p, verb in zip(phrases, ["", *verbs], strict=False)])
+
+
 def deeds(scenario: Scenario, setting: Setting) -> str:
     """What is done, and from when."""
     by_date = groupby(schedule(scenario.intervention), lambda item: (item.start, item.end))
     parts = [
-        f"from {start:g}{f' until {end:g}' if end else ''}, {in_a_list([item.in_words(setting) for item in items])}"
+        f"from {start:g}{f' until {end:g}' if end else ''}, {_joined([item.in_words(setting) for item in items])}"
         for (start, end), items in by_date
     ]
     return _capital("; ".join(parts)) + "." if parts else "Nothing changes."
@@ -70,12 +76,15 @@ def consequences(contents: Contents, name: str) -> str:
         )
         text += f" The programme spends {each} {'more' if mean >= 0 else 'less'} a year"
         text += f", and {most} more in its dearest year." if peak > 1.05 * abs(mean) else "."
-    if (
-        "extra_false_treatments" in rows.index
-        and abs(false := rows.at["extra_false_treatments", "value"]) >= 1
-    ):
-        text += f" In all, {number(abs(false), 2)} {'more' if false > 0 else 'fewer'} people"
-        text += " who do not have TB are treated in error."
+    if "extra_false_treatments" in rows.index:
+        row = rows.loc["extra_false_treatments"]
+        if max(abs(row.low), abs(row.high)) >= 1:
+            ends = [
+                f"{number(abs(n), 2)} {'more' if n >= 0 else 'fewer'}"
+                for n in (row.value, row.low, row.high)
+            ]
+            spread = f" ({ends[1]} to {ends[2]})" * (ends[1] != ends[2])
+            text += f" Of people who do not have TB, {ends[0]} are treated in error{spread}."
     return text
 
 
@@ -106,42 +115,40 @@ def _chart(contents: Contents, labels: Mapping[str, str]) -> Chart:
     yearly = yearly[yearly["point"] == yearly["point"].max()] if "point" in yearly else yearly
     measure = "incidence" if past is None else "notifications"
     what = "People falling ill with TB" if past is None else "People notified with TB"
-    figure, colours = (
-        style.figure("", "Per 100,000 a year", 300),
-        style.colours(s.name for s in contents.scenarios),
-    )
-    baseline = quantiles(yearly, "baseline", measure)
-    baseline = baseline if past is None else pd.concat([past.set_index("year"), baseline])
-    add_band(figure, baseline, "As things are", colours["baseline"])
-    for i, (name, label) in enumerate(labels.items(), 1):
-        future = pd.concat(
-            [
-                baseline[: len(baseline) - yearly["year"].nunique()].tail(1),
-                quantiles(yearly, name, measure),
-            ]
-        )
-        add_band(
-            figure,
-            future[["value"]].assign(low=np.nan, high=np.nan) if len(labels) > 1 else future,
-            label,
-            colours[name],
-            i,
-        )
+    figure, colours = style.figure(height=270), style.colours(s.name for s in contents.scenarios)
+    for panel, (shown, before) in enumerate(((measure, past), ("tb_mortality", None))):
+        first, history = len(figure.data), [] if before is None else [before.set_index("year")]
+        for name, label in {"baseline": "As things are", **labels}.items():
+            earlier = history if name == "baseline" else [table.tail(1) for table in history]
+            line = pd.concat([*earlier, quantiles(yearly, name, shown)])
+            if name != "baseline" and len(labels) > 1:  # their bands would hide each other
+                line = line.assign(low=np.nan, high=np.nan)
+            add_band(figure, line, label, colours[name])
+        for trace in figure.data[first:] if panel else ():
+            trace.update(xaxis="x2", yaxis="y2", showlegend=False)
     figure.update_traces(mode="lines", selector={"mode": "lines+markers"})
-    caption = "The shaded band is the range of results." * bool(baseline.eval("high > low").any())
     if seen := _observed(contents.setting, measure):
         marker = {"color": "#000000", "size": 8}
         figure.add_scatter(
             x=list(seen), y=list(seen.values()), mode="markers", name="Reported", marker=marker
         )
-    if past is not None and labels:
-        caption += (
-            " Notifications can rise at first, as more of the ill are found, while fewer fall ill."
-        )
-    figure.update_xaxes(tickformat="d", dtick=1 if len(baseline) < 5 else None).update_yaxes(
-        rangemode="tozero"
+    figure.update_xaxes(tickformat="d", nticks=6).update_yaxes(rangemode="tozero")
+    x, y = figure.layout.xaxis.to_plotly_json(), figure.layout.yaxis.to_plotly_json()
+    figure.update_layout(
+        xaxis={"domain": [0, 0.62], "title_text": what.removesuffix(" with TB")},
+        xaxis2=x
+        | {
+            "domain": [0.72, 1],
+            "anchor": "y2",
+            "nticks": 3,
+            "title": {"text": "Deaths", "standoff": 8},
+        },
+        yaxis2=y | {"anchor": "x2"},
     )
-    return Chart("brief", what, figure, caption.strip())
+    caption = "Shading is the range of results. " * bool(yearly["replicate"].max())
+    if past is not None and labels:
+        caption += "Notifications can rise at first, as more of the ill are found, while fewer die."
+    return Chart("brief", f"{what}, and deaths, per 100,000 a year", figure, caption.strip())
 
 
 def _targets(setting: Setting) -> dict[str | None, list[str]]:
