@@ -43,6 +43,15 @@ def synthetic_city(rng: np.random.Generator) -> tuple[Setting, pd.Series]:
             return _with_targets(targets), pd.Series(truth, model.keys)
 
 
+def _coverage(ranks: np.ndarray, narrowed: np.ndarray) -> None:
+    for name, off in (("all", abs(ranks - 0.5)), ("narrowed", abs(ranks - 0.5)[narrowed])):
+        print(
+            f"recovery: of {off.size} values so far ({name}), {(off < 0.475).mean():.1%} are in "
+            f"the 95% interval and {(off < 0.25).mean():.1%} in the 50%",
+            flush=True,
+        )
+
+
 def main(cities: int, draws: int | None = None) -> None:
     ranks, narrowed = [], []
     for n in range(cities):
@@ -57,12 +66,7 @@ def main(cities: int, draws: int | None = None) -> None:
             f"ESS {table['ess_bulk'].min():.0f}, {time.process_time() - began:.0f} CPU s",
             flush=True,
         )
-    off_centre = abs(np.array(ranks) - 0.5)
-    for name, chosen in (("all", off_centre), ("narrowed", off_centre[np.array(narrowed) < 0.8])):
-        print(
-            f"recovery: of {chosen.size} values ({name}), {(chosen < 0.475).mean():.1%} are in the "
-            f"95% interval and {(chosen < 0.25).mean():.1%} in the 50%"
-        )
+        _coverage(np.array(ranks), np.array(narrowed) < 0.8)
 
 
 if __name__ == "__main__":

@@ -55,6 +55,7 @@ def _advance(
     setting, proposal, state, steps, rng = task
     posterior = posterior_of(setting)
     posterior.solves = posterior.failures = 0
+    posterior.follow(proposal.surrogate.likeness.rates)
     return walk(posterior, proposal, state, steps, rng), posterior.solves, posterior.failures
 
 

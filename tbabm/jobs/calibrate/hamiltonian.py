@@ -13,12 +13,12 @@ _compiled = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract
 
 
 class Likeness(NamedTuple):
-    """A point holds normal scores, but each transmission rate is its distance from the ridge.
+    """A point holds normal scores, but each rate is its distance from the ridge.
 
     A table has a row for each function: its first x, its step in x, and then its values.
     """
 
-    #: Positions of the transmission rates.
+    #: Positions of the rates, as `posterior` has them.
     rates: NDArray[np.int64]
     #: Tables: each coordinate's input to the polynomials; the log prior of each rate's logarithm;
     #: and the log likelihood of each miss.

@@ -1,10 +1,11 @@
 """The posterior density, and its mode.
 
-A *place* holds the logarithm of each transmission rate, and every other parameter as its prior's
-normal score.
+The *rates* are the parameters that the targets pin once the others are given: the transmission
+rates, and sometimes more. A *place* holds their logarithms, and the others' normal scores.
 """
 
 import math
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -27,13 +28,6 @@ class Posterior:
         self.priors = list(priors.values())
         self.keys, self.targets = list(priors), list(setting.targets.values())
         self.low, self.high = np.array([(p.low, p.high) for p in self.priors], float).T
-        #: Positions of the transmission rates.
-        self.rates = [
-            i
-            for i, (key, prior) in enumerate(priors.items())
-            if key in setting.ANCHORS and prior.has_density and prior.span[0] > 0
-        ]
-        self.rate_bounds = np.log([self.priors[i].span for i in self.rates]).reshape(-1, 2).T
         self._centred = [i for i, prior in enumerate(self.priors) if prior.centre is not None]
         self._rows = [
             (list(map(self.keys.index, keys)), room) for keys, room in setting.partly_held(priors)
@@ -41,6 +35,19 @@ class Posterior:
         self.centre = np.log([target.median for target in self.targets])
         self.spread = np.log([target.high / target.low for target in self.targets]) / 3.92
         self.solves = self.failures = 0
+        shares = {i for row, _ in self._rows for i in row}
+        #: Positions of the parameters that have a logarithm with a density of its own.
+        self.positive = [
+            i
+            for i, p in enumerate(self.priors)
+            if p.has_density and p.span[0] > 0 and i not in shares
+        ]
+        self.follow([i for i in self.positive if self.keys[i] in setting.ANCHORS])
+
+    def follow(self, rates: Iterable[int]) -> None:
+        """Take the parameters at these positions as the rates."""
+        self.rates = [int(i) for i in rates]
+        self.rate_bounds = np.log([self.priors[i].span for i in self.rates]).reshape(-1, 2).T
 
     @cached_property
     def probe(self) -> Probe:

@@ -20,7 +20,27 @@ _ROUNDS = (3, 6, 9, 14, 20)
 #: How many tasks share a round.
 _PARTS = 4
 _ACCEPTANCE = 0.8
+#: A parameter is pinned if the targets leave it less than one part in this many of its prior's width.
+_TIGHT, _MORE_RATES = 15, 2
 UNSOLVABLE = "The ODE cannot be solved for '{}'. Narrow the extreme ranges."
+
+
+def _pinned(posterior: Posterior, by_score: Floats) -> list[int]:
+    """The rates, and any parameters that the targets pin in a further direction.
+
+    Many years of notifications by sector do that to the preference for public care.
+    """
+    rates = list(posterior.rates)
+    for _ in range(_MORE_RATES):
+        used = by_score[:, rates]
+        left = by_score - used @ np.linalg.solve(
+            used.T @ used + np.eye(len(rates)), used.T @ by_score
+        )
+        tight = {i: np.linalg.norm(left[:, i]) for i in posterior.positive if i not in rates}
+        if not tight or max(tight.values()) < _TIGHT:
+            break
+        rates.append(max(tight, key=tight.__getitem__))
+    return rates
 
 
 def _near_the_best(
@@ -30,6 +50,7 @@ def _near_the_best(
     misses' slopes there."""
     best = posterior.best_scores()
     by_score = slopes(posterior.standard_misses, best, posterior.standard_misses(best))
+    posterior.follow(_pinned(posterior, by_score))
     root = np.linalg.cholesky(np.linalg.inv(np.eye(len(best)) + by_score.T @ by_score))
     stretch = np.diag(slopes(posterior.places, best, posterior.places(best)))
     return (
@@ -38,9 +59,10 @@ def _near_the_best(
     )
 
 
-def _solve(task: tuple[Setting, Floats]) -> Floats:
+def _solve(task: tuple[Setting, list[int], Floats]) -> Floats:
     """The misses at each place, which are NaN on failure."""
-    posterior, places = posterior_of(task[0]), task[1]
+    posterior, places = posterior_of(task[0]), task[2]
+    posterior.follow(task[1])
     failed = np.full(len(posterior.targets), np.nan)
     misses = [failed if (m := posterior.misses_at(place)) is None else m for place in places]
     return np.array(misses)
@@ -76,7 +98,10 @@ def warm_up(
     with workers.bar("Searching", sum(counts)) as advance:
         places, by_place = _near_the_best(posterior, counts[0], rng)
         for done, count in enumerate([*counts[1:], counts[1]]):
-            tasks = [(posterior.setting, part) for part in np.array_split(places, _PARTS)]
+            tasks = [
+                (posterior.setting, posterior.rates, part)
+                for part in np.array_split(places, _PARTS)
+            ]
             misses = np.concatenate(workers.map(_solve, tasks))
             good = np.isfinite(misses).all(axis=1)
             posterior.count(len(good), int((~good).sum()))
