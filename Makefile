@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: run test lint oldest bench
 
 run: $(VENV)/installed
-	$(BIN)/tbabm run mumbai --scenario accurate --scenario timely
+	$(BIN)/tbabm run mumbai-2026 --scenario timely --scenario screening
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n auto --dist worksteal
@@ -19,7 +19,7 @@ lint: $(VENV)/installed-dev
 oldest:
 	PYTHON=$(PYTHON) .ci/oldest
 
-BENCHMARKS ?= throughput growth answers scaling trace fit posterior agreement studies
+BENCHMARKS ?= throughput growth answers scaling trace fit posterior agreement current_model additions studies
 
 bench: $(VENV)/installed-bench
 	for name in $(BENCHMARKS); do PYTHONPATH=tests $(BIN)/python benchmarks/$$name.py || exit; done

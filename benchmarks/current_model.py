@@ -35,7 +35,10 @@ def against_the_ode() -> None:
             *["cases_averted_pct", "tb_deaths_averted_pct"] * (name != "baseline"),
         ):
             found, truth = table[measure], ode[name][measure].iloc[0]
-            line(f"{name} {measure}", found.mean(), found.sem(), truth)
+            if measure in ("others_tested", "false_treatments"):  # a formula, with no noise
+                print(f"{name + ' ' + measure:48} {found.mean():9.5g}, theory {truth:.5g}")
+            else:
+                line(f"{name} {measure}", found.mean(), found.sem(), truth)
 
 
 def fixed_length() -> None:
