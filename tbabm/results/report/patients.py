@@ -133,6 +133,8 @@ def _delays(overviews: Overviews) -> Iterator[Chart | Table]:
         "Kaplan–Meier estimates, which allow for waits cut short by death, recovery or the end of the run. "
         "There is no mean where over a tenth are never seen to end."
     )
+    if overviews["baseline"].episodes["pauses"].any():
+        caption += " The delays include pauses, which pathway surveys do not show."
     yield Table(["Days", "Scenario", "Mean", "Median"], rows, caption, words=2, wide=False)
 
 
@@ -142,7 +144,7 @@ _SPLITS = {
         "Caught from others, acquired through treatment, or a relapse of either.",
     ),
     "notifications": (
-        "sector", "patients", "Who treats patients", "Patients with TB starting treatment, %",
+        "sector", "patients", "Who treats patients", "First treatments, %",
         ("Each patient's first treatment. These are not notifications, which leave out the "
          "unreported, and take in repeated courses and people treated in error."),
     ),
