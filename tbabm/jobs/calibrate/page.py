@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from tbabm.engines.model import meanings
+from tbabm.errors import in_a_list
 from tbabm.results.contents import Contents
 from tbabm.results.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
 
@@ -51,10 +52,23 @@ def answer(contents: Contents) -> Answer:
             verdict = f"has {facts['distinct_draws']:,.0f} distinct draws after {facts['stages']:.0f} resamplings"
         else:
             verdict = "has converged" if diagnostics["converged"].all() else "HAS NOT CONVERGED"
+        missed = [
+            f"{t.measure.replace('_', ' ')} in {t.year}"
+            for t in targets.itertuples()
+            if not t.fitted
+        ]
         sentences.append(
-            f"The fit {verdict}, and meets {targets['fitted'].sum()} of {len(targets)} targets. "
-            f"Of {facts['solves']:,.0f} solves, {facts['failed_solves']:,.0f} failed."
+            f"The model of {contents.setting.name} meets {targets['fitted'].sum()} of {len(targets)} targets"
+            + (
+                f": it cannot match {in_a_list(missed)}."
+                if missed
+                else ", so it fits all the figures that it was given."
+            )
         )
+        step = "ask it a question: give this folder to tbabm run or tbabm plan, with --posterior"
+        step = "check the figures that it misses, and their years" if missed else step
+        step = "calibrate again with more --draws" if "NOT" in verdict else step
+        sentences += [f"The fit {verdict}.", f"Next, {step}."]
         rows = [
             [
                 f"{meanings(contents.setting)[t.measure].label}, {t.year}", "fitted" if t.fitted else "NOT FITTED",
@@ -71,6 +85,7 @@ def answer(contents: Contents) -> Answer:
         )
         heading = "Borrowed" if all(t.borrowed_from for t in observed) else "Observed"
         caption = f"Medians and 95% credible intervals. diagnostics.csv has all {len(diagnostics)} parameters."
+        caption += f" Of {facts['solves']:,.0f} solves, {facts['failed_solves']:,.0f} failed."
         tables = [
             Table(["Target", "", heading, "Model"], rows, credit, words=2),
             _parameters(_leading(contents), caption),
@@ -82,6 +97,8 @@ def answer(contents: Contents) -> Answer:
             f"the ODE's. A contact factor of {facts['contact_factor']:.4f} "
             f"(standard error {number(facts['contact_factor_error'], 2)}) restores it."
         )
+    if "posterior" not in contents.tables:
+        sentences.append("Next, run the setting.toml in this folder.")
     return Answer(f"Calibration of {contents.setting.name}", sentences, tables)
 
 

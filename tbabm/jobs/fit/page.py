@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from tbabm.models.city.setting.provider_words import DESCRIPTIONS
 from tbabm.results.contents import Contents
 from tbabm.results.report.blocks import Answer, Section, Table, number
 
@@ -26,6 +27,18 @@ def _cell(row: pd.Series, borrowed: dict[str, float]) -> str:
     return value if math.isnan(row.low) else f"{value} ({low}, {high})"
 
 
+def _where_they_leave(cells: pd.DataFrame) -> Iterator[str]:
+    shares = cells.pivot_table(index="provider", columns="parameter", values="estimate")
+    if {"first_visit", "leaving_share"} <= set(shares) and (
+        lost := shares["first_visit"] * shares["leaving_share"]
+    ).any():
+        worst = shares.loc[lost.idxmax()]
+        yield (
+            f"Most is lost with {DESCRIPTIONS.get(worst.name, worst.name)}: {100 * worst['first_visit']:.0f}% of "
+            f"patients go there first, and {100 * worst['leaving_share']:.0f}% of visits there end with no diagnosis."
+        )
+
+
 def answer(contents: Contents) -> Answer:
     estimates = contents.table("estimates")
     facts = contents.table("summary").set_index("measure")["value"]
@@ -42,10 +55,19 @@ def answer(contents: Contents) -> Answer:
     resamples = contents.manifest.options["bootstrap"]
     method = f"{resamples:,} resamples of the patients" if resamples else "the observed information"
     caption = f"Estimates, with 95% intervals from {method}, or from the likelihood on a boundary."
+    caption += (
+        f" {facts['unknown_spells']:,.0f} of the {facts['spells']:,.0f} visits were to a provider of "
+        f"unknown type. The log-likelihood is {facts['log_likelihood']:.3f}."
+    )
+    delay = facts["diagnostic_delay_days"]
     sentences = [
-        f"{facts['patients']:,.0f} patients made {facts['spells']:,.0f} visits, "
-        f"{facts['unknown_spells']:,.0f} of them to a provider of unknown type. "
-        f"The log-likelihood is {facts['log_likelihood']:.3f}.",
+        f"These {facts['patients']:,.0f} patients made {number(facts['spells'] / facts['patients'], 2)} visits each"
+        + (
+            "."
+            if math.isnan(delay)
+            else f", and waited {number(delay, 2)} days from the first to a TB diagnosis."
+        ),
+        *_where_they_leave(cells),
         f"The mean gap between providers, in days, is {overall['gap_days']}.",
     ]
     if "leaving_share" in overall:
@@ -55,6 +77,10 @@ def answer(contents: Contents) -> Answer:
             f"Patients recall waiting {number(recalled)} days before their first visit. Prevalence "
             "implies far longer, so care.patient_delay_months is left as it is."
         )
+    sentences.append(
+        "Next, see what better providers would save these patients: tbabm pathways providers.toml "
+        "--scenario timely."
+    )
     table = Table(["", *cells["provider"].unique()], [[k, *v] for k, v in rows.items()], caption)
     title = f"The provider table of {contents.manifest.options['survey']['name']}"
     return Answer(title, sentences, [table, *_families(contents.table("durations"))])

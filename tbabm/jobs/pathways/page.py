@@ -41,6 +41,11 @@ def answer(contents: Contents) -> Answer:
             "Pathway surveys do not show pauses, so these delays are longer than a survey's, and "
             "survey.csv leaves their lengths blank. To leave them out, add --set care.pause_share=0."
         )
+    sentences.append(
+        "Next, see how many cases and deaths that averts: give the same scenario to tbabm run."
+        if contents.scenarios[1:]
+        else "Next, see what better providers would save: add --scenario timely."
+    )
     caption = (
         f"Means over {contents.manifest.options['patients']:,} simulated patients from their first "
         "visit, with 95% confidence intervals."

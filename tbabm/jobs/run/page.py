@@ -168,7 +168,7 @@ def answer(contents: Contents) -> Answer:
 
 def sections(contents: Contents) -> Iterator[Section]:
     from tbabm.results.report import patients
-    from tbabm.results.report.curves import curve
+    from tbabm.results.report.curves import MOST_BANDS, curve
 
     yearly, ode = contents.table("yearly"), contents.tables.get("ode")
     caption = ""
@@ -181,6 +181,8 @@ def sections(contents: Contents) -> Iterator[Section]:
         caption = f"At the last point of the sweep. {caption}"
     if ode is not None:
         caption += "Dotted lines are the ODE, in which everyone mixes evenly."
+    if len(contents.scenarios) > MOST_BANDS:
+        caption += " With so many scenarios, only their medians are drawn, and the axis does not start at 0."
     model, known = model_of(contents.setting), meanings(contents.setting)
     charts = [
         Chart(m, known[m].label, curve(yearly, m, ode, known[m].unit), caption)

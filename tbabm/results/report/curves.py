@@ -1,10 +1,14 @@
 """Yearly curves, with their bands."""
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from tbabm.results.measures import MEANINGS
 from tbabm.results.report import style
+
+#: With more scenarios than this, bands would hide each other, so only the baseline has one.
+MOST_BANDS = 3
 
 
 def quantiles(yearly: pd.DataFrame, scenario: str, measure: str) -> pd.DataFrame:
@@ -36,10 +40,13 @@ def curve(
 ) -> go.Figure:
     figure = style.figure("Year", (unit or MEANINGS[measure].unit).capitalize())
     scenarios = list(yearly["scenario"].unique())
-    colours = style.colours(scenarios)
+    colours, crowded = style.colours(scenarios), len(scenarios) > MOST_BANDS
     for i, scenario in enumerate(scenarios):
-        add_band(figure, quantiles(yearly, scenario, measure), scenario, colours[scenario], i)
-        if ode is not None and scenario in set(ode["scenario"]):
+        table, plain = quantiles(yearly, scenario, measure), crowded and scenario != "baseline"
+        add_band(
+            figure, table.assign(low=np.nan) if plain else table, scenario, colours[scenario], i
+        )
+        if ode is not None and scenario in set(ode["scenario"]) and not plain:
             line = quantiles(ode, scenario, measure)["value"]
             figure.add_scatter(
                 x=line.index.tolist(), y=line.tolist(), name=f"{style.plain(scenario)}, ODE",
@@ -48,4 +55,6 @@ def curve(
             )  # fmt: skip
     years = yearly["year"].nunique()
     figure.update_xaxes(tickformat="d", dtick=1 if years < 5 else None)
-    return figure.update_yaxes(rangemode="tozero").update_layout(hovermode="x unified")
+    return figure.update_yaxes(rangemode="normal" if crowded else "tozero").update_layout(
+        hovermode="x unified"
+    )

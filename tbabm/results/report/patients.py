@@ -51,7 +51,7 @@ def _shares(overviews: Overviews, table: str, label: str, count: str) -> dict[st
     return {name: 100 * total / max(total.sum(), 1) for name, total in totals.items()}
 
 
-def _cascade(overviews: Overviews) -> Iterator[Chart | Table]:
+def _cascade(overviews: Overviews, cohort: bool) -> Iterator[Chart | Table]:
     tables = {name: each.tables["cascade"].set_index("step") for name, each in overviews.items()}
     shares = {
         name: 100 * t["patients"] / max(t["patients"].iloc[0], 1) for name, t in tables.items()
@@ -61,7 +61,14 @@ def _cascade(overviews: Overviews) -> Iterator[Chart | Table]:
     )
     if care.NOTICED in shares["baseline"]:
         caption += " TB begins without symptoms, and some recover before they have any."
-    yield Chart("cascade", "The care cascade", _bars(shares, "Of those who fell ill, %"), caption)
+    unit = "Of those who fell ill, %"
+    if cohort:
+        shares, unit = (
+            {name: each.tail(1) for name, each in shares.items()},
+            "Of those who sought care, %",
+        )
+        caption = "Every patient here is followed until they start treatment, so the earlier steps are left out."
+    yield Chart("cascade", "The care cascade", _bars(shares, unit), caption)
     routes = overviews["baseline"].tables["sequences"].head(8)
     rows = [
         [r.sequence, percent(100 * r.share), number(r.mean_days, 2)] for r in routes.itertuples()
@@ -74,16 +81,38 @@ def _cascade(overviews: Overviews) -> Iterator[Chart | Table]:
     )
 
 
-def _sankey(name: str, flows: pd.DataFrame, position: int, kinds: list[str]) -> Chart:
-    labels = list(dict.fromkeys([*flows["from"], *flows["to"]]))
+def _places(flows: pd.DataFrame, kinds: list[str]) -> tuple[list[str], list[float], list[float]]:
+    """The Sankey's nodes. Each column keeps one order, so a provider type keeps its place."""
+    order = [*kinds, *care.OUTCOMES.values()]
+    labels, x, y = [], [], []
+    for across, step, end in ((0.001, 1, "from"), (0.5, 1, "to"), (0.999, 2, "to")):
+        sizes = flows[flows["step"] == step].groupby(end)["patients"].sum()
+        names = [label.partition(": ")[2] or label for label in sizes.index]
+        sizes = sizes.iloc[
+            np.argsort([order.index(n) if n in order else len(order) for n in names])
+        ]
+        gap = min(0.04, 0.3 / len(sizes))
+        heights = sizes / sizes.sum() * (1 - gap * len(sizes)) + gap
+        labels += list(sizes.index)
+        x += [across] * len(sizes)
+        y += (heights.cumsum() - heights / 2).tolist()
+    return labels, x, y
 
+
+def _sankey(name: str, flows: pd.DataFrame, position: int, kinds: list[str]) -> Chart:
+    labels, x, y = _places(flows, kinds)
     colours = [
-        style.colour(kinds.index(k)) if (k := label.partition(": ")[2]) else style.GREY
+        style.OF_PROVIDERS[kinds.index(k) % len(style.OF_PROVIDERS)]
+        if (k := label.partition(": ")[2])
+        else style.GREY
         for label in labels
     ]
     sources = list(map(labels.index, flows["from"]))
     figure = style.figure(height=420).add_sankey(
-        node={"label": list(map(style.plain, labels)), "color": colours, "pad": 14, "thickness": 12, "line_width": 0},
+        node={
+            "label": list(map(style.plain, labels)), "color": colours, "x": x, "y": y,
+            "pad": 14, "thickness": 12, "line_width": 0,
+        },
         link={
             "source": sources, "target": list(map(labels.index, flows["to"])), "value": flows["patients"].tolist(),
             "color": [style.faint(colours[source], 0.3) for source in sources],
@@ -202,7 +231,10 @@ def sections(contents: Contents) -> Iterator[Section]:
         _sankey(name, each.tables["flows"], i, list(contents.setting.sectors))
         for i, (name, each) in enumerate(overviews.items())
     ]
-    yield Section("Where patients go", [source, *_cascade(overviews), *sankeys])
+    yield Section(
+        "Where patients go",
+        [source, *_cascade(overviews, contents.manifest.command == "pathways"), *sankeys],
+    )
     yield Section("Where time is lost", list(_delays(overviews)))
     if len(overviews["baseline"].tables["transmission"]):
         yield Section("How TB spreads", list(_spread(overviews)))

@@ -8,6 +8,8 @@ import plotly.graph_objects as go
 #: Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 GREY = "#555555"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+#: Paul Tol's muted colours, for provider types. The others are for scenarios.
+OF_PROVIDERS = ("#332288", "#117733", "#999933", "#882255", "#44AA99", "#AA4499", "#DDCC77")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star")
 
 
