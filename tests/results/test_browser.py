@@ -102,3 +102,18 @@ def test_the_other_commands_draw_too(browser, tmp_path):
         tbabm.sensitivity("patna", "timely", draws=50, end=2019, jobs=1),
     ):
         visit(browser, result, tmp_path / "report.html")
+
+
+def test_the_brief_fits_a_phone_and_prints_on_one_sheet(browser, tmp_path):
+    scenarios = ["timely", "accurate", "screening", "short-regimen"]
+    result = tbabm.run("mumbai-2026", scenarios, engine="ode", replicates=20, jobs=1)
+    visit(browser, result, tmp_path / "report.html", width=400)
+    page = visit(browser, result, tmp_path / "report.html")
+    words = page.inner_text(".brief")
+    assert "Option 4" in words and not any(f"'{name}'" in words for name in scenarios)
+    # A4 within its margins of 12 mm, at 96 pixels to the inch.
+    width, height = (round(mm / 25.4 * 96) for mm in (186, 273))
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": width, "height": height})
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.locator(".brief").bounding_box()["height"] <= height

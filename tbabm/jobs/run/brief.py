@@ -112,6 +112,10 @@ def _chart(contents: Contents, labels: Mapping[str, str]) -> Chart:
     from tbabm.results.report.curves import add_band, quantiles
 
     yearly, past = contents.table("yearly"), contents.tables.get("past")
+    if (
+        past is not None
+    ):  # the past is the ODE's, and the agents' noise would show as a jump from it
+        yearly = contents.tables.get("ode", yearly)
     yearly = yearly[yearly["point"] == yearly["point"].max()] if "point" in yearly else yearly
     measure = "incidence" if past is None else "notifications"
     what = "People falling ill with TB" if past is None else "People notified with TB"
@@ -146,6 +150,8 @@ def _chart(contents: Contents, labels: Mapping[str, str]) -> Chart:
         yaxis2=y | {"anchor": "x2"},
     )
     caption = "Shading is the range of results. " * bool(yearly["replicate"].max())
+    if past is not None and "ode" in contents.tables:
+        caption += "Chance is smoothed out. "
     if past is not None and labels:
         caption += "Notifications can rise at first, as more of the ill are found, while fewer die."
     return Chart("brief", f"{what}, and deaths, per 100,000 a year", figure, caption.strip())
@@ -226,7 +232,9 @@ def brief_of(
     contents: Contents, title: str, findings: list[tuple[str, str]], labels: Mapping[str, str]
 ) -> Brief:
     """`labels` names the scenarios to draw."""
-    return Brief(title, findings, _note(contents), _chart(contents, labels), _basis(contents))
+    names = {name: label.lower().removeprefix("with ") for name, label in labels.items()}
+    chart = _chart(contents, labels)
+    return Brief(title, findings, _note(contents), chart, _basis(contents), names)
 
 
 def brief(contents: Contents) -> Brief:

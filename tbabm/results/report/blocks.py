@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -75,22 +75,27 @@ class Brief:
     note: str
     chart: Chart
     basis: list[tuple[str, list[str]]]
+    #: What the page calls each scenario.
+    names: Mapping[str, str]
 
 
 _PLAINLY = {
     "the ODE": "the equations' answer", "The ODE": "The equations' answer", "ODE": "equations",
     "posterior": "calibration", "replicate": "run", "hazard": "rate", "contact factor": "adjustment for contacts",
+    "draws": "runs",
 }  # fmt: skip
 
 
-def plainly(warning: str) -> str:
+def plainly(warning: str, names: Mapping[str, str] | None = None) -> str:
     """A warning without a modeller's words, or advice about their flags."""
     kept = [
         s
         for s in re.split(r"(?<=\.) (?=[A-Z'])", warning)
         if not re.search("--(posterior|replicates)", s)
     ]
-    return re.sub("|".join(_PLAINLY), lambda word: _PLAINLY[word[0]], " ".join(kept) or warning)
+    words = {f"'{name}'": called for name, called in (names or {}).items()} | _PLAINLY
+    text = re.sub("|".join(map(re.escape, words)), lambda m: words[m[0]], " ".join(kept) or warning)
+    return text[:1].upper() + text[1:]
 
 
 def inert(text: str) -> str:
