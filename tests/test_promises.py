@@ -73,7 +73,10 @@ def test_a_scenario_that_changes_nothing_differs_by_exactly_zero(engine):
     ]
     result = tbabm.run("mumbai", idle, engine=engine, jobs=1, **SMALL)
     for each in idle:
-        assert of(result.yearly, each["name"]).equals(of(result.yearly, "baseline"))
+        yearly = result.yearly
+        if each["name"] == "nothing":  # an engaged provider notifies, whatever else stays as it was
+            yearly = yearly.query("measure not in ('notifications', 'private_notifications')")
+        assert of(yearly, each["name"]).equals(of(yearly, "baseline"))
         assert value(result, "cases_averted_pct", each["name"]).high == 0
 
 

@@ -107,7 +107,7 @@ def test_the_list_has_the_busiest_first(planned):
 
 def test_the_brief_has_no_modellers_words(planned):
     page = (planned.path / "report.html").read_text(encoding="utf-8")
-    brief = page[page.index('<header class="brief">') : page.index("</header>")]
+    brief = page[page.index('<header class="brief"') : page.index("</header>")]
     words = brief[: brief.index("<script")] + brief[brief.index("</script>") :]
     assert "busiest informal providers" in words and "US$400,000 a year" in words
     assert not [
