@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -15,9 +15,23 @@ Scenario = Annotated[str, Option(metavar="S")]
 Point = Annotated[int, Option(help="The point of a sweep, from 0.")]
 
 
+def _tell(told: Any, as_json: bool) -> None:
+    if as_json:
+        sys.stdout.write(json.dumps(told.to_dict(), indent=1) + "\n")
+    else:
+        print_answer(told._answer())
+
+
 def trace(
     run: Run,
     person: Annotated[int | None, Option(metavar="ID", help="Tell this person's story.")] = None,
+    provider: Annotated[
+        str | None,
+        Option(metavar="ID", help="Tell this provider's story: a name, a number, or 'fq 12'."),
+    ] = None,
+    providers: Annotated[
+        bool, Option("--providers", help="Rank providers by the days of delay spent with them.")
+    ] = False,
     compare: Annotated[
         str | None, Option(metavar="S", help="Set their story here beside it.")
     ] = None,
@@ -37,32 +51,45 @@ def trace(
     ] = "delay",
     ascending: Annotated[bool, Option("--ascending", help="Smallest first.")] = False,
     limit: Annotated[int, Option(min=1, help="How many to list.")] = 20,
-    scenario: Scenario = "baseline",
+    scenario: Annotated[
+        str | None, Option(metavar="S", help="Default: the baseline, or for --provider the first.")
+    ] = None,
     replicate: int = 0,
     point: Point = 0,
     as_json: Annotated[bool, Option("--json", help="For programs.")] = False,
 ) -> None:
-    """Find patients, or tell one's story."""
+    """Find patients or providers, or tell one's story."""
     filters = outcome, strain, saw, min_visits, max_visits, min_delay, max_delay
-    if person is None and compare:
-        raise tbabm.InputError("--compare sets one person's stories side by side. Add --person ID.")
+    if (person is not None) + (provider is not None) + providers > 1:
+        raise tbabm.InputError("Give only one of --person, --provider and --providers.")
+    if person is None and provider is None and compare:
+        raise tbabm.InputError(
+            "--compare sets one person's stories side by side. Add --person ID, or --provider ID."
+        )
+    sifting = any(value is not None for value in filters) or sort != "delay" or ascending
+    if sifting and (provider is not None or providers):
+        raise tbabm.InputError(
+            "The filters, --sort and --ascending are for finding patients. Leave them out with "
+            "--provider or --providers."
+        )
     if person is not None and any(value is not None for value in filters):
         raise tbabm.InputError(
             "--person tells one story, and the filters find people. Give one or the other."
         )
-    result = tbabm.open(run)
+    result, place = tbabm.open(run), {"replicate": replicate, "point": point}
+    named = "baseline" if scenario is None else scenario
+    if provider is not None:
+        _tell(result.provider(provider, scenario=scenario, compare=compare, **place), as_json)
+        return
+    if providers:
+        _tell(result.providers(scenario=named, limit=limit, **place), as_json)
+        return
     if person is not None:
-        told = result.trace(
-            person, scenario=scenario, compare=compare, replicate=replicate, point=point
-        )
-        if as_json:
-            sys.stdout.write(json.dumps(told.to_dict(), indent=1) + "\n")
-        else:
-            print_answer(told._answer())
+        _tell(result.trace(person, scenario=named, compare=compare, **place), as_json)
         return
     found = result.find(
         outcome=outcome, strain=strain, saw=saw or (), min_visits=min_visits, max_visits=max_visits,
-        min_delay=min_delay, max_delay=max_delay, sort=sort, ascending=ascending, scenario=scenario,
+        min_delay=min_delay, max_delay=max_delay, sort=sort, ascending=ascending, scenario=named,
         replicate=replicate, point=point,
     )  # fmt: skip
     if as_json:

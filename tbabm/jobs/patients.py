@@ -9,10 +9,12 @@ import pandas as pd
 from tbabm import catalogue
 from tbabm.errors import InputError
 from tbabm.results.contents import Contents
+from tbabm.results.report.providers import ProviderTrace, Ranking
 from tbabm.results.report.trace import Trace
 from tbabm.results.traces import calendar, spread
 from tbabm.results.traces.episodes import episodes, spells
 from tbabm.results.traces.overview import Overview
+from tbabm.results.traces.providers import Directory, provider_story, ranking
 from tbabm.results.traces.search import search
 from tbabm.results.traces.story import stories
 
@@ -98,6 +100,38 @@ class Patients:
             outcome, strain, [saw] if isinstance(saw, str) else saw, (min_visits, max_visits),
             (min_delay, max_delay), sort, ascending,
         )  # fmt: skip
+
+    def provider(
+        self,
+        provider: int | str,
+        *,
+        scenario: str | None = None,
+        compare: str | None = None,
+        replicate: int = 0,
+        point: int = 0,
+    ) -> ProviderTrace:
+        """One provider's story, by default in the first scenario and beside the baseline.
+
+        `provider` is their number in the log, their name in the roster, or else a rank: `"fq 12"`.
+        """
+        store, known = self._contents.log(), self._contents.scenarios
+        scenario = known[:2][-1].name if scenario is None else scenario
+        names = dict.fromkeys([scenario, compare or "baseline"])
+        logs = {name: store.select(name, replicate, point) for name in names}
+        directory = self._directory(point)
+        number = directory.find(provider)
+        told = [provider_story(log, number, name) for name, log in logs.items()]
+        return ProviderTrace(directory.entry(number), told)
+
+    def providers(
+        self, *, scenario: str = "baseline", replicate: int = 0, point: int = 0, limit: int = 20
+    ) -> Ranking:
+        """Providers by the days of delay spent with them. It shows `limit`, and its `table` has all."""
+        events = self._contents.log().select(scenario, replicate, point).of_episodes()
+        return Ranking(ranking(events, self._directory(point)), scenario, limit)
+
+    def _directory(self, point: int) -> Directory:
+        return catalogue.part_of("run", "directory").directory(self._contents, point)
 
     def tree(self, scenario: str = "baseline", replicate: int = 0, point: int = 0) -> Any:
         """Who infected whom, as a `networkx.DiGraph`. Node `person:n` is their n-th infection."""

@@ -78,12 +78,14 @@ def numbers(sheet: Sheet, columns: Columns, highest: float = math.inf) -> dict[s
     return fill(sheet, columns, read)
 
 
-_ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "x", "✓", "✔", "हाँ", "हां"), True)
+_ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "✓", "✔", "हाँ", "हां"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "नहीं"), False)
 
 
 def yes_or_no(sheet: Sheet, name: str, cells: list[str], blank: bool) -> list[bool]:
-    found = [blank if not cell else _ANSWERS.get(header_key(cell)) for cell in cells]
+    """An x means yes among blanks. Beside ticks it may well mean no, so there it is a fault."""
+    answers = _ANSWERS | ({"x": True} if set(map(header_key, cells)) <= {"x", ""} else {})
+    found = [blank if not cell else answers.get(header_key(cell)) for cell in cells]
     for (row, _), cell, answer in zip(sheet.rows, cells, found, strict=True):
         if answer is None:
             sheet.fault(row, f"{name} is '{cell}'; write yes or no")

@@ -25,6 +25,7 @@ from tbabm.jobs.result import Result
 from tbabm.models.city.checks import expected_pathway
 from tbabm.models.city.cohort import FOLLOW_UP_YEARS, CohortModel
 from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.interventions.engagement import Engagement
 from tbabm.models.city.interventions.outreach import Outreach
 from tbabm.models.city.setting import City, CitySetting, city_setting
 from tbabm.results.events import encode, placed
@@ -86,6 +87,12 @@ def _left_out(timeline: City) -> Iterator[str]:
         part = f"The {item.label} in '{name}'"
         if item.end is not None:
             yield f"{part} ends in {item.end:g}, so it is left out: pathways show what lasts."
+        elif isinstance(item, Engagement) and item.attrition_rate:
+            kept = 100 * item.rejoin_rate / (item.attrition_rate + item.rejoin_rate)
+            yield (
+                f"{part} loses providers, and pathways show the long run, when {kept:.3g}% of those "
+                "who joined are engaged. For the years before, use tbabm run."
+            )
         elif not (
             any(key.startswith(_IN_CARE) for key in item.keys)
             if isinstance(item, Change)

@@ -65,9 +65,20 @@ def _by_visit(p: City, item: Engagement, curve: Tabulate) -> Covers:
     return lambda number, now, draw: bool(within[number]) and draw < share.at(now)
 
 
-def _by_provider(numbers: Numbers, dates: Floats) -> Covers:
-    own = dict(zip(numbers.tolist(), dates.tolist(), strict=True))
-    return lambda number, now, draw: bisect_left(own.get(number, ()), now) % 2 == 1
+class _Roll:
+    """Whom an engagement names, and the dates on which each joins and leaves in turn."""
+
+    def __init__(self, numbers: Numbers, dates: Floats, end: float | None) -> None:
+        self.numbers, self.dates, self.end = numbers, dates, end
+        self._own = dict(zip(numbers.tolist(), dates.tolist(), strict=True))
+
+    def covers(self, number: int, now: float, draw: float) -> bool:
+        return bisect_left(self._own.get(number, ()), now) % 2 == 1
+
+    def has(self, numbers: Numbers, times: Floats) -> Numbers:
+        """1 for each of these providers who is engaged just after their time."""
+        pairs = zip(numbers.tolist(), times.tolist(), strict=True)
+        return np.array([bisect_right(self._own.get(n, ()), t) % 2 for n, t in pairs], np.int64)
 
 
 class HealthSystem:
@@ -84,12 +95,11 @@ class HealthSystem:
         self._first = Choice([curve(share) for share in choice_shares(timeline, None).values()])
         #: Who gives second-line treatment, and diagnoses those found by outreach.
         self.public = self.types.get(public_standard(table) or "")
-        #: For each engagement that names providers: who they are, and when they join and leave.
-        self._rolls: list[tuple[Numbers, Floats]] = []
+        self._rolls: list[_Roll] = []
         for n, item in enumerate(timeline.interventions(Engagement)):
             if item.coverage is None:
-                self._rolls.append(item.dates(timeline, model.end, seed, n))
-                covers = _by_provider(*self._rolls[-1])
+                self._rolls.append(_Roll(*item.dates(timeline, model.end, seed, n), item.end))
+                covers: Covers = self._rolls[-1].covers
             else:
                 covers = _by_visit(timeline, item, curve)
             for name in item.kinds(timeline.setting):
@@ -98,20 +108,23 @@ class HealthSystem:
     def log_turnover(self, log: EventLog, since: float, until: float) -> None:
         """Add who joined and left. At the run's start, those who are engaged already join."""
         firsts = [kind.first for kind in self._listed]
-        for numbers, dates in self._rolls:
-            rows, turns = np.nonzero((since <= dates) & (dates < until))
-            times = dates[rows, turns]
+        for roll in self._rolls:
+            rows, turns = np.nonzero((since <= roll.dates) & (roll.dates < until))
+            times, left = roll.dates[rows, turns], turns % 2
+            details = np.where(left, 3 + (times == roll.end), 1 + (turns > 0))
             if since == self._model.start:
-                already = np.flatnonzero((dates < since).sum(axis=1) % 2)
-                rows, turns = np.append(already, rows), np.append(0 * already, turns)
-                times = np.append(np.full(len(already), since), times)
-            kinds = np.searchsorted(firsts, numbers[rows], side="right") - 1
-            events = ("provider_joined", "provider_left"), turns % 2
+                already = np.flatnonzero((roll.dates < since).sum(axis=1) % 2)
+                rows, times = np.append(already, rows), np.append(0 * already + since, times)
+                left, details = np.append(0 * already, left), np.append(0 * already, details)
+            numbers, engaged = roll.numbers[rows], 1 - left
+            for other in self._rolls if self._rolls[1:] else ():
+                engaged |= other.has(numbers, times)
             log.merge(
                 times,
-                {"provider": numbers[rows], "engaged": 1 - turns % 2},
-                event=events,
-                provider_type=(self.types, kinds),
+                {"provider": numbers, "engaged": engaged},
+                event=(("provider_joined", "provider_left"), left),
+                detail=(("already", "first", "again", "attrition", "end"), details),
+                provider_type=(self.types, np.searchsorted(firsts, numbers, side="right") - 1),
             )
 
     def limit_testing(

@@ -20,7 +20,7 @@ _SURVEY_OUTCOMES = {
 
 def by_episode(events: pd.DataFrame) -> pd.DataFrame:
     """The events of episodes, each episode's together and in order, numbered in `index`."""
-    rows = events[events["episode"].notna()].astype({"episode": "int32"})
+    rows = events[events["episode"].notna()].astype({"episode": "int32", "person": "int64"})
     rows = rows.sort_values(EPISODE, kind="stable", ignore_index=True)
     opens = (rows[EPISODE] != rows[EPISODE].shift()).any(axis=1)
     diagnosed = (rows["event"] == "diagnosis").cumsum()

@@ -138,6 +138,11 @@ class Engagement(CityIntervention):
             raise InputError(
                 f"areas: the roster has no area '{name}'. {suggest(name, areas or ())}"
             )
+        if self.areas and self.kinds(p.setting) and not len(self.eligible(p.setting)):
+            raise InputError(
+                f"areas: the roster has no {self.subject(p.setting)} in {in_a_list(self.areas)}. "
+                "Give other areas or types."
+            )
         for kind in self.kinds(p.setting):
             if (count := len(engagements(p, kind))) > MAX_ENGAGEMENTS_PER_TYPE:
                 raise InputError(
@@ -237,7 +242,8 @@ class Engagement(CityIntervention):
         if isinstance(self.providers, int) and self.providers > count:
             raise InputError(
                 f"an engagement asks for {self.providers:,} providers, and '{setting.name}' has "
-                f"{count:,} of its types. Ask for fewer, or use provider_share."
+                f"{count:,} of its types{' in its areas' * bool(self.areas)}. Ask for fewer, or "
+                "use provider_share."
             )
         asked = (
             round((self.provider_share or 0) * count) if self.providers is None else self.providers

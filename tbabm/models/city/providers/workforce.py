@@ -84,16 +84,23 @@ def by_caseload(setting: CitySetting, numbers: Numbers) -> Numbers:
     return numbers[np.argsort(-caseloads(setting)[numbers], kind="stable")]
 
 
+@lru_cache(maxsize=2)
+def names_of(setting: CitySetting) -> list[str]:
+    """By number. Without a roster, each goes by their rank in their type, as in `fq 12`."""
+    spans = providers_of(setting).spans
+    return setting.provider_names() or [
+        f"{kind} {rank + 1}" for kind, span in spans.items() for rank in range(len(span))
+    ]
+
+
 def listed(setting: CitySetting, numbers: Numbers, names: Sequence[str]) -> Numbers:
     """Those of `numbers` that have these names, in that order."""
-    roster = _names(setting)
-    known = {roster[n] if roster else str(n): n for n in numbers.tolist()}
+    roster, called = setting.workforce.roster, names_of(setting)
+    known = {called[n]: n for n in numbers.tolist()}
+    known |= {} if roster else {str(n): n for n in numbers.tolist()}
     for name in (name for name in names if name not in known):
-        hint = suggest(name, known) if roster else "With no roster, give providers' numbers."
+        hint = suggest(name, known) if roster else "With no roster, give numbers or ranks: 'fq 12'."
         raise InputError(
-            f"provider_list: '{name}' is not a private provider of the engaged types. {hint}"
+            f"provider_list: '{name}' is not a private provider of the engaged types and areas. {hint}"
         )
-    return np.array([known[name] for name in dict.fromkeys(names)], np.int64)
-
-
-_names = lru_cache(maxsize=2)(CitySetting.provider_names)
+    return np.array(list(dict.fromkeys(known[name] for name in names)), np.int64)

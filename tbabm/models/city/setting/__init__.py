@@ -250,6 +250,12 @@ class CitySetting(Setting):
                     raise ValueError(
                         f"workforce.roster: no {name} provider has a caseload. Add one."
                     )
+                for i in () if name in self.private else rows:
+                    if roster.engaged and roster.engaged[i]:
+                        raise ValueError(
+                            f"workforce.roster: '{roster.names[i]}' is marked as engaged, and only "
+                            "a private provider can be. Leave that cell blank."
+                        )
         return self
 
     @property

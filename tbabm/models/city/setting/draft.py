@@ -19,6 +19,8 @@ Notes = dict[str, Note]
 
 _SHARE = re.compile(r"providers\.[^.]+\.(first_visit|next_provider\.[^.]+)")
 _GAVE_WAY = "; scaled to make room in its row"
+_ENGAGED = "The roster's engaged column"
+_WHOM = ("coverage", "providers", "provider_share", "provider_list")
 
 
 def give_way(values: Values, notes: Notes, written: Collection[str]) -> None:
@@ -142,19 +144,35 @@ class CityDraft(Draft):
         """A roster's `engaged` column says whom the history's engagement reached."""
         parts = dict(leaves({key: v for key, v in self.values.items() if under(key, "workforce")}))
         names, engaged = (parts.get(f"workforce.roster.{name}") for name in ("names", "engaged"))
-        if not (names and engaged):
-            return
         events = [
             k.removesuffix("kind")
             for k, v in self.values.items()
             if under(k, "history") and k.endswith(".kind") and v == "engagement"
         ]
-        if len(events) != 1:
-            raise InputError(
-                f"{self.origin}: the roster's engaged column needs one engagement in history.events, "
-                f"and there are {len(events)}. Remove the column, or extend city-2026."
+        for event in events:
+            if self.notes.get(key := f"{event}provider_list", DEFAULT).source == _ENGAGED:
+                self.forget(key)  # the roster may be another by now
+                if not engaged and all(self.values.get(event + name) is None for name in _WHOM):
+                    raise InputError(
+                        f"{self.origin}: who is already engaged came from a roster's engaged column, "
+                        f"and there is none now. Add one, or give {event}coverage."
+                    )
+        if not (names and engaged):
+            return
+        if not events:
+            warn(
+                f"{self.origin}: the roster's engaged column is not used, as history.events has no "
+                "engagement. Add one, or extend city-2026."
             )
-        for key in (events[0] + name for name in ("coverage", "providers", "provider_share")):
+            kept = {key: v for key, v in parts.items() if key != "workforce.roster.engaged"}
+            self.values = {k: v for k, v in self.values.items() if not under(k, "workforce")} | kept
+            return
+        if events[1:]:
+            raise InputError(
+                f"{self.origin}: the roster's engaged column is for one engagement in history.events, "
+                f"and there are {len(events)}. Remove it, and give each its provider_list."
+            )
+        for key in (events[0] + name for name in _WHOM):
             given = self.values.pop(key, None), self.notes.pop(key, DEFAULT).source
             if given[0] is not None and given not in entries(key):
                 raise InputError(
@@ -162,7 +180,7 @@ class CityDraft(Draft):
                     "both say who is already engaged. Remove one."
                 )
         self.values[events[0] + "provider_list"] = list(itertools.compress(names, engaged))
-        self.notes[events[0] + "provider_list"] = Note(source="The roster's engaged column")
+        self.notes[events[0] + "provider_list"] = Note(source=_ENGAGED)
 
     def build(self) -> Setting:
         self._take_the_engaged()

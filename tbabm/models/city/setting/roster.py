@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from tbabm.errors import warn
 from tbabm.inputs.files.cells import numbers, yes_or_no
-from tbabm.inputs.files.sheets import Sheet, header_key, read_sheet
+from tbabm.inputs.files.sheets import Sheet, header_key, listed_rows, read_sheet
 from tbabm.inputs.section import Section
 from tbabm.inputs.units import Number, Unit
 from tbabm.models.city.setting.provider_words import PROVIDERS
@@ -16,8 +16,8 @@ from tbabm.models.city.setting.provider_words import PROVIDERS
 _COLUMNS = {
     "name": "name", "provider": "name", "provider_name": "name", "provider_id": "name",
     "type": "type", "provider_type": "type", "caseload": "caseload",
-    "area": "area", "ward": "area", "zone": "area", "engaged": "engaged", "already_engaged": "engaged",
 }  # fmt: skip
+_OPTIONAL = {"area": "area", "engaged": "engaged", "already_engaged": "engaged"}
 
 
 class Roster(Section):
@@ -79,7 +79,10 @@ def read_roster(path: Path, sheet: str | None = None) -> dict[str, Any]:
 
 
 def roster_from(table: Sheet) -> dict[str, Any]:
-    columns = table.columns(_COLUMNS)
+    places = [key for key in ("area", "ward", "zone") if key in map(header_key, table.header)]
+    if places[1:] and places[0] != "area":
+        warn(f"{table.origin}: areas are taken from the ward column. To use zone, head it area.")
+    columns = table.columns(_COLUMNS | _OPTIONAL | dict.fromkeys(places[:1], "area"))
     _named(table, columns["name"])
     if "caseload" not in columns:
         warn(
@@ -96,7 +99,12 @@ def roster_from(table: Sheet) -> dict[str, Any]:
         "caseloads": caseloads,
     }
     if "area" in columns:
-        found["areas"] = columns["area"]
+        found["areas"] = areas = columns["area"]
+        if nowhere := [row for (row, _), area in zip(table.rows, areas, strict=True) if not area]:
+            warn(
+                f"{table.origin}: there is no area in {listed_rows(nowhere)}, so an engagement with "
+                "areas does not reach them."
+            )
     if "engaged" in columns:
         found["engaged"] = yes_or_no(table, "engaged", columns["engaged"], blank=False)
     table.raise_faults()

@@ -1,0 +1,155 @@
+"""The log from the providers' side: whom each saw, and when they joined and left."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tbabm.errors import InputError, suggest
+from tbabm.inputs.files.sheets import header_key
+from tbabm.results.store import Log
+from tbabm.results.traces.calendar import timestamps
+from tbabm.results.traces.episodes import episodes, spells
+
+#: How a visit can end, and the column that counts it.
+_ENDINGS = {
+    "diagnosis": "diagnosed",
+    "wrong_diagnosis": "misdiagnosed",
+    "dropout": "left_undiagnosed",
+}
+_VISITS = {
+    "diagnosis": "diagnoses TB",
+    "wrong_diagnosis": "gives a wrong diagnosis",
+    "dropout": "they leave with no diagnosis",
+    "found": "outreach finds them",
+    "self_cure": "they recover by themselves",
+    "tb_death": "they die of TB",
+    "death": "they die of another cause",
+    "censored": "the run ends",
+}
+_FATES = {
+    "completion": "complete treatment",
+    "default": "stop treatment early",
+    "self_cure": "recover by themselves",
+    "tb_death": "die of TB",
+    "death": "die of another cause",
+    "censored": "are still ill",
+}
+_TURNS = {
+    "already": "Is already engaged when the run starts",
+    "first": "Joins the programme",
+    "again": "Joins the programme again",
+    "attrition": "Leaves the programme",
+    "end": "Leaves, as the programme ends",
+}
+
+
+@dataclass(frozen=True)
+class Directory:
+    #: Each provider's `name`, `type` and `area`, by number.
+    table: pd.DataFrame
+    #: Whether the names are a roster's. Otherwise they are ranks, such as `fq 12`.
+    named: bool
+
+    def entry(self, number: int) -> dict[str, Any]:
+        return {"provider": number, **self.table.loc[number].to_dict()}
+
+    def find(self, given: int | str) -> int:
+        """An integer is a number in the log. So is text, unless the roster's names are numbers too."""
+        names, text = self.table["name"], str(given)
+        if isinstance(given, str):
+            for matches in (names == text, names.map(header_key) == header_key(text)):
+                if matches.sum() == 1:
+                    return int(matches.idxmax())
+        kind, _, digits = text.strip().rpartition(" provider ")  # as a patient's story has it
+        numbered = not (isinstance(given, str) and names.str.isdecimal().any())
+        number = int(digits) if numbered and digits.isdecimal() and len(digits) < 10 else -1
+        if number in names.index and kind in ("", self.table["type"][number]):
+            return number
+        if self.named and isinstance(given, str):
+            raise InputError(f"The roster has no provider '{given}'. {suggest(text, names)}")
+        last = ", ".join(f"'{name}'" for name in names.groupby(self.table["type"]).last())
+        raise InputError(
+            f"There is no provider '{given}'. Give a number from 0 to {len(names) - 1}, or "
+            + ("a name." if self.named else f"a type and a rank, up to {last}.")
+        )
+
+
+def visits(events: pd.DataFrame) -> pd.DataFrame:
+    """One log's spells, each with how and when the patient's episode ended."""
+    ends = episodes(events)[["person", "episode", "outcome", "end"]]
+    ends = ends.rename(columns={"outcome": "episode_outcome", "end": "episode_end"})
+    table = spells(events).merge(ends, on=["person", "episode"])
+    return table.sort_values("start", kind="stable", ignore_index=True)
+
+
+def _totals(seen: pd.DataFrame) -> pd.DataFrame:
+    """By provider. A patient counts once for each illness."""
+    new = ~seen.duplicated(["provider", "person", "episode"])
+    parts = {
+        "delay_days": seen["days"],
+        "visits": 1,
+        "engaged_visits": seen["engaged"],
+        **{name: seen["outcome"] == event for event, name in _ENDINGS.items()},
+        "patients": new,
+        "completed": new & (seen["episode_outcome"] == "completion"),
+        "died_of_tb": new & (seen["episode_outcome"] == "tb_death"),
+    }
+    return pd.DataFrame(parts).groupby(seen["provider"].astype("int64")).sum()
+
+
+def ranking(events: pd.DataFrame, directory: Directory) -> pd.DataFrame:
+    """Every provider who had a visit, from the most days of delay down."""
+    table = directory.table.join(_totals(visits(events)), how="right").rename_axis("provider")
+    return table.sort_values("delay_days", ascending=False, kind="stable").reset_index()
+
+
+@dataclass(frozen=True)
+class Happening:
+    time: float
+    date: str
+    event: str
+    text: str
+    #: Who came, if it is a visit.
+    person: int | None
+
+
+@dataclass(frozen=True)
+class ProviderStory:
+    scenario: str
+    totals: dict[str, float]
+    steps: list[Happening]
+    visits: pd.DataFrame
+
+
+def _date(time: float) -> str:
+    return str(timestamps([time]).astype("datetime64[D]")[0])
+
+
+def _visit(row: Any) -> Happening:
+    days = round(row.days)
+    text = f"Sees person {row.person}{', in an engaged visit' * row.engaged}. "
+    text += f"After {days:,} day{'s' * (days != 1)}, {_VISITS.get(row.outcome, row.outcome)}"
+    if row.episode_end > row.end:
+        fate = _FATES.get(row.episode_outcome, row.episode_outcome)
+        when = "when the run ends" if row.episode_outcome == "censored" else None
+        text += f". They {fate} {when or 'on ' + _date(row.episode_end)}"
+    return Happening(row.start, _date(row.start), "visit", text, int(row.person))
+
+
+def _turn(row: Any) -> Happening:
+    text = _TURNS[row.detail]
+    text += ", but is engaged through another" * (row.event == "provider_left" and row.engaged)
+    return Happening(row.time, _date(row.time), row.event, text, None)
+
+
+def provider_story(log: Log, number: int, scenario: str) -> ProviderStory:
+    own = log.read(by=["provider"], wanted=lambda t: t["provider"].to_numpy() == number)
+    events = log.about(np.unique(own["person"].dropna()).tolist())
+    seen = visits(events[events["person"].isin(own["person"].dropna())])
+    seen = seen[seen["provider"] == number].reset_index(drop=True)
+    turns = own[own["person"].isna()].sort_values("event", key=lambda e: e != "provider_left")
+    steps = [*map(_turn, turns.itertuples()), *map(_visit, seen.itertuples())]
+    totals = {name: column.sum().item() for name, column in _totals(seen).items()}
+    return ProviderStory(scenario, totals, sorted(steps, key=lambda step: step.time), seen)
