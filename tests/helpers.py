@@ -59,7 +59,7 @@ def of(table, name=None):
 
 def lives_in(model, events):
     """Each ID's dates of birth and death."""
-    ids = np.union1d(events["person"], events["source"].dropna().astype(int))
+    ids = np.union1d(*(events[role].dropna().astype(int) for role in ("person", "source")))
     born, dies = model.population.births_and_sexes(ids)[0], model.population.dies[ids % ID_STRIDE]
     lives = pd.DataFrame({"born": born, "dies": dies}, index=ids)
     killed = events[events["event"] == "tb_death"]
