@@ -102,4 +102,4 @@ def years_after(dates: Floats, bounds: Floats) -> Floats:
     year = (dates - bounds[0]).astype(np.int64)
     counts = np.bincount(year, minlength=len(bounds) - 1)
     part = np.bincount(year, bounds[year + 1] - dates, minlength=len(bounds) - 1)
-    return np.cumsum(counts) - counts + part
+    return np.cumsum(counts, dtype=float) - counts + part
