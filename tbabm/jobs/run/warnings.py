@@ -155,13 +155,14 @@ def _agents_adrift(work: TaskList, tables: dict[str, pd.DataFrame]) -> Iterator[
 def _effects(work: TaskList, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     """Scenarios that change nothing, and better care that does harm."""
     yearly, summary = tables["yearly"], tables["summary"]
+    yearly = yearly[~yearly["measure"].str.contains("notifications|false_positive")]  # only reports
     values = {name: rows["value"].to_numpy() for name, rows in yearly.groupby("scenario")}
     averted = summary[summary["measure"].isin(["cases_averted_pct", "tb_deaths_averted_pct"])]
     harm = averted[averted["value"] < -3 * averted["mc_error"] - 0.05]
     for scenario in work.request.scenarios[1:]:
         name, kinds = scenario.name, {item.kind for item in scenario.intervention}
         if kinds and np.array_equal(values[name], values[BASELINE.name], equal_nan=True):
-            yield f"'{name}' changes nothing in the epidemic here: every figure is the baseline's."
+            yield f"'{name}' changes nothing in the epidemic here: its course is the baseline's."
         elif "change" not in kinds and (rows := harm[harm["scenario"] == name]).size:
             what = " and ".join(dict.fromkeys(m.split("_")[-3] for m in rows["measure"]))
             reasons = ", and ".join(model_of(work.setting).why_harm(work.setting))
