@@ -54,6 +54,8 @@ def of(table, name=None):
     """One scenario's rows, in a form that can be compared with another's."""
     rows = table if name is None else table[table["scenario"] == name]
     rows = rows.drop(columns="scenario").reset_index(drop=True)
+    if "person" in rows:  # its type depends on whether the log has a provider's events
+        rows = rows.astype({"person": "Int64"})
     return rows.astype(dict.fromkeys(rows.select_dtypes("category"), object))
 
 
