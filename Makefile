@@ -19,7 +19,7 @@ lint: $(VENV)/installed-dev
 oldest:
 	PYTHON=$(PYTHON) .ci/oldest
 
-BENCHMARKS ?= throughput growth answers scaling trace fit posterior agreement current_model additions studies
+BENCHMARKS ?= throughput growth answers scaling trace fit posterior agreement current_model additions studies plan
 
 bench: $(VENV)/installed-bench
 	for name in $(BENCHMARKS); do PYTHONPATH=tests $(BIN)/python benchmarks/$$name.py || exit; done
