@@ -21,6 +21,12 @@ KINDS = {
 }
 _COMMANDS = ("run", "pathways", "fit", "validate", "calibrate", "sensitivity", "districts", "plan")
 JOBS = {command: f"jobs.{command}.job:{command}" for command in _COMMANDS}
+#: What the layers below the jobs, and the jobs that it uses, need of a city's workbook.
+WORKBOOK = {
+    "lay": "jobs.workbook.setting:lay",
+    "template": "jobs.workbook.template:write_template",
+    "keep": "jobs.workbook.calibration:keep",
+}
 
 
 def find(table: Mapping[str, str], name: str) -> Any:

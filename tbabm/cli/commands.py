@@ -1,5 +1,6 @@
 """The commands. Each is a thin call of one public function."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -45,7 +46,7 @@ def run(
         str,
         Argument(
             metavar="SETTING",
-            help="A bundled name such as mumbai, a setting or experiment file, or a manifest.json.",
+            help="A bundled name such as mumbai, a workbook, a setting or experiment file, or a manifest.json.",
         ),
     ],
     scenario: o.Scenarios = None,
@@ -216,7 +217,10 @@ def calibrate(
 @job
 def sensitivity(
     calibration: Annotated[
-        str, Argument(metavar="CALIBRATION", help="A calibration's folder, or a bundled name.")
+        str,
+        Argument(
+            metavar="CALIBRATION", help="A calibration's folder, a workbook or a bundled name."
+        ),
     ],
     scenario: o.Scenarios = None,
     measure: Annotated[
@@ -264,7 +268,15 @@ def show(setting: o.Setting, changes: o.Changes = None) -> None:
 
 
 @app.command()
-def init(directory: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")]) -> None:
-    """Copy the bundled input files, for you to edit."""
-    say(f"Wrote {len(tbabm.init(directory))} files to {directory}.")
-    say(f"Edit them, then try: tbabm run {directory / 'config' / 'mumbai.toml'} --scenario timely")
+def init(
+    target: Annotated[
+        Path, Argument(metavar="CITY.xlsx|DIR", help="A new workbook, or a folder for the files.")
+    ],
+) -> None:
+    """Write a city's workbook to fill in, or copy the bundled input files to edit."""
+    if (written := tbabm.init(target)) == [target]:
+        say(f"Wrote {target}. Fill in its sheets City and Notifications, and save it.")
+        say(f"Then: tbabm plan {shlex.quote(str(target))}")
+        return
+    say(f"Wrote {len(written)} files to {target}.")
+    say(f"Edit them, then try: tbabm run {target / 'config' / 'mumbai.toml'} --scenario timely")

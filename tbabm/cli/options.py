@@ -12,7 +12,8 @@ from typer import Argument, Option
 from tbabm.errors import InputError, warn
 
 Setting = Annotated[
-    str, Argument(metavar="SETTING", help="A bundled name, such as mumbai, or a TOML file.")
+    str,
+    Argument(metavar="SETTING", help="A bundled name such as mumbai, a workbook or a TOML file."),
 ]
 Scenarios = Annotated[
     list[str] | None,

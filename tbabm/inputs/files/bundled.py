@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from tbabm.catalogue import WORKBOOK, find
 from tbabm.errors import InputError, suggest, warn
 
 _PACKAGE = Path(__file__).parents[2]
@@ -40,6 +41,11 @@ def is_bundled(path: Path) -> bool:
     return twin.is_file() and twin.read_bytes() == path.read_bytes()
 
 
+def is_workbook(path: Path) -> bool:
+    """By its name. Those that tbabm cannot read are refused when they are opened."""
+    return path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods")
+
+
 def locate(name: str | PathLike[str], what: str, *folders: str, base: Path = Path()) -> Path:
     """The file that `name` means: a path relative to `base`, or a bundled name in `folders`."""
     path = base / Path(name).expanduser()
@@ -57,15 +63,18 @@ def locate(name: str | PathLike[str], what: str, *folders: str, base: Path = Pat
     known = [known for folder in folders for known in names(folder)]
     raise InputError(
         f"There is no bundled {what} '{name}'. {suggest(str(name), known)} "
-        "For a file of your own, give its path, ending in .toml."
+        "For a file of your own, give its path, ending in .toml or .xlsx."
     )
 
 
 def init(directory: str | PathLike[str]) -> list[Path]:
     """Copy the bundled `agents/`, `providers/`, `config/` and `runs/` for editing.
 
-    Returns the files written. Nothing is written if any of them is already there.
+    A name that ends in `.xlsx` gets the template of a city's workbook instead. Returns the files
+    written. Nothing is written if any of them is already there.
     """
+    if is_workbook(Path(directory)):
+        return [find(WORKBOOK, "template")(Path(directory))]
     sources = sorted(path for pattern in _INPUTS for path in ROOT.glob(pattern))
     targets = [Path(directory) / source.relative_to(ROOT) for source in sources]
     if taken := [target for target in targets if target.exists()]:

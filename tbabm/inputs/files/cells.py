@@ -34,6 +34,11 @@ def _read_as(text: str, mark: str) -> float | None:
     return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
 
 
+def readings(cell: str) -> tuple[float | None, float | None]:
+    """The number if a point is the decimal mark, and if a comma is."""
+    return _read_as(text := normal(cell), "."), _read_as(text, ",")
+
+
 def fill(
     sheet: Sheet, columns: Columns, read: Callable[[str], float | str]
 ) -> dict[str, list[float]]:
@@ -54,15 +59,12 @@ def fill(
 
 def numbers(sheet: Sheet, columns: Columns, highest: float = math.inf) -> dict[str, list[float]]:
     """Numbers from 0 to `highest`, and NaN where missing. The table shows its own decimal mark."""
-    readings = {
-        cell: (_read_as(text := normal(cell), "."), _read_as(text, ","))
-        for cell in {cell for cells in columns.values() for cell in cells}
-    }
-    points = any(comma is None and point is not None for point, comma in readings.values())
-    commas = any(point is None and comma is not None for point, comma in readings.values())
+    found = {cell: readings(cell) for cell in {c for cells in columns.values() for c in cells}}
+    points = any(comma is None and point is not None for point, comma in found.values())
+    commas = any(point is None and comma is not None for point, comma in found.values())
 
     def read(cell: str) -> float | str:
-        point, comma = readings[cell]
+        point, comma = found[cell]
         value = point if comma is None else comma
         if _TWO_WAYS.fullmatch(normal(cell)):
             usual = "." in cell and not commas and sheet.delimiter != ";"
@@ -80,6 +82,10 @@ def numbers(sheet: Sheet, columns: Columns, highest: float = math.inf) -> dict[s
 
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "✓", "✔", "हाँ", "हां"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "0", "नहीं"), False)
+
+
+def read_answer(cell: str) -> bool | None:
+    return _ANSWERS.get(header_key(cell))
 
 
 def yes_or_no(sheet: Sheet, name: str, cells: list[str], blank: bool) -> list[bool]:

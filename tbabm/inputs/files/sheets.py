@@ -1,5 +1,6 @@
 """The one reader of users' tables: CSV, TSV and xlsx, as people really save them."""
 
+import contextlib
 import csv
 import datetime
 import io
@@ -21,8 +22,14 @@ from tbabm.inputs.files.text import decode, read_bytes
 #: How far down a header is looked for, below titles and notes.
 _TITLE_ROWS = 50
 _MAX_UNPACKED_BYTES = 2**31
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+_ADDRESS = rb' r="(\w+)"'
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
 _PLAIN = _INVISIBLE | {0xA0: " "}
+
+#: How a template's column of examples is titled, and how each cell in it begins.
+EXAMPLE_TITLE, EXAMPLE_CELL = "Example: ", "e.g. "
 
 IsHeader = Callable[[list[str]], bool]
 
@@ -60,6 +67,8 @@ class Sheet:
     above: list[str] = field(default_factory=list)
     #: The day from which a date's serial number counts.
     epoch: datetime.date = datetime.date(1899, 12, 30)
+    #: How many empty columns were left out at the left.
+    margin: int = 0
 
     def fault(self, row: int, cause: str) -> None:
         self.faults.setdefault(row, []).append(cause)
@@ -118,6 +127,25 @@ def _too_long(origin: str, limit: int) -> InputError:
     return InputError(f"{origin} has more than {limit:,} rows, which is the limit. Use a sample.")
 
 
+def is_example(title: str) -> bool:
+    return header_key(title.partition(":")[0]) == "example" and ":" in title
+
+
+def _without_examples(header: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
+    """A template's examples are never data. What was typed over one stays, under its title."""
+    if not (shown := {i for i, title in enumerate(header) if is_example(title)}):
+        return header, body
+    rows = []
+    for number, cells in body:
+        own = [
+            "" if i in shown and cell.casefold().startswith(EXAMPLE_CELL) else cell
+            for i, cell in enumerate(cells)
+        ]
+        rows += [(number, kept) for _, kept in _tidy([own])]
+    shown -= {i for _, cells in rows for i, cell in enumerate(cells) if cell}
+    return ["" if i in shown else title for i, title in enumerate(header)], rows
+
+
 def _split(
     origin: str, rows: Iterator[Row], is_header: IsHeader, limit: int, merges: Sequence[Merge] = ()
 ) -> Sheet:
@@ -131,11 +159,12 @@ def _split(
     above = top[at - 1][1] if at > 0 and top[at - 1][0] == top[at][0] - 1 else []
     if merges and (spread := fill_across(body, list(merges), header)):
         warn(f"{origin}, {listed_rows(spread)}: a cell merged across columns is read in each.")
+    header, body = _without_examples(header, body)
     # Empty columns at the left are a margin.
     margin = next((i for i, title in enumerate(header) if title), 0)
     if margin and not any(any(cells[:margin]) for _, cells in body):
         header, body = header[margin:], [(number, cells[margin:]) for number, cells in body]
-        above = above[margin:]
+        return Sheet(origin, header, body, above=above[margin:], margin=margin)
     return Sheet(origin, header, body, above=above)
 
 
@@ -193,47 +222,79 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _from_workbook(
-    content: bytes, path: Path, is_header: IsHeader, name: str | None, limit: int
-) -> Sheet:
-    import zipfile
+@contextlib.contextmanager
+def _as_xlsx(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever zip and XML parsers raise
+        raise InputError(f"{path} is not a readable xlsx file ({error}). Save it again.") from None
 
-    import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(item.file_size for item in archive.infolist()) > _MAX_UNPACKED_BYTES:
-            raise InputError(f"{path} unpacks to more than 2 GB. Save the table alone, as CSV.")
-        for item in archive.namelist():
-            if "worksheets/" in item and re.search(
-                rb"<c (?![^>]*t=\"str\")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>",
-                archive.read(item),
-            ):
-                raise InputError(
-                    f"{path} has formulas that were never calculated. Open it in a spreadsheet, "
-                    "and save it again."
-                )
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    tabs = {tab.title: tab for tab in book.worksheets}
-    if name is not None and name not in tabs:
-        raise InputError(f"{path} has no sheet '{name}'. {suggest(name, tabs)}")
+class Book:
+    """An xlsx file, whose sheets are read as they are asked for."""
 
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        merges = {title: read_merges(archive, title) for title in ([name] if name else tabs)}
+    def __init__(self, path: Path, content: bytes) -> None:
+        import zipfile
 
-    def rows(title: str) -> Iterator[Row]:
-        tabs[title].reset_dimensions()  # some programs record a wrong size
-        values = tabs[title].iter_rows(values_only=True)
-        return fill_down(_tidy(map(_cell_text, row) for row in values), merges[title])
+        import openpyxl
 
-    tops = {title: list(islice(rows(title), _TITLE_ROWS)) for title in merges}
+        self.path = path
+        if content.startswith(_OLD_EXCEL):
+            raise InputError(f"{path} is an old or locked Excel file. Save it as xlsx.")
+        with _as_xlsx(path):
+            self._archive = zipfile.ZipFile(io.BytesIO(content))
+            if sum(item.file_size for item in self._archive.infolist()) > _MAX_UNPACKED_BYTES:
+                raise InputError(f"{path} unpacks to more than 2 GB. Save the table alone, as CSV.")
+            self._book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            self._tabs = {tab.title: tab for tab in self._book.worksheets}
+            self.titles = list(self._tabs)
+            self._check_calculated()
+
+    def _check_calculated(self) -> None:
+        stale = [
+            f"{title}!{b''.join(re.findall(_ADDRESS, cell[0])).decode()}"
+            for title, tab in self._tabs.items()
+            for cell in islice(_UNCALCULATED.finditer(self._archive.read(tab._worksheet_path)), 5)
+        ]
+        if stale:
+            raise InputError(
+                f"{self.path} has formulas that were never calculated ({', '.join(stale)}). Open it "
+                "in a spreadsheet, and save it again."
+            )
+
+    def _rows(self, title: str) -> tuple[Iterator[Row], list[Merge]]:
+        self._tabs[title].reset_dimensions()  # some programs record a wrong size
+        values = self._tabs[title].iter_rows(values_only=True)
+        merges = read_merges(self._archive, title)
+        return fill_down(_tidy(map(_cell_text, row) for row in values), merges), merges
+
+    def top(self, title: str) -> list[Row]:
+        with _as_xlsx(self.path):
+            return list(islice(self._rows(title)[0], _TITLE_ROWS))
+
+    def sheet(self, title: str, is_header: IsHeader, limit: int = limits.TABLE_ROWS) -> Sheet:
+        with _as_xlsx(self.path):
+            rows, merges = self._rows(title)
+            sheet = _split(f"{self.path}, sheet '{title}'", rows, is_header, limit, merges)
+        sheet.epoch = self._book.epoch.date()
+        return sheet
+
+
+def _from_workbook(book: Book, is_header: IsHeader, name: str | None, limit: int) -> Sheet:
+    if name is not None and name not in book.titles:
+        raise InputError(f"{book.path} has no sheet '{name}'. {suggest(name, book.titles)}")
+    tops = {title: book.top(title) for title in ([name] if name else book.titles)}
     fitting = [title for title, top in tops.items() if any(is_header(cells) for _, cells in top)]
     fitting = fitting or [title for title, top in tops.items() if top] or list(tops)[:1]
-    if len(fitting) > 1:
-        raise InputError(f"{path} has several sheets: {', '.join(fitting)}. Name one with `sheet`.")
-    title = fitting[0]
-    sheet = _split(f"{path}, sheet '{title}'", rows(title), is_header, limit, merges[title])
-    sheet.epoch = book.epoch.date()
-    return sheet
+    if len(fitting) != 1:
+        raise InputError(
+            f"{book.path} has several sheets: {', '.join(fitting)}. Name one with `sheet`."
+        )
+    return book.sheet(fitting[0], is_header, limit)
 
 
 def _decoded(content: bytes, path: Path, encoding: str | None) -> str:
@@ -260,20 +321,12 @@ def read_sheet(
 ) -> Sheet:
     """Read the table under the first row that `is_header` accepts. `needs` describes that row."""
     content = read_bytes(path)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_OLD_EXCEL):
         raise InputError(f"{path} is an old or locked Excel file. Save it as xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
         if encoding:
             warn(f"{path} is a workbook, so the encoding '{encoding}' is not used.")
-        try:
-            with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-                found = _from_workbook(content, path, is_header, sheet, limit)
-        except InputError:
-            raise
-        except Exception as error:  # openpyxl lets through whatever zip and XML parsers raise
-            raise InputError(
-                f"{path} is not a readable xlsx file ({error}). Save it again."
-            ) from None
+        found = _from_workbook(Book(path, content), is_header, sheet, limit)
     elif sheet is not None:
         raise InputError(f"{path} is text, and has no sheets. Leave out `sheet`.")
     else:

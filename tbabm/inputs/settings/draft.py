@@ -9,9 +9,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from tbabm.catalogue import WORKBOOK, find
 from tbabm.errors import InputError, suggest, warn
 from tbabm.inputs.explain import validate
-from tbabm.inputs.files.bundled import ROOT, is_bundled, label, locate
+from tbabm.inputs.files.bundled import ROOT, is_bundled, is_workbook, label, locate
 from tbabm.inputs.files.text import digest
 from tbabm.inputs.files.toml import leaves, parents, read_toml
 from tbabm.inputs.people.network import from_graph
@@ -85,6 +86,9 @@ class Draft:
                 self.notes[key] = self.notes[key].but(borrowed_from=lender)
 
     def include(self, path: Path, chain: tuple[Path, ...] = ()) -> None:
+        if is_workbook(path):
+            find(WORKBOOK, "lay")(self, path)
+            return
         tree = read_toml(path)
         self.inputs[label(path)] = digest(path)
         for parent in parents(tree, path, chain):
@@ -100,7 +104,8 @@ class Draft:
             # A parent that is only a part, such as a file of targets, is the setting's own.
             if any(key.startswith(self.kind.CORE[0]) for key in taken) and not is_bundled(path):
                 if not self.is_new_place(dict(leaves(tree))):
-                    taken = [key for key in taken if under(key, "targets")]
+                    adjusted = is_workbook(parent_path)  # it is still the workbook's city
+                    taken = [key for key in taken if under(key, "targets") and not adjusted]
                 self.mark_borrowed(taken, lender)
         self.apply(tree, str(path), path.parent, (*chain, path.resolve()))
 

@@ -9,16 +9,20 @@ from typing import Any
 from tbabm.catalogue import MODELS, find
 from tbabm.errors import InputError, muted, suggest, warn
 from tbabm.inputs.explain import validate
-from tbabm.inputs.files.bundled import locate
+from tbabm.inputs.files.bundled import is_workbook, locate
 from tbabm.inputs.files.toml import leaves, parents, read_toml
 from tbabm.inputs.settings.draft import Draft
 from tbabm.inputs.settings.setting import Setting
 
 Source = str | PathLike[str] | Setting
+#: How the source of each value from a city's workbook begins.
+FROM_WORKBOOK = "Your workbook"
+#: As `run.posterior`: the setting is calibrated when a command first needs that.
+OWN_POSTERIOR = "own"
 
 
 def load(setting: Source, changes: Mapping[str, Any] | None = None) -> Setting:
-    """Read a bundled setting (`"mumbai"`) or a TOML file, or take a setting, and change it.
+    """Read a bundled setting (`"mumbai"`), a TOML file or a workbook, or take a setting, and change it.
 
     `changes` maps dotted keys to values: `{"care.gap_days": 20}`. A bad key or value raises
     `InputError`.
@@ -59,6 +63,8 @@ def _class_of(model: Any, origin: str) -> type[Setting]:
 
 def _model_in(path: Path, chain: tuple[Path, ...] = ()) -> Any:
     """The `model` that a file gives or inherits. Its faults are left for the draft to explain."""
+    if is_workbook(path):
+        return None
     with muted(), contextlib.suppress(InputError):
         tree = read_toml(path)
         found = [

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tbabm.inputs.settings.load import FROM_WORKBOOK
+from tbabm.inputs.settings.setting import Target
 from tbabm.jobs.calibrate.posterior import Posterior
 from tbabm.numerics.curve import Floats
 
@@ -20,6 +22,12 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def named(target: Target) -> str:
+    """With its sheet and cell, if it came from a workbook."""
+    place = target.source.partition(f"{FROM_WORKBOOK}, ")[2]
+    return f"{target.measure} in {target.year}" + f" from {place}" * bool(place)
+
+
 def at_odds(posterior: Posterior, kept: Floats, missed: int) -> str:
     """In words, the other targets and the ranges that hold the target at `missed` away.
 
@@ -31,7 +39,7 @@ def at_odds(posterior: Posterior, kept: Floats, missed: int) -> str:
     away = np.sign(np.median(own)) * (own - own.mean()) / len(own)
     pulls = away @ posterior.log_likelihoods(misses)
     rivals = [
-        f"{t.measure} in {t.year} ({t.median:g}, where the fit has "
+        f"{named(t)} ({t.median:.4g}, where the fit has "
         f"{t.median * np.exp(np.median(misses[:, i])):.4g})"
         for i in _strongest(pulls)
         if i != missed and pulls[i] > -0.1 * pulls[missed]

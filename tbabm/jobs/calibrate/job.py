@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from tbabm import limits
+from tbabm import catalogue, limits
 from tbabm.engines.model import model_of
 from tbabm.engines.ode.flows import SolveError
 from tbabm.engines.refit import anchors, refit
@@ -18,13 +18,13 @@ from tbabm.inputs.explain import validate
 from tbabm.inputs.files.toml import leaves
 from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.inputs.section import Section
-from tbabm.inputs.settings.load import Source, assemble
+from tbabm.inputs.settings.load import FROM_WORKBOOK, OWN_POSTERIOR, Source, assemble
 from tbabm.inputs.settings.setting import DEFAULT, DRAWN, Note, Setting
 from tbabm.inputs.settings.write import setting_toml
 from tbabm.inputs.units import Whole
 from tbabm.jobs.calibrate import chains as mcmc
 from tbabm.jobs.calibrate import sampling
-from tbabm.jobs.calibrate.conflicts import at_odds
+from tbabm.jobs.calibrate.conflicts import at_odds, named
 from tbabm.jobs.calibrate.couple import couple
 from tbabm.jobs.calibrate.posterior import Posterior
 from tbabm.jobs.calibrate.priors import surprises
@@ -147,8 +147,10 @@ def _unused(setting: Setting, options: _Options) -> dict[str, str]:
 
 def _borrowed(setting: Setting) -> Iterator[str]:
     origins = defaultdict(list)
+    # A workbook always borrows a few from India, and its reports say which.
+    is_book = any(target.source.startswith(FROM_WORKBOOK) for target in setting.targets.values())
     for name, target in setting.targets.items():
-        if target.borrowed_from:
+        if target.borrowed_from and not (is_book and target.borrowed_from == "India"):
             origins[target.borrowed_from, target.source or "no source given"].append(name)
     for (lender, source), names in origins.items():
         yield (
@@ -173,7 +175,7 @@ def _warnings(
     for i in np.flatnonzero(~tables["targets"]["fitted"]):
         t = tables["targets"].iloc[i]
         yield (
-            f"NOT FITTED: {t.measure} in {t.year} comes to {t.model_median:.4g}, outside {t.low:g} "
+            f"NOT FITTED: {named(posterior.targets[i])} comes to {t.model_median:.4g}, outside {t.low:g} "
             f"to {t.high:g}. {at_odds(posterior, found.kept, int(i))}"
         )
     for key, measures in setting.ANCHORS.items():
@@ -266,6 +268,9 @@ def calibrate(
     tables["summary"] = pd.DataFrame(
         {"measure": list(facts), "value": np.array(list(facts.values()), float)}
     )
-    return output.finish(
+    result = output.finish(
         tables, {"setting.toml": setting_toml(city, "Written by tbabm calibrate.")}
     )
+    if result._contents.setting.run.posterior == OWN_POSTERIOR and not couple_only:
+        catalogue.find(catalogue.WORKBOOK, "keep")(result, result._contents.setting)
+    return result

@@ -69,7 +69,7 @@ def _unused_options(
         )
 
 
-def _fit_warnings(table: pd.DataFrame, maximum: Maximum, file: ProviderFile) -> Iterator[str]:
+def fit_warnings(table: pd.DataFrame, maximum: Maximum, file: ProviderFile) -> Iterator[str]:
     if not maximum.converged:
         yield "EM did not converge. The estimates may be far from the maximum."
     if lent := {key.split(".")[1]: taken for key, taken in file.borrowed.items()}:
@@ -136,7 +136,7 @@ def fit(
         table = estimates.bootstrap(spells, table, options.bootstrap, options.seed, job.workers)
     families = compare_families(spells)
     file = ProviderFile(likelihood, maximum, table)
-    warn(*_fit_warnings(table, maximum, file))
+    warn(*fit_warnings(table, maximum, file))
     borrowed = [(key, file.values[key], taken) for key, taken in file.borrowed.items()]
     texts = {"providers.toml": file.text("Exponential durations. Ranges are 95% intervals.")}
     file.reshape(families)

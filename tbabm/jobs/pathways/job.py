@@ -22,6 +22,7 @@ from tbabm.inputs.settings.load import Source, load
 from tbabm.inputs.units import DAYS_PER_YEAR, Whole
 from tbabm.jobs.job import How, Job, Scenarios, Seed, given, public
 from tbabm.jobs.result import Result
+from tbabm.jobs.workbook.calibration import at_a_typical_draw
 from tbabm.models.city.checks import expected_pathway
 from tbabm.models.city.cohort import FOLLOW_UP_YEARS, CohortModel
 from tbabm.models.city.interventions.base import CityIntervention
@@ -163,6 +164,7 @@ def pathways(
     """
     city, listed = city_setting(load(setting, changes)), load_scenarios(scenarios)
     options = validate(CohortOptions, given(patients=patients, seed=seed), "")
+    city = city_setting(at_a_typical_draw(setting, city, changes, how))
     tasks = cohorts(city, listed, options.patients, options.seed)
     job = Job("pathways", **how)
     output, workers = job.begin(city, listed, options.model_dump()), job.workers

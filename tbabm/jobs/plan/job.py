@@ -33,6 +33,7 @@ from tbabm.jobs.run.background import background
 from tbabm.jobs.run.execute import tables_of
 from tbabm.jobs.run.request import Request
 from tbabm.jobs.run.task_list import TaskList
+from tbabm.jobs.workbook.calibration import own_posterior
 from tbabm.models.city.setting import CitySetting, city_setting
 from tbabm.results.summary import by_replicate
 
@@ -138,6 +139,7 @@ def plan(
     content = default_menu(city) if menu is None else menu
     _check(choices := build_menu(content, origin), city, origin)
 
+    posterior = own_posterior(setting if changes else city, city, posterior, how)
     asked = given(engine="ode", start=start, end=end, seed=options.seed)
     count, held = max(options.draws, _WIDER_DRAWS), frozenset(dict(leaves(changes or {})))
     request = Request(

@@ -4,6 +4,7 @@ A request is read and sized here, before the engines are imported, so a refusal 
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -81,6 +82,7 @@ def run(
     job = Job("run", scheduler, **how)
     if resume and (job.out is None or job.force):
         raise InputError("--resume needs the unfinished run's folder in --out, and no --force.")
+    unchanged = request.setting
     request = amend(request, scenarios, changes, asked, posterior, sweep)
     is_new = isinstance(setting, str | PathLike) and Path(setting).suffix != ".json"
     if is_new and (fault := request.setting.fault()):  # only now, as a change may mend it
@@ -88,5 +90,7 @@ def run(
     _fit(job.workers, request)
 
     from tbabm.jobs.run.execute import execute
+    from tbabm.jobs.workbook.calibration import own_posterior
 
-    return execute(job, request, asked, resume)
+    drawn = own_posterior(unchanged, request.setting, request.posterior, how)
+    return execute(job, replace(request, posterior=drawn), asked, resume)

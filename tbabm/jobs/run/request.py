@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from tbabm import limits
 from tbabm.errors import InputError
 from tbabm.inputs.explain import validate
-from tbabm.inputs.files.bundled import label, locate
+from tbabm.inputs.files.bundled import is_workbook, label, locate
 from tbabm.inputs.files.text import digest
 from tbabm.inputs.files.toml import leaves, read_toml
 from tbabm.inputs.scenarios.scenario import Scenario, build_scenario, load_scenarios
@@ -165,7 +165,7 @@ def from_source(source: Source) -> Request:
     """A setting alone, or an experiment file with its scenarios and options."""
     if isinstance(source, str | PathLike):
         path = locate(source, "setting or experiment", "config", "runs")
-        content = read_toml(path)
+        content = {} if is_workbook(path) else read_toml(path)
         if "setting" in content:
             return _from_experiment(path, content)
         source = path

@@ -1,5 +1,7 @@
 """`tbabm sensitivity`: which parameters drive a scenario's impact."""
 
+from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -10,6 +12,7 @@ from scipy import stats
 from tbabm import limits
 from tbabm.errors import InputError, suggest, warn
 from tbabm.inputs.explain import validate
+from tbabm.inputs.files.bundled import is_workbook
 from tbabm.inputs.scenarios.scenario import load_scenarios
 from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import Source, load
@@ -20,6 +23,7 @@ from tbabm.jobs.run.draws import Draws, read_calibration
 from tbabm.jobs.run.request import Request
 from tbabm.jobs.run.task import run_task
 from tbabm.jobs.run.task_list import TaskList
+from tbabm.jobs.workbook.calibration import own_posterior
 from tbabm.results.summary import BURDENS, by_replicate
 
 
@@ -57,7 +61,7 @@ def sensitivity(
 ) -> Result:
     """Rank parameters by their partial rank correlation with one scenario's `measure`, in the ODE.
 
-    `calibration` is a bundled name, a folder or a result, and `setting` defaults to its own.
+    `calibration` is a bundled name, a folder, a result or a workbook, and `setting` defaults to its own.
     `measure` defaults to `cases_averted_pct`. With no scenario, name one of the baseline's.
     """
     options = validate(_Options, given(measure=measure, draws=draws, seed=seed), "")
@@ -66,6 +70,9 @@ def sensitivity(
         raise InputError(
             "Give one scenario, as in --scenario timely, or a --measure of the baseline."
         )
+    if isinstance(calibration, str | PathLike) and is_workbook(Path(calibration)):
+        book = load(calibration)
+        setting, calibration = setting or book, own_posterior(book, book, None, how)
     if isinstance(calibration, dict) and setting is not None:  # from a manifest
         city, chosen = load(setting), validate(Draws, calibration, "calibration")
     else:

@@ -3,11 +3,11 @@
 import re
 
 from tbabm.inputs.settings.draft import under
+from tbabm.inputs.settings.load import FROM_WORKBOOK
 from tbabm.inputs.settings.setting import DEFAULT
 from tbabm.models.city.setting import CitySetting
 from tbabm.models.city.setting.provider_words import DESCRIPTIONS
 
-_OWN = "Your workbook"
 _PARAMETERS = {
     "care.patient_delay_months": "how long people with symptoms wait before seeking care",
     "care.pause": "how often patients give up seeking care for a while",
@@ -77,7 +77,9 @@ def own_and_borrowed(setting: CitySetting) -> tuple[list[str], list[str]]:
     def own(group: str) -> list[str]:
         keys = [key for key in setting.notes if under(key, group) and key != "costs.currency"]
         return [
-            key for key in keys if setting.notes[key].source.startswith(_OWN) or setting.is_own(key)
+            key
+            for key in keys
+            if setting.notes[key].source.startswith(FROM_WORKBOOK) or setting.is_own(key)
         ]
 
     mine, borrowed = [], []

@@ -1,0 +1,128 @@
+"""The sheets `Costs`, `Options` and `Advanced`."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from tbabm.inputs.amounts import money
+from tbabm.inputs.files.cells import read_answer
+from tbabm.inputs.files.sheets import header_key, spellings
+from tbabm.inputs.settings.parameters import Parameter, parameters
+from tbabm.jobs.workbook.city import City
+from tbabm.jobs.workbook.layout import COLUMNS, COSTS
+from tbabm.jobs.workbook.providers import TYPES
+from tbabm.jobs.workbook.tabs import Cell, Tree, Workbook
+from tbabm.models.city.setting import CitySetting
+from tbabm.models.city.setting.provider_words import DESCRIPTIONS
+
+#: A cost that is this many times the bundled one, or as small, may be in another currency.
+_FAR = 20
+
+
+def _ranged(row: Mapping[str, Cell], read: Callable[[Cell], float | None]) -> Tree | None:
+    """A row's `Value`, with its `Low` and `High`."""
+    cells = [row[name] for name in ("Value", "Low", "High")]
+    value, low, high = found = [read(cell) for cell in cells]
+    if not any(cells) or any(cell and x is None for cell, x in zip(cells, found, strict=True)):
+        return None
+    if value is None:
+        return cells[0].fault("Low and High need a value between them. Give it.")
+    if low is None and high is None:
+        return cells[0].noted(value)
+    if low is None or high is None:
+        return cells[1 if low is None else 2].fault("Give both Low and High, or neither.")
+    if not low <= value <= high:
+        return cells[0].fault(
+            f"is not between Low and High ({low:g} and {high:g}). Check all three."
+        )
+    return cells[0].noted(value, **({"range": [low, high]} if low < high else {}))
+
+
+def read_costs(book: Workbook, city: City, base: CitySetting) -> Tree:
+    if not (tab := book.tab("Costs")):
+        return {}
+    known = spellings(
+        {name: f"{item.key}, {item.key.removeprefix('costs.')}" for name, item in COSTS.items()}
+    )
+    tree = {}
+    for name, row in tab.items(known, *COLUMNS["Costs"]).items():
+        if given := _ranged(row, lambda cell: cell.amount(city.currency)):
+            tree[key := COSTS[name].key] = given
+            usual = base[key] * (city.per_dollar or 0)
+            if usual and given["value"] and not 1 / _FAR < given["value"] / usual < _FAR:
+                row["Value"].caution(
+                    f"{name} is {money(given['value'], city.currency)}, where the bundled cost is "
+                    f"{money(usual, city.currency)}. Check its currency and unit."
+                )
+    return tree
+
+
+def read_options(book: Workbook, setting: CitySetting) -> Tree:
+    if not (tab := book.tab("Options")):
+        return {}
+    names = {kind: words.capitalize() for kind, words in DESCRIPTIONS.items() if kind != "public"}
+    known = {key: names[kind] for key, kind in TYPES.items() if kind in names}
+    kinds = {name: kind for kind, name in names.items()} | {"Screening": "screening"}
+    tree: Tree = {}
+    for name, row in tab.items(known | {"screening": "Screening"}, *COLUMNS["Options"]).items():
+        option, allowed, at_most, acceptance = row.values()
+        given = {}
+        if allowed and read_answer(allowed.text) is None:
+            allowed.fault("is neither yes nor no. Choose one.")
+        elif allowed:
+            given["allowed"] = allowed.noted(read_answer(allowed.text))
+        if at_most:
+            given["at_most"] = at_most.noted(at_most.share())
+        if acceptance and name == "Screening":
+            acceptance.fault(
+                "has no use here. Give the share who come as At most, and delete this."
+            )
+        elif acceptance:
+            given["acceptance"] = acceptance.noted(acceptance.share())
+        if kinds[name] in (*setting.private, "screening"):
+            tree |= {f"plan.items.{kinds[name]}.{key}": value for key, value in given.items()}
+        elif given:
+            option.caution(f"no surveyed patient saw {name.lower()}, so this row is not used.")
+    return tree
+
+
+def _allowed(cell: Cell, parameter: Parameter) -> float | None:
+    if parameter.unit == "share":
+        return cell.share()
+    found = cell.amount() if parameter.unit in ("money", "people") else cell.number()
+    if found is None:
+        return None
+    if "%" in cell.text and parameter.unit not in ("factor", "per year"):
+        return cell.fault(f"is a percentage. Give it in the key's unit: {parameter.unit}.")
+    low, high = parameter.allowed or (found, found)
+    if not low <= found <= high:
+        return cell.fault(f"is not allowed. Give {low:g} to {high:g} ({parameter.unit}).")
+    return int(found) if found.is_integer() else found
+
+
+def read_advanced(book: Workbook, setting: CitySetting, elsewhere: Mapping[str, str]) -> Tree:
+    """Only numbers, so a workbook can never name a file. `elsewhere` has the other sheets' keys."""
+    if not (tab := book.tab("Advanced")):
+        return {}
+    every = {p.key: p for p in parameters(setting)}
+    numeric = {
+        key: p
+        for key, p in every.items()
+        if (type(p.value) in (int, float) or (p.value is None and p.allowed))
+        and not key.startswith("targets.")
+    }
+    tree = {}
+    for key, row in tab.items(
+        {header_key(key): key for key in every}, *COLUMNS["Advanced"]
+    ).items():
+        if not any(list(row.values())[1:]):
+            row["Value"].fault("Give a number, or delete the row.")
+        elif key not in numeric:
+            row["Value"].fault(
+                "cannot be set here, as this sheet takes only the setting's plain numbers. Use a "
+                "TOML file that extends the workbook."
+            )
+        elif key in elsewhere:
+            row["Value"].fault(f"is also given in {elsewhere[key]}. Keep one.")
+        elif given := _ranged(row, partial(_allowed, parameter=numeric[key])):
+            tree[key] = given
+    return tree
