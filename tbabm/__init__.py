@@ -21,11 +21,12 @@ if TYPE_CHECKING:
     from tbabm.jobs.run.job import run
     from tbabm.jobs.sensitivity.job import sensitivity
     from tbabm.jobs.validate.job import validate
+    from tbabm.jobs.what_if import what_if
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError", "Result", "TbabmWarning", "calibrate", "districts", "fit", "init", "load", "open",
-    "pathways", "plan", "run", "sensitivity", "show", "validate",
+    "pathways", "plan", "run", "sensitivity", "show", "validate", "what_if",
 ]  # fmt: skip
 
 # Imported on first use, so that `tbabm --help` does not wait for Mesa and Numba.
@@ -35,6 +36,7 @@ _HOMES = catalogue.JOBS | {
     "init": "inputs.files.bundled:init",
     "load": "inputs.settings.load:load",
     "show": "inputs.settings.parameters:show",
+    "what_if": "jobs.what_if:what_if",
 }
 
 

@@ -85,7 +85,7 @@ def _workspace(tape: Tape, size: int, length: int) -> tuple[Floats, Floats, Floa
     return gradients, np.empty((length, size)), np.empty((size, size))
 
 
-@njit(cache=True, error_model="numpy")
+@njit(cache=True, error_model="numpy", nogil=True)  # so that threads can share out draws
 def advance(
     tape: Tape,
     r: Floats,
