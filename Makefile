@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint oldest bench
+.PHONY: run app test lint oldest bench
 
 run: $(VENV)/installed
 	$(BIN)/tbabm run mumbai-2026 --scenario timely --scenario screening
+
+app: $(VENV)/installed-app
+	$(BIN)/tbabm app
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -n auto --dist worksteal

@@ -1,6 +1,7 @@
 """The commands. Each is a thin call of one public function."""
 
 import shlex
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -257,6 +258,26 @@ def districts(
 
 for command in (inspect.trace, inspect.report, inspect.export):
     app.command()(command)
+
+
+@app.command("app")
+def open_app(
+    source: Annotated[
+        str, Argument(metavar="[WORKBOOK or RESULT]", help="Or a setting's file, or a bundled city.")
+    ] = "mumbai-2026",
+    port: Annotated[int, Option(min=0, max=65535, show_default="any that is free")] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+    draws: Annotated[int, Option(min=2, max=400, help="Draws behind a what-if's ranges.")] = 100,
+    jobs: o.Jobs = None,
+) -> None:
+    """Try what-ifs, make plans and read patients' stories, in a browser."""
+    if find_spec("shiny") is None:
+        raise tbabm.InputError(
+            'The app needs Shiny. In tbabm\'s folder, run: pip install ".[app]". Or run: make app.'
+        )
+    from tbabm.app.serve import serve
+
+    serve(source, port, not no_browser, draws, jobs, say)
 
 
 @app.command()

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import loky
@@ -16,7 +17,7 @@ from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, keeping_warnings, suggest, warn, warnings_so_far
 from tbabm.inputs.amounts import money
 from tbabm.inputs.scenarios.scenario import BASELINE, Scenario, build_scenario
-from tbabm.inputs.settings.load import Source, load
+from tbabm.inputs.settings.load import OWN_POSTERIOR, Source, load
 from tbabm.inputs.settings.write import scenario_toml
 from tbabm.jobs.plan.menu import default_menu
 from tbabm.jobs.run.background import background
@@ -24,6 +25,8 @@ from tbabm.jobs.run.brief import brief, brief_of, consequences, deeds
 from tbabm.jobs.run.execute import tables_of
 from tbabm.jobs.run.request import Request
 from tbabm.jobs.run.task_list import TaskList
+from tbabm.jobs.workbook.calibration import _kept as kept
+from tbabm.jobs.workbook.calibration import own_posterior
 from tbabm.models.city.costs.programme import pricing
 from tbabm.models.city.setting import city_setting
 from tbabm.numerics.curve import Yearly
@@ -38,7 +41,7 @@ _RTOL = 1e-3
 _DEMAND = {"kind": "demand", "delay_cut": {"between": [0, 0.5]}}
 _NAME = "what-if"
 #: What the sentences and the chart are made from.
-_NEEDED = ("cases", "tb_deaths", "incidence", "notifications", "false_treatments")
+_NEEDED = ("cases", "tb_deaths", "incidence", "tb_mortality", "notifications", "false_treatments")
 _NEEDED_MONEY = ("spending", "patient_costs")
 _HEADLINES = {
     "cases_averted": "Cases averted",
@@ -80,15 +83,32 @@ class WhatIf:
             self.setting = city = city_setting(load(setting))
             warn(*city.warnings())
             self.levers = [self._lever(e) for e in (*default_menu(city)["intervention"], _DEMAND)]
-            options = {"engine": "ode", "replicates": draws}
-            self._request = Request(city, (BASELINE,), options, posterior=posterior)
-            self._work = TaskList(self._request)
-            self._warnings = [*warnings_so_far(), *self._work.cautions]
+            self._warnings = warnings_so_far()
+        asked = {"engine": "ode", "replicates": draws}
+        self._request = Request(city, (BASELINE,), asked, posterior=posterior)
+        options = self._request.settled()
         #: 1 where there is no posterior.
-        self.draws = self._work.options.replicates
-        self._years = self._work.options.start, self._work.options.end
+        self.draws, self._years = options.replicates, (options.start, options.end)
         self._keys = [f"intervention.{n}.{lever.key}" for n, lever in enumerate(self.levers)]
         self._lock = threading.Lock()
+
+    @property
+    def calibration(self) -> Path | None:
+        """The folder that the draws come from, if they come from one."""
+        source = self._request.draws_from
+        if source == OWN_POSTERIOR:
+            return kept(self.setting)
+        return Path(source) if isinstance(source, str | Path) and Path(source).is_dir() else None
+
+    @property
+    def needs_calibration(self) -> bool:
+        """Whether the first call would begin by calibrating a workbook, which takes a while."""
+        return self._request.draws_from == OWN_POSTERIOR and self.calibration is None
+
+    @cached_property
+    def _work(self) -> TaskList:
+        drawn = own_posterior(self.setting, self.setting, self._request.posterior, {})
+        return TaskList(replace(self._request, posterior=drawn))
 
     def _lever(self, entry: Mapping[str, Any]) -> Lever:
         key = next(key for key, value in entry.items() if isinstance(value, Mapping))
@@ -180,10 +200,10 @@ class WhatIf:
             past = self._baseline[1]
         with keeping_warnings():
             if exact:
-                tables = tables_of(TaskList(replace(self._request, scenarios=scenarios)), Workers(1), "")
+                tables = tables_of(TaskList(replace(self._work.request, scenarios=scenarios)), Workers(1), "")
             else:
                 tables = self._quick(listed)
-            heard = list(dict.fromkeys([*self._warnings, *warnings_so_far()]))
+            heard = list(dict.fromkeys([*self._warnings, *self._work.cautions, *warnings_so_far()]))
         manifest = self._manifest.model_copy(
             update={"scenarios": [s.model_dump(mode="json") for s in scenarios]}
         )

@@ -1,0 +1,1 @@
+"""The app: the work of the commands, in a browser. It holds no modelling."""

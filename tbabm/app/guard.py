@@ -1,0 +1,44 @@
+"""Lets only the app's own page talk to it.
+
+Any web page can send requests to the loopback address, or point a name of its own there.
+"""
+
+from starlette.datastructures import Headers
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+#: The largest workbook. It arrives over the socket, so no request needs a body.
+UPLOAD_BYTES = 10 * 2**20
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+_HEADERS = [(b"content-security-policy", _POLICY.encode()), (b"x-content-type-options", b"nosniff")]
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, port: int) -> None:
+        self._app = app
+        self._hosts = {name + f":{port}" * (port != 80) for name in ("127.0.0.1", "localhost")}
+
+    def _is_own(self, scope: Scope) -> bool:
+        headers = Headers(scope=scope)
+        host = headers.get("host", "").lower()
+        # A browser always says where a socket comes from, and need not for a plain request.
+        unsaid = f"http://{host}" if scope["type"] == "http" else None
+        return host in self._hosts and headers.get("origin", unsaid) == f"http://{host}"
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_policy(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                message["headers"] = [*message.get("headers", ()), *_HEADERS]
+            await send(message)
+
+        app = self._app
+        if scope["type"] != "lifespan" and not self._is_own(scope):
+            if scope["type"] == "websocket":
+                return await send({"type": "websocket.close", "code": 1008})
+            app = PlainTextResponse("Open the address that tbabm app printed.", 403)
+        elif scope.get("method", "GET") not in ("GET", "HEAD"):
+            app = PlainTextResponse("The app takes only GET requests.", 405)
+        await app(scope, receive, send_with_policy)

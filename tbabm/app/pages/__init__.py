@@ -1,0 +1,1 @@
+"""A file for each page. Its `connect` says what the page does in a tab."""

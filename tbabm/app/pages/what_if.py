@@ -1,0 +1,98 @@
+"""What if: sliders, the figures that follow them, and scenarios pinned to compare."""
+
+import asyncio
+import itertools
+from functools import partial
+
+from tbabm import InputError
+from tbabm.app.cities import City
+from tbabm.app.tab import Form, Pin, Tab, in_thread
+from tbabm.app.views import view
+
+_MOST_PINS = 8
+
+
+def _shares(city: City, form: Form) -> dict[str, float]:
+    """Sliders are in percent."""
+    given = {lever: form.get(f"lever:{lever}", 0) for lever in (v.name for v in city.model.levers)}
+    return {name: round(float(percent) / 100, 6) for name, percent in given.items()}
+
+
+class _Page:
+    def __init__(self, tab: Tab) -> None:
+        self.tab, self.numbers = tab, itertools.count(1)
+        #: One estimate is made at a time, and one pin checked. Moves in between are skipped.
+        self.estimating, self.checking = asyncio.Lock(), asyncio.Lock()
+
+    async def reset(self) -> None:
+        tab, self.numbers = self.tab, itertools.count(1)
+        tab.cancel("move", *(f"move:{file}" for file in tab.pins))
+        tab.pins.clear()
+        await self.show_pins()
+        if tab.city is None:
+            wanted = view("hint", "No city is ready yet. See the City page.")
+            return await tab.show(levers="", estimate=wanted, move_status="")
+        waiting = view("waiting", "Warming up. The sliders can be moved meanwhile")
+        await tab.show(levers=view("levers", tab.city.model.levers), estimate=waiting)
+        tab.start("move", self.move({}))
+
+    async def move(self, form: Form) -> None:
+        tab, city = self.tab, self.tab.needs_city()
+        await self.estimating.acquire()
+        work = asyncio.ensure_future(in_thread(city.model, _shares(city, form)))
+        work.add_done_callback(lambda _: self.estimating.release())
+        found = await asyncio.shield(work)
+        download = tab.offer_text("what-if.toml", found.scenario) if found.headlines else None
+        command = city.ode_run(*["--scenario", "what-if.toml"] * bool(download))
+        shown = view("estimate", found, command, download, str(form.get("serial", "")))
+        await tab.show(estimate=shown, move_status="")
+
+    async def pin(self, form: Form) -> None:
+        tab, city = self.tab, self.tab.needs_city()
+        if not any((shares := _shares(city, form)).values()):
+            raise InputError("There is nothing to pin yet. Move a slider first.")
+        if same := [pin.label for pin in tab.pins.values() if pin.shares == shares]:
+            raise InputError(f"This is pinned already, as {same[0]}.")
+        if len(tab.pins) >= _MOST_PINS:
+            raise InputError(f"{_MOST_PINS} scenarios can be pinned. Remove one first.")
+        number = next(self.numbers)
+        pin = Pin(f"Option {number}", f"option-{number}.toml", shares, None)
+        tab.pins[pin.file] = pin
+        tab.start(f"move:{pin.file}", self.settle(city, pin))
+
+    async def settle(self, city: City, pin: Pin) -> None:
+        await self.show_pins()
+        pin.estimate = await in_thread(city.model, pin.shares)
+        (self.tab.folder / pin.file).write_text(pin.estimate.scenario, encoding="utf-8")
+        await self.show_pins()
+        async with self.checking:
+            pin.estimate = await in_thread(partial(city.model, pin.shares, exact=True))
+        pin.exact = True
+        await self.show_pins()
+
+    async def unpin(self, form: Form) -> None:
+        self.tab.cancel(f"move:{form['value']}")
+        self.tab.pins.pop(form["value"], None)
+        await self.show_pins()
+
+    async def show_pins(self) -> None:
+        tab = self.tab
+        rows = [
+            (
+                pin,
+                tab.needs_city().ode_run("--scenario", pin.file),
+                pin.estimate and tab.offer_text(pin.file, pin.estimate.scenario),
+            )
+            for pin in tab.pins.values()
+        ]
+        ready = [(pin.file, pin.label) for pin in tab.pins.values() if pin.estimate]
+        await tab.show(pins=view("pins", rows), choices=view("choices", ready))
+
+
+def connect(tab: Tab) -> None:
+    tab.slots("levers", "estimate", "pins", "choices", "move_status")
+    page = _Page(tab)
+    tab.on_city.append(page.reset)
+    tab.on("move")(page.move)
+    tab.on("pin", "move:pin")(page.pin)
+    tab.on("unpin", "move:unpin")(page.unpin)

@@ -1,0 +1,128 @@
+// Pages, forms and charts. The controls are the browser's own, so they work by keyboard.
+const all = (selector) => [...document.querySelectorAll(selector)];
+const sliders = document.getElementById("sliders");
+const estimate = document.getElementById("estimate");
+const connected = new Promise((resolve) => $(document).one("shiny:sessioninitialized", resolve));
+const send = (name, value) => connected.then(() => Shiny.setInputValue(name, value, { priority: "event" }));
+const fields = (form, button) => Object.fromEntries(new FormData(form, button));
+
+function turn() {
+  const pages = all(".page");
+  const wanted = pages.find((page) => `#/${page.dataset.page}` === location.hash) ?? pages[0];
+  for (const page of pages) page.hidden = page !== wanted;
+  for (const link of all("nav a")) link.ariaCurrent = link.hash === `#/${wanted.dataset.page}` ? "page" : null;
+  document.title = `${wanted.querySelector("h1").textContent} · tbabm`;
+  draw();
+}
+
+const drawn = new Set();
+
+function draw() {
+  if (!window.Plotly) return;
+  for (const chart of drawn) {
+    if (!chart.isConnected) Plotly.purge(chart), drawn.delete(chart);
+  }
+  for (const chart of all(".chart[data-figure]").filter((each) => each.offsetParent)) {
+    const { data, layout } = JSON.parse(chart.dataset.figure);
+    delete chart.dataset.figure;
+    if (layout.title) delete layout.title, (layout.margin.t = 24); // the page has it as a heading
+    chart.style.height = `${layout.height}px`;
+    // Dragging would trap a thumb that is trying to scroll the page.
+    Plotly.newPlot(chart, data, { ...layout, dragmode: false }, { displayModeBar: false });
+    drawn.add(chart);
+    widths.observe(chart);
+  }
+}
+
+const widths = new ResizeObserver((entries) => {
+  for (const { target, contentRect } of entries) {
+    if (!target.isConnected) widths.unobserve(target);
+    else if (contentRect.width && Math.abs(contentRect.width - target._fullLayout.width) > 1) Plotly.Plots.resize(target);
+  }
+});
+
+// Figures are dimmed until they answer the sliders as those now stand.
+let serial = 0;
+let pause;
+
+function label() {
+  for (const slider of sliders.querySelectorAll("[type=range]")) {
+    slider.previousElementSibling.value = slider.ariaValueText = `${slider.value}%`;
+    slider.style.setProperty("--filled", `${(100 * slider.value) / slider.max}%`);
+  }
+}
+
+function move(wait = 0) {
+  label();
+  estimate.ariaBusy = true;
+  serial += 1;
+  clearTimeout(pause);
+  pause = setTimeout(() => send("move", { ...fields(sliders), serial }), wait);
+}
+
+sliders.addEventListener("input", () => move(200));
+sliders.addEventListener("change", () => move());
+sliders.addEventListener("reset", () => setTimeout(move));
+
+new MutationObserver((changes) => {
+  const changed = (id) => changes.some((change) => change.target.id === id && change.addedNodes.length);
+  if (changed("levers")) (serial = 0), clearTimeout(pause);
+  if (changed("levers") || changed("estimate")) {
+    const shown = estimate.querySelector("[data-serial]");
+    estimate.ariaBusy = Boolean(shown) && Number(shown.dataset.serial) !== serial;
+  }
+  if (changed("story_status")) document.querySelector(".told")?.scrollIntoView({ block: "nearest", behavior: "smooth" });
+  if (changes.some((change) => change.target.classList?.contains("slot"))) draw();
+}).observe(document.querySelector("main"), { childList: true, subtree: true });
+
+document.addEventListener("submit", (event) => {
+  event.preventDefault();
+  if (event.target.dataset.send) send(event.target.dataset.send, fields(event.target, event.submitter));
+});
+
+document.addEventListener("change", ({ target: { form } }) => {
+  if (form?.dataset.change) send(form.dataset.change, fields(form));
+});
+
+document.addEventListener("click", async ({ target }) => {
+  const button = target.closest("button");
+  if (!button) return;
+  if (button.dataset.send) send(button.dataset.send, { value: button.value });
+  if (button.classList.contains("link")) {
+    for (const row of all("tr.picked")) row.classList.remove("picked");
+    button.closest("tr").classList.add("picked");
+  }
+  if (button.dataset.shares) {
+    for (const [name, share] of Object.entries(JSON.parse(button.dataset.shares))) {
+      sliders.elements[`lever:${name}`].value = 100 * share;
+    }
+    move();
+    scrollTo({ top: 0, behavior: "smooth" });
+  }
+  if ("copy" in button.dataset) {
+    await navigator.clipboard.writeText(button.previousElementSibling.textContent);
+    button.textContent = "Copied";
+    setTimeout(() => (button.textContent = "Copy"), 1500);
+  }
+});
+
+document.getElementById("upload").addEventListener("change", (event) => {
+  event.stopPropagation();
+  const { target } = event;
+  const [file] = target.files;
+  if (!file) return;
+  const deliver = (content) => {
+    send("upload", { name: file.name, size: file.size, content });
+    target.value = ""; // so that the same file can be given again, once it is mended
+  };
+  if (file.size > target.dataset.limit) return deliver(""); // the server says why not
+  const reader = new FileReader();
+  reader.onload = () => deliver(reader.result.split(",")[1] ?? "");
+  reader.readAsDataURL(file);
+});
+
+Shiny.addCustomMessageHandler("go", ({ page }) => (location.hash = `#/${page}`));
+$(document).on("shiny:disconnected", () => (document.getElementById("gone").hidden = false));
+document.getElementById("plotly").addEventListener("load", draw);
+addEventListener("hashchange", () => (turn(), scrollTo(0, 0)));
+turn();

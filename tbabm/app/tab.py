@@ -1,0 +1,187 @@
+"""One browser tab: its city, its folder, its work in hand, and what its pages show."""
+
+import asyncio
+import contextlib
+import itertools
+import os
+import shutil
+import tempfile
+import threading
+import traceback
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from shiny import Session, reactive, render, ui
+from starlette.requests import Request
+from starlette.responses import FileResponse, PlainTextResponse, Response
+
+from tbabm import InputError
+from tbabm.app import child
+from tbabm.app.cities import City
+from tbabm.app.views import view
+
+T = TypeVar("T")
+Form = dict[str, Any]
+Work = Coroutine[Any, Any, None]
+
+
+async def in_thread(function: Callable[..., T], *arguments: Any) -> T:
+    """As `asyncio.to_thread`, but the app does not wait for it in order to stop."""
+    future: Future[T] = Future()
+
+    def work() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(function(*arguments))
+            except Exception as error:
+                future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return await asyncio.wrap_future(future)
+
+
+@dataclass
+class Pin:
+    """A scenario that has been kept, and written to `file` in the tab's folder."""
+
+    label: str
+    file: str
+    shares: dict[str, float]
+    estimate: Any
+    #: Whether `estimate` has been replaced by that of a full run.
+    exact: bool = False
+
+
+class Tab:
+    """Each kind of work has a name. Its progress and faults go in the slot `NAME_status`."""
+
+    def __init__(self, session: Session, draws: int, jobs: int | None) -> None:
+        self.draws, self.folder = draws, Path(tempfile.mkdtemp(prefix="tbabm-app-"))
+        self.pins: dict[str, Pin] = {}
+        #: Each page's answer to a change of city. `city` is None while one is being opened.
+        self.on_city: list[Callable[[], Awaitable[None]]] = []
+        self.city: City | None = None
+        #: The result whose patients are shown.
+        self.agents: Any = None
+        self._session, self._jobs = session, ["--jobs", str(jobs)] if jobs else []
+        self._slots: dict[str, reactive.Value[str]] = {}
+        self._latest: dict[str, asyncio.Task[None]] = {}
+        self._running: set[asyncio.Task[None]] = set()
+        self._files: dict[str, tuple[str, Callable[[], Path]]] = {}
+        self._numbers = itertools.count(1)
+        self._route = session.dynamic_route("file", self._download)
+        session.on_ended(self._close)
+
+    def slots(self, *names: str) -> None:
+        """Declare places in the page. Each keeps its first content until something is shown."""
+
+        def declare(name: str) -> None:
+            content = self._slots[name] = reactive.Value[str]()
+
+            @self._session.output(id=name, suspend_when_hidden=False)
+            @render.ui
+            def _() -> ui.HTML:
+                return ui.HTML(content())
+
+        for name in names:
+            declare(name)
+
+    async def show(self, **contents: str) -> None:
+        async def flush() -> None:
+            async with reactive.lock():
+                for name, content in contents.items():
+                    self._slots[name].set(content.replace(f"{self.folder}{os.sep}", ""))
+                await reactive.flush()
+
+        await asyncio.shield(flush())  # a flush serves every tab, so it must not be cut short
+
+    async def go_to(self, page: str) -> None:
+        await self._session.send_custom_message("go", {"page": page})
+
+    def on(self, event: str, work: str = "") -> Callable[[Callable[[Form], Work]], None]:
+        """Have a form's or a button's event start `work`, in place of any of that name."""
+
+        def register(handler: Callable[[Form], Work]) -> None:
+            @reactive.effect
+            @reactive.event(self._session.input[event])
+            def _() -> None:
+                self.start(work or event, handler(self._session.input[event]()))
+
+        return register
+
+    def start(self, name: str, work: Work) -> None:
+        async def guarded() -> None:
+            try:
+                return await work
+            except InputError as error:
+                fault = str(error)
+            except Exception as error:
+                traceback.print_exc()
+                fault = f"This failed ({type(error).__name__}). The terminal has the details."
+            await self.show(**{f"{name.partition(':')[0]}_status": view("fault", fault)})
+
+        self.cancel(name)
+        task = self._latest[name] = asyncio.create_task(guarded())
+        self._running.add(task)
+        task.add_done_callback(self._running.discard)
+        task.add_done_callback(lambda _: work.close())  # in case it never began
+
+    def cancel(self, *names: str) -> None:
+        for name in names:
+            if task := self._latest.pop(name, None):
+                task.cancel()
+
+    def cancellable(self, name: str) -> None:
+        @self.on(f"cancel_{name}", name)
+        async def _(form: Form) -> None:
+            await self.show(**{f"{name}_status": view("hint", "Cancelled.")})
+
+    def needs_city(self) -> City:
+        if self.city is None:
+            raise InputError("No city is ready yet. See the City page.")
+        return self.city
+
+    async def set_city(self, city: City | None) -> None:
+        self.city = city
+        for changed in self.on_city:
+            await changed()
+
+    def new_folder(self, stem: str) -> str:
+        return f"{stem}-{next(self._numbers)}"
+
+    async def run(self, name: str, label: str, arguments: Sequence[str]) -> None:
+        """Run a command in the tab's folder, and show how far it has got."""
+
+        async def report(stage: str, percent: int | None) -> None:
+            await self.show(**{f"{name}_status": view("progress", label, stage, percent)})
+
+        await report("Starting", None)
+        await child.run([*arguments, *self._jobs], self.folder, report)
+        await self.show(**{f"{name}_status": view("waiting", "Reading the result")})
+
+    def offer(self, name: str, make: Callable[[], Path]) -> str:
+        """The address of a download. Only what has been offered can be fetched."""
+        self._files[key := str(next(self._numbers))] = name, make
+        return f"{self._route}&file={key}"
+
+    def offer_text(self, name: str, text: str) -> str:
+        def write() -> Path:
+            (path := self.folder / self.new_folder("download")).write_text(text, encoding="utf-8")
+            return path
+
+        return self.offer(name, write)
+
+    async def _download(self, request: Request) -> Response:
+        if not (offered := self._files.get(request.query_params.get("file", ""))):
+            return PlainTextResponse("There is no such download.", 404)
+        path = await in_thread(offered[1])
+        return FileResponse(path, filename=offered[0], media_type="application/octet-stream")
+
+    async def _close(self) -> None:
+        self.cancel(*self._latest)
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(asyncio.gather(*self._running, return_exceptions=True), 4)
+        shutil.rmtree(self.folder, ignore_errors=True)

@@ -1,0 +1,28 @@
+"""HTML, from templates that escape all they are given. Tables and warnings are the report's."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from tbabm.results.report import blocks
+
+REPORT = Path(blocks.__file__).resolve().parent / "templates"
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader([Path(__file__).parent / "templates", REPORT]),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+TEMPLATES.filters |= {
+    "plainly": blocks.plainly,
+    "kind": lambda block: type(block).__name__,
+    "shell": lambda arguments: shlex.join(["tbabm", *arguments]),
+}
+
+
+def view(macro: str, *arguments: Any) -> str:
+    """One of the macros in `parts.html`."""
+    return str(getattr(TEMPLATES.get_template("parts.html").module, macro)(*arguments))
