@@ -35,12 +35,8 @@ def build(source: str, draws: int, jobs: int | None) -> App:
         "/report.css": REPORT / "report.css",
         "/plotly.js": Path(plotly.origin).parent / "package_data" / "plotly.min.js",
     }
-    head, body = (
-        ui.HTML(TEMPLATES.get_template(name).render(cities=BUNDLED, limit=UPLOAD_BYTES))
-        for name in ("head.html", "body.html")
-    )
-    page = ui.tags.html(ui.tags.head(head), ui.tags.body(body), lang="en")
-    return App(page, server, static_assets=assets)
+    page = TEMPLATES.get_template("page.html").render(cities=BUNDLED, limit=UPLOAD_BYTES)
+    return App(ui.page_html(page.lstrip()), server, static_assets=assets)
 
 
 def serve(

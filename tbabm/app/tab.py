@@ -64,8 +64,9 @@ class Tab:
         #: Each page's answer to a change of city. `city` is None while one is being opened.
         self.on_city: list[Callable[[], Awaitable[None]]] = []
         self.city: City | None = None
-        #: The result whose patients are shown.
+        #: The result whose patients are shown, and which of them are listed.
         self.agents: Any = None
+        self.whom = "changed"
         self._session, self._jobs = session, ["--jobs", str(jobs)] if jobs else []
         self._slots: dict[str, reactive.Value[str]] = {}
         self._latest: dict[str, asyncio.Task[None]] = {}

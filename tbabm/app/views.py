@@ -19,7 +19,7 @@ TEMPLATES = jinja2.Environment(
 TEMPLATES.filters |= {
     "plainly": blocks.plainly,
     "kind": lambda block: type(block).__name__,
-    "shell": lambda arguments: shlex.join(["tbabm", *arguments]),
+    "quoted": shlex.quote,
 }
 
 

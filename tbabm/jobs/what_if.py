@@ -25,10 +25,12 @@ from tbabm.jobs.run.brief import brief, brief_of, consequences, deeds
 from tbabm.jobs.run.execute import tables_of
 from tbabm.jobs.run.request import Request
 from tbabm.jobs.run.task_list import TaskList
+from tbabm.jobs.run.warnings import before_run
 from tbabm.jobs.workbook.calibration import _kept as kept
 from tbabm.jobs.workbook.calibration import own_posterior
 from tbabm.models.city.costs.programme import pricing
 from tbabm.models.city.setting import city_setting
+from tbabm.models.city.words import FINDABLE
 from tbabm.numerics.curve import Yearly
 from tbabm.results.contents import Contents
 from tbabm.results.manifest import Manifest, describe
@@ -41,8 +43,10 @@ _RTOL = 1e-3
 _DEMAND = {"kind": "demand", "delay_cut": {"between": [0, 0.5]}}
 _NAME = "what-if"
 #: What the sentences and the chart are made from.
-_NEEDED = ("cases", "tb_deaths", "incidence", "tb_mortality", "notifications", "false_treatments")
-_NEEDED_MONEY = ("spending", "patient_costs")
+_NEEDED = (
+    "cases", "tb_deaths", "incidence", "tb_mortality", "notifications", "false_treatments",
+    "spending", "patient_costs", *FINDABLE,
+)  # fmt: skip
 _HEADLINES = {
     "cases_averted": "Cases averted",
     "tb_deaths_averted": "Deaths averted",
@@ -159,19 +163,20 @@ class WhatIf:
     @cached_property
     def _baseline(self) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
         """From the same equations with every lever at 0, so that the solver's errors cancel."""
-        solved = self._solve([0.0] * len(self.levers))
-        return self._work.tidy(dict(enumerate(solved))), background(self._work)
+        with keeping_warnings():
+            warn(*self._work.cautions, *before_run(self._work, ()))
+            self._warnings += warnings_so_far()
+        return self._yearly([0.0] * len(self.levers)), background(self._work)
+
+    def _yearly(self, shares: list[float]) -> pd.DataFrame:
+        parts = ({m: y[m] for m in _NEEDED if m in y} for y in self._solve(shares))
+        return self._work.tidy(dict(enumerate(parts)))
 
     def _quick(self, shares: list[float]) -> dict[str, pd.DataFrame]:
         yearly = self._baseline[0]
-        kept = yearly[yearly["measure"].isin(needed := (*_NEEDED, *_NEEDED_MONEY))]
-        if not any(shares):
-            return {"yearly": yearly, "summary": summarise_run(kept, exact=True)}
-        parts = ({m: y[m] for m in needed if m in y} for y in self._solve(shares))
-        changed = self._work.tidy(dict(enumerate(parts))).assign(scenario=_NAME)
-        both = pd.concat([kept, changed])
-        summary = summarise_run(both, exact=True)
-        return {"yearly": both, "ode": yearly, "summary": summary}
+        if any(shares):
+            yearly = pd.concat([yearly, self._yearly(shares).assign(scenario=_NAME)])
+        return {"yearly": yearly, "summary": summarise_run(yearly, exact=True)}
 
     def _headlines(self, summary: pd.DataFrame) -> list[tuple[str, str, str]]:
         rows, found = summary[summary["scenario"] == _NAME].set_index("measure"), []
@@ -203,7 +208,7 @@ class WhatIf:
                 tables = tables_of(TaskList(replace(self._work.request, scenarios=scenarios)), Workers(1), "")
             else:
                 tables = self._quick(listed)
-            heard = list(dict.fromkeys([*self._warnings, *self._work.cautions, *warnings_so_far()]))
+            heard = list(dict.fromkeys([*self._warnings, *warnings_so_far()]))
         manifest = self._manifest.model_copy(
             update={"scenarios": [s.model_dump(mode="json") for s in scenarios]}
         )

@@ -17,7 +17,15 @@ def _scenario(result: "tbabm.Result") -> str:
 def _people(result: "tbabm.Result", outcome: str) -> str:
     from tbabm.results.report.trace import matches_table
 
-    found = result.find(outcome=outcome or None)
+    found = result.find(outcome=None if outcome in ("", "changed") else outcome)
+    if outcome == "changed" and (name := _scenario(result)) != "baseline":
+        course = ["sequence", "outcome", "diagnosis"]
+        theirs = result.find(scenario=name)[["person", "onset", *course]]
+        both = found.merge(theirs, on=["person", "onset"], suffixes=("", " then"))
+        before, after = (
+            both[[c + end for c in course]].astype(object).map(str).to_numpy() for end in ("", " then")
+        )
+        found = both[(before != after).any(axis=1)]
     caption = (
         f"Of {len(found):,} such illnesses as things are, those with the longest delay: the days "
         "from first visit to diagnosis, with + if there was none."
@@ -35,8 +43,8 @@ def _providers(result: "tbabm.Result") -> str:
 
 async def present(tab: Tab, result: "tbabm.Result", command: Sequence[str]) -> None:
     tab.agents = result
-    shown = await in_thread(view, "pathways", result, command)
-    people = await in_thread(_people, result, "")
+    shown = await in_thread(view, "pathways", result, tab.city, command)
+    people = await in_thread(_people, result, tab.whom)
     providers = await in_thread(_providers, result)
     hint = view("hint", "Pick a patient or a provider, to read their story.")
     await tab.show(
@@ -72,7 +80,8 @@ def connect(tab: Tab) -> None:
 
     @tab.on("outcome", "story:people")
     async def _(form: Form) -> None:
-        await tab.show(people=await in_thread(_people, agents(), form["outcome"]))
+        tab.whom = form["outcome"]
+        await tab.show(people=await in_thread(_people, agents(), tab.whom))
 
     async def tell(kind: str, who: str) -> None:
         result = agents()

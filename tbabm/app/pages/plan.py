@@ -35,7 +35,7 @@ async def present(tab: Tab, result: "tbabm.Result", command: Sequence[str]) -> N
         "Download the workbook": tab.offer("plan.xlsx", lambda: result.export(workbook, force=True)),
         "Download the scenario": file("plan.toml"),
     }
-    shown = await in_thread(view, "plan", result, _providers(result), downloads, command)
+    shown = await in_thread(view, "plan", result, tab.city, _providers(result), downloads, command)
     await tab.show(plan=shown, plan_status="")
 
 

@@ -14,13 +14,15 @@ _MOST_PINS = 8
 
 def _shares(city: City, form: Form) -> dict[str, float]:
     """Sliders are in percent."""
-    given = {lever: form.get(f"lever:{lever}", 0) for lever in (v.name for v in city.model.levers)}
-    return {name: round(float(percent) / 100, 6) for name, percent in given.items()}
+    names = (lever.name for lever in city.model.levers)
+    return {name: round(float(form.get(f"lever:{name}", 0)) / 100, 6) for name in names}
 
 
 class _Page:
     def __init__(self, tab: Tab) -> None:
         self.tab, self.numbers = tab, itertools.count(1)
+        #: Those above the estimate, which need no repeating on each pin.
+        self.warnings: list[str] = []
         #: One estimate is made at a time, and one pin checked. Moves in between are skipped.
         self.estimating, self.checking = asyncio.Lock(), asyncio.Lock()
 
@@ -42,6 +44,7 @@ class _Page:
         work = asyncio.ensure_future(in_thread(city.model, _shares(city, form)))
         work.add_done_callback(lambda _: self.estimating.release())
         found = await asyncio.shield(work)
+        self.warnings = found.warnings
         download = tab.offer_text("what-if.toml", found.scenario) if found.headlines else None
         command = city.ode_run(*["--scenario", "what-if.toml"] * bool(download))
         shown = view("estimate", found, command, download, str(form.get("serial", "")))
@@ -62,6 +65,7 @@ class _Page:
 
     async def settle(self, city: City, pin: Pin) -> None:
         await self.show_pins()
+        await self.tab.show(move_status=view("hint", f"Pinned as {pin.label}, below the chart."))
         pin.estimate = await in_thread(city.model, pin.shares)
         (self.tab.folder / pin.file).write_text(pin.estimate.scenario, encoding="utf-8")
         await self.show_pins()
@@ -86,7 +90,7 @@ class _Page:
             for pin in tab.pins.values()
         ]
         ready = [(pin.file, pin.label) for pin in tab.pins.values() if pin.estimate]
-        await tab.show(pins=view("pins", rows), choices=view("choices", ready))
+        await tab.show(pins=view("pins", rows, self.warnings), choices=view("choices", ready))
 
 
 def connect(tab: Tab) -> None:

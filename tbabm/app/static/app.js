@@ -15,31 +15,26 @@ function turn() {
   draw();
 }
 
-const drawn = new Set();
+// Each chart on the page, with the width at which it was drawn.
+const drawn = new Map();
 
 function draw() {
   if (!window.Plotly) return;
-  for (const chart of drawn) {
-    if (!chart.isConnected) Plotly.purge(chart), drawn.delete(chart);
+  for (const chart of [...drawn.keys()].filter((each) => !each.isConnected)) {
+    Plotly.purge(chart);
+    drawn.delete(chart);
   }
-  for (const chart of all(".chart[data-figure]").filter((each) => each.offsetParent)) {
+  for (const chart of all(".chart").filter((each) => each.offsetWidth && each.offsetWidth !== drawn.get(each))) {
     const { data, layout } = JSON.parse(chart.dataset.figure);
-    delete chart.dataset.figure;
-    if (layout.title) delete layout.title, (layout.margin.t = 24); // the page has it as a heading
+    if (layout.title) layout.margin.t = 24;
     chart.style.height = `${layout.height}px`;
-    // Dragging would trap a thumb that is trying to scroll the page.
-    Plotly.newPlot(chart, data, { ...layout, dragmode: false }, { displayModeBar: false });
-    drawn.add(chart);
-    widths.observe(chart);
+    // The title is the page's heading. Dragging would trap a thumb that is trying to scroll.
+    Plotly.newPlot(chart, data, { ...layout, title: {}, dragmode: false }, { displayModeBar: false });
+    drawn.set(chart, chart.offsetWidth);
   }
 }
 
-const widths = new ResizeObserver((entries) => {
-  for (const { target, contentRect } of entries) {
-    if (!target.isConnected) widths.unobserve(target);
-    else if (contentRect.width && Math.abs(contentRect.width - target._fullLayout.width) > 1) Plotly.Plots.resize(target);
-  }
-});
+new ResizeObserver(() => requestAnimationFrame(draw)).observe(document.querySelector("main"));
 
 // Figures are dimmed until they answer the sliders as those now stand.
 let serial = 0;
@@ -64,6 +59,13 @@ sliders.addEventListener("input", () => move(200));
 sliders.addEventListener("change", () => move());
 sliders.addEventListener("reset", () => setTimeout(move));
 
+// A story's rows are a date and then two sides. Those in which the sides differ stand out.
+function markDifferences() {
+  for (const row of all(".told tbody tr").filter((each) => each.cells.length === 5)) {
+    row.classList.toggle("differs", row.cells[2].textContent !== row.cells[4].textContent);
+  }
+}
+
 new MutationObserver((changes) => {
   const changed = (id) => changes.some((change) => change.target.id === id && change.addedNodes.length);
   if (changed("levers")) (serial = 0), clearTimeout(pause);
@@ -71,6 +73,7 @@ new MutationObserver((changes) => {
     const shown = estimate.querySelector("[data-serial]");
     estimate.ariaBusy = Boolean(shown) && Number(shown.dataset.serial) !== serial;
   }
+  if (changed("story_status")) markDifferences();
   if (changed("story_status")) document.querySelector(".told")?.scrollIntoView({ block: "nearest", behavior: "smooth" });
   if (changes.some((change) => change.target.classList?.contains("slot"))) draw();
 }).observe(document.querySelector("main"), { childList: true, subtree: true });
