@@ -38,7 +38,8 @@ class Guard:
         app = self._app
         if scope["type"] != "lifespan" and not self._is_own(scope):
             if scope["type"] == "websocket":
-                return await send({"type": "websocket.close", "code": 1008})
+                await send({"type": "websocket.close", "code": 1008})
+                return
             app = PlainTextResponse("Open the address that tbabm app printed.", 403)
         elif scope.get("method", "GET") not in ("GET", "HEAD"):
             app = PlainTextResponse("The app takes only GET requests.", 405)

@@ -73,7 +73,8 @@ class Tab:
         self._running: set[asyncio.Task[None]] = set()
         self._files: dict[str, tuple[str, Callable[[], Path]]] = {}
         self._numbers = itertools.count(1)
-        self._route = session.dynamic_route("file", self._download)
+        # Shiny awaits a handler that needs it, though its types do not say so.
+        self._route = session.dynamic_route("file", self._download)  # type: ignore[arg-type]
         session.on_ended(self._close)
 
     def slots(self, *names: str) -> None:
@@ -116,7 +117,8 @@ class Tab:
     def start(self, name: str, work: Work) -> None:
         async def guarded() -> None:
             try:
-                return await work
+                await work
+                return
             except InputError as error:
                 fault = str(error)
             except Exception as error:

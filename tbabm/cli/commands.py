@@ -263,7 +263,8 @@ for command in (inspect.trace, inspect.report, inspect.export):
 @app.command("app")
 def open_app(
     source: Annotated[
-        str, Argument(metavar="[WORKBOOK or RESULT]", help="Or a setting's file, or a bundled city.")
+        str,
+        Argument(metavar="[WORKBOOK or RESULT]", help="Or a setting's file, or a bundled city."),
     ] = "mumbai-2026",
     port: Annotated[int, Option(min=0, max=65535, show_default="any that is free")] = 0,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,

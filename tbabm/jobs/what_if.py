@@ -138,7 +138,7 @@ class WhatIf:
 
     def _solve(self, shares: list[float]) -> list[Yearly]:
         """Each draw's measures. Providers come whole, as they do in a run."""
-        setting, values = self._work.setting, dict[str, float]()
+        setting, values = city_setting(self._work.setting), dict[str, float]()
         for key, lever, share in zip(self._keys, self.levers, shares, strict=True):
             values[key] = round(share * n) / n if (n := lever.providers) else share
         ode, price, draws = self._model
@@ -148,7 +148,9 @@ class WhatIf:
                 return ode.solve(*self._years, {**draw, **values}).yearly
 
         with ThreadPoolExecutor(loky.cpu_count()) as threads:
-            solved = (scaled(setting, y, setting.population.size) for y in threads.map(solve, draws))
+            solved = (
+                scaled(setting, y, setting.population.size) for y in threads.map(solve, draws)
+            )
             return [y | price({**d, **values}, y) for d, y in zip(draws, solved, strict=True)]
 
     @cached_property
@@ -205,7 +207,9 @@ class WhatIf:
             past = self._baseline[1]
         with keeping_warnings():
             if exact:
-                tables = tables_of(TaskList(replace(self._work.request, scenarios=scenarios)), Workers(1), "")
+                tables = tables_of(
+                    TaskList(replace(self._work.request, scenarios=scenarios)), Workers(1), ""
+                )
             else:
                 tables = self._quick(listed)
             heard = list(dict.fromkeys([*self._warnings, *warnings_so_far()]))
@@ -216,7 +220,9 @@ class WhatIf:
         contents.setting = self._work.setting
         done = deeds(scenario, self.setting)
         page = (
-            brief_of(contents, "", [(done, consequences(contents, _NAME))], {_NAME: "With the change"})
+            brief_of(
+                contents, "", [(done, consequences(contents, _NAME))], {_NAME: "With the change"}
+            )
             if entries
             else brief(contents)
         )

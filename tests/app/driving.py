@@ -15,7 +15,7 @@ QUIET = [
     "--disable-sync",
     "--disable-quic",
 ]
-PATIENCE = 180
+PATIENCE = 120
 
 
 class Server:
@@ -63,7 +63,12 @@ def workbook(path, name="Sampleganj", population=2_000_000, **more):
     """A synthetic city."""
     book = openpyxl.Workbook()
     book.remove(book.active)
-    city = [["Item", "Value"], ["Name", name], ["Population", population], ["Population year", 2023]]
+    city = [
+        ["Item", "Value"],
+        ["Name", name],
+        ["Population", population],
+        ["Population year", 2023],
+    ]
     counts = [["Year", "Public", "Private"], [2023, 3000, 1000], [2024, 3264, 1224]]
     for title, rows in ({"City": city, "Notifications": counts} | more).items():
         sheet = book.create_sheet(title)

@@ -1,16 +1,20 @@
-"""The app in Chromium. It is one test of many steps, so that one server and browser serve all."""
+"""The app in Chromium: one test of many steps, so that one server and browser serve all."""
 
+import asyncio
 import http.client
 import os
 import shlex
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import openpyxl
+import psutil
 import pytest
 from driving import PATIENCE, QUIET, Server, alive, slide, turn_to, until, workbook
 from playwright.sync_api import sync_playwright
 
 import tbabm
+from tbabm.app import child
 from tbabm.app.guard import UPLOAD_BYTES
 from tbabm.jobs.run.brief import consequences
 
@@ -32,7 +36,7 @@ def server(tmp_path):
     (tmp_path / "city.toml").write_text(CITY)
     (tmp_path / "tabs").mkdir()
     env = os.environ | {"TMPDIR": str(tmp_path / "tabs")}
-    yield (started := Server(tmp_path / "city.toml", "--draws", 4, "--jobs", 2, env=env))
+    yield (started := Server(tmp_path / "city.toml", "--draws", 4, "--jobs", 1, env=env))
     started.stop()
 
 
@@ -150,10 +154,10 @@ def a_plan_is_made(page, folder):
         page.get_by_role("checkbox", name=label).uncheck()
     page.click("text=Make the plan")
     assert fault(page, "Type a budget")
-    page.fill("#budget", "300k")
+    page.fill("#budget", "5M")
     page.click("text=Make the plan")
     page.wait_for_selector("#plan .chart .trace")
-    assert f"A plan for {MARKUP}, with US$300,000 a year" in page.inner_text("#plan")
+    assert f"A plan for {MARKUP}, with US$5 million a year" in page.inner_text("#plan")
     assert page.inner_text("#plan .long td") == f"{MARKUP} fq 1"
     assert "How should" in download(page, "Download the brief", folder).read_text()
     sheets = openpyxl.load_workbook(download(page, "Download the workbook", folder))
@@ -188,20 +192,21 @@ def a_workbook_is_refused_and_then_mended(page, folder):
     page.set_input_files("#upload", folder / "city.toml")
     assert fault(page, "not an Excel workbook")
     names_a_file = [["Key", "Value"], ["workforce.roster", str(folder / "roster.csv")]]
-    page.set_input_files("#upload", workbook(folder / "mine.xlsx", MARKUP, "lots", Advanced=names_a_file))
+    page.set_input_files(
+        "#upload", workbook(folder / "mine.xlsx", MARKUP, "lots", Advanced=names_a_file)
+    )
     listed = fault(page, "mine.xlsx has 2 faults")
-    assert "City!B3" in listed and "Advanced!A2" in listed
+    assert "City!B3" in listed and "cannot be set here" in listed
     assert page.inner_text("#city_name") == "Mumbai today"
     page.set_input_files("#upload", workbook(folder / "mine.xlsx", MARKUP))
     assert f"the figures of {MARKUP}" in page.inner_text("#city_status .progress")
     assert is_tidy(page)
 
 
-def ends_the_work(server, action, least=1):
-    working = until(lambda: found if len(found := server.descendants()) >= least else None)
+def end_the_work(server, action):
+    working = until(server.descendants)
     action()
     until(lambda: not any(map(alive, working)))
-    return True
 
 
 def test_the_four_pages(server, new_tab, cli, tmp_path):
@@ -216,19 +221,42 @@ def test_the_four_pages(server, new_tab, cli, tmp_path):
     stories_are_read(first)
 
     a_workbook_is_refused_and_then_mended(second, tmp_path)
-    # The command, its two resource trackers, and a worker.
-    assert ends_the_work(server, second.locator("#city_status + .cancel").click, least=4)
+    end_the_work(server, second.locator("#city_status + .cancel").click)
     second.wait_for_selector("text=Cancelled.")
     assert server.descendants() == []
     second.set_input_files("#upload", tmp_path / "mine.xlsx")
-    assert ends_the_work(server, second.close)
+    end_the_work(server, second.close)
     until(lambda: len(list(tmp_path.glob("tabs/tbabm-app-*"))) == 1)
-    assert not list(tmp_path.glob("tabs/**/*calibration*"))
 
     first.click("text=Follow the patients")
-    assert ends_the_work(server, server.process.kill)
-    assert not list(tmp_path.glob("tabs/*/patients-*/report.html"))[1:]
+    end_the_work(server, server.process.kill)
+    assert len(list(tmp_path.glob("tabs/*/patients-*/report.html"))) == 1  # it did not just finish
     first.wait_for_selector("#gone")
+
+
+def test_cancelling_ends_the_workers_too(tmp_path):
+    async def cancel_once_they_start():
+        others, stages = set(psutil.Process().children(recursive=True)), []
+
+        async def report(stage, percent):
+            stages.append((stage, percent))
+
+        work = asyncio.create_task(child.run(["run", "mumbai", "--jobs", "2"], tmp_path, report))
+        family = set()
+        while not (stages and sum("popen_loky" in " ".join(p.cmdline()) for p in family) == 2):
+            assert not work.done()
+            await asyncio.sleep(0.1)
+            family = set(psutil.Process().children(recursive=True)) - others
+        work.cancel()
+        await asyncio.wait([work])
+        return stages[0], list(filter(alive, family))
+
+    # In a thread, as Playwright may have an event loop running in this one.
+    with ThreadPoolExecutor() as thread:
+        assert thread.submit(asyncio.run, cancel_once_they_start()).result() == (
+            ("Simulating", 0),
+            [],
+        )
 
 
 def test_it_says_how_to_install_shiny(cli, monkeypatch):

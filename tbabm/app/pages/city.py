@@ -38,7 +38,8 @@ async def begin(tab: Tab, source: str) -> None:
     """With what the app was started on: a city, or a result."""
     await tab.show(template=view("template", tab.offer("city.xlsx", lambda: _template(tab))))
     if not (Path(source).is_dir() or source.endswith(".json")):
-        return await _open(tab, source)
+        await _open(tab, source)
+        return
     result, setting = await in_thread(open_result, source)
     command, again = result.manifest["command"], ["run", f"{result.path}/manifest.json"]
     try:

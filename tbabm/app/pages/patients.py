@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import tbabm
 from tbabm.app.tab import Form, Tab, in_thread
@@ -23,7 +24,8 @@ def _people(result: "tbabm.Result", outcome: str) -> str:
         theirs = result.find(scenario=name)[["person", "onset", *course]]
         both = found.merge(theirs, on=["person", "onset"], suffixes=("", " then"))
         before, after = (
-            both[[c + end for c in course]].astype(object).map(str).to_numpy() for end in ("", " then")
+            both[[c + end for c in course]].astype(object).map(str).to_numpy()
+            for end in ("", " then")
         )
         found = both[(before != after).any(axis=1)]
     caption = (
@@ -31,7 +33,9 @@ def _people(result: "tbabm.Result", outcome: str) -> str:
         "from first visit to diagnosis, with + if there was none."
     )
     table = replace(matches_table(found, _LISTED), caption=caption)
-    return view("picker", table, "person", [row[0] for row in table.rows], "Read the story of person")
+    return view(
+        "picker", table, "person", [row[0] for row in table.rows], "Read the story of person"
+    )
 
 
 def _providers(result: "tbabm.Result") -> str:
@@ -88,7 +92,7 @@ def connect(tab: Tab) -> None:
         await tab.show(story_status=view("waiting", "Finding the story"))
         name = _scenario(result)
         sides = {"scenario": name} | ({"compare": "baseline"} if name != "baseline" else {})
-        find = result.trace if kind == "person" else result.provider
+        find: Any = result.trace if kind == "person" else result.provider
         told = await in_thread(lambda: find(int(who), **sides))
         flags = [part for key, value in sides.items() for part in (f"--{key}", value)]
         command = ["trace", str(result.path), f"--{kind}", who, *flags]

@@ -32,7 +32,9 @@ async def present(tab: Tab, result: "tbabm.Result", command: Sequence[str]) -> N
     workbook = tab.folder / f"{tab.new_folder('plan')}.xlsx"
     downloads = {
         "Download the brief": file("report.html"),
-        "Download the workbook": tab.offer("plan.xlsx", lambda: result.export(workbook, force=True)),
+        "Download the workbook": tab.offer(
+            "plan.xlsx", lambda: result.export(workbook, force=True)
+        ),
         "Download the scenario": file("plan.toml"),
     }
     shown = await in_thread(view, "plan", result, tab.city, _providers(result), downloads, command)

@@ -33,7 +33,8 @@ class _Page:
         await self.show_pins()
         if tab.city is None:
             wanted = view("hint", "No city is ready yet. See the City page.")
-            return await tab.show(levers="", estimate=wanted, move_status="")
+            await tab.show(levers="", estimate=wanted, move_status="")
+            return
         waiting = view("waiting", "Warming up. The sliders can be moved meanwhile")
         await tab.show(levers=view("levers", tab.city.model.levers), estimate=waiting)
         tab.start("move", self.move({}))

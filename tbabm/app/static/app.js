@@ -109,9 +109,7 @@ document.addEventListener("click", async ({ target }) => {
   }
 });
 
-document.getElementById("upload").addEventListener("change", (event) => {
-  event.stopPropagation();
-  const { target } = event;
+document.getElementById("upload").addEventListener("change", ({ target }) => {
   const [file] = target.files;
   if (!file) return;
   const deliver = (content) => {
