@@ -112,7 +112,7 @@ class Patients:
     ) -> ProviderTrace:
         """One provider's story, by default in the first scenario and beside the baseline.
 
-        `provider` is their number in the log, their name in the roster, or else a rank: `"fq 12"`.
+        `provider` is their number in the log, their name in the roster, or else a rank: `"fq rank 12"`.
         """
         store, known = self._contents.log(), self._contents.scenarios
         scenario = known[:2][-1].name if scenario is None else scenario

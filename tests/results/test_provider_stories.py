@@ -78,11 +78,11 @@ def test_ranks_follow_a_sweep_and_an_idle_provider_has_a_story():
     options = SMALL | {"end": 2018, "changes": {"population.size": 5_000_000}}
     result = tbabm.run("mumbai", sweep=sweep, **options)
     for point, number in enumerate((61, 111)):
-        for given in ("fq 12", number, str(number), f"fq provider {number}"):
+        for given in ("fq rank 12", number, str(number), f"fq provider {number}", f"fq {number}"):
             found = result.provider(given, point=point).to_dict()
-            assert (found["name"], found["provider"]) == ("fq 12", number)
-    assert "No simulated patient came" in repr(result.provider("fq 2000"))
-    for given in ("fq 0", -1, 10**9, "ltfq provider 61"):
+            assert (found["name"], found["provider"]) == ("fq rank 12", number)
+    assert "No simulated patient came" in repr(result.provider("fq rank 2000"))
+    for given in ("fq rank 0", -1, 10**9, "ltfq provider 61"):
         with pytest.raises(tbabm.InputError, match="There is no provider"):
             result.provider(given)
 

@@ -6,7 +6,7 @@ import pandas as pd
 from tbabm.inputs.scenarios.scenario import Scenario
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.models.city.interventions.engagement import Engagement
-from tbabm.models.city.providers.workforce import caseloads, providers_of
+from tbabm.models.city.providers.workforce import caseloads, names_of, providers_of
 from tbabm.models.city.setting import CitySetting
 from tbabm.numerics.streams import generator
 
@@ -14,11 +14,10 @@ COLUMNS = ["name", "type", "area", "year", "share_of_private_visits", "already_e
 
 
 def provider_list(setting: CitySetting, plan: Scenario, seed: int) -> pd.DataFrame:
-    """Without a roster, a provider goes by their rank in their type, from the busiest down."""
     spans, visits = providers_of(setting).spans, caseloads(setting)
     kinds = np.repeat(list(spans), list(map(len, spans.values())))
     private = visits[np.isin(kinds, setting.private)].sum()
-    names, areas, engaged = map(setting.roster_column, ("names", "areas", "engaged"))
+    names, (areas, engaged) = names_of(setting), map(setting.roster_column, ("areas", "engaged"))
     p, rows = Timeline(setting, plan), list[tuple[float, int]]()
     for n, item in enumerate(p.interventions(Engagement)):
         if item.coverage is None and any(item is own for own in p.proposed):
@@ -26,8 +25,8 @@ def provider_list(setting: CitySetting, plan: Scenario, seed: int) -> pd.DataFra
             rows += zip(item.approached(len(queue)).tolist(), queue.tolist(), strict=True)
     listed = [
         (
-            names[n] if names else f"{kinds[n]} {n - spans[kinds[n]].start + 1}", kinds[n],
-            areas[n] if areas else None, int(date), visits[n] / private, engaged[n] if engaged else None,
+            names[n], kinds[n], areas[n] if areas else None,
+            int(date), visits[n] / private, engaged[n] if engaged else None,
         )
         for date, n in sorted(rows, key=lambda row: (int(row[0]), -visits[row[1]]))
     ]  # fmt: skip

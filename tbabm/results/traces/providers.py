@@ -49,7 +49,7 @@ _TURNS = {
 class Directory:
     #: Each provider's `name`, `type` and `area`, by number.
     table: pd.DataFrame
-    #: Whether the names are a roster's. Otherwise they are ranks, such as `fq 12`.
+    #: Whether the names are a roster's. Otherwise they are ranks, such as `fq rank 12`.
     named: bool
 
     def entry(self, number: int) -> dict[str, Any]:
@@ -62,7 +62,8 @@ class Directory:
             for matches in (names == text, names.map(header_key) == header_key(text)):
                 if matches.sum() == 1:
                     return int(matches.idxmax())
-        kind, _, digits = text.strip().rpartition(" provider ")  # as a patient's story has it
+        # As a patient's story has it, or the process log.
+        kind, _, digits = text.strip().replace(" provider ", " ").rpartition(" ")
         numbered = not (isinstance(given, str) and names.str.isdecimal().any())
         number = int(digits) if numbered and digits.isdecimal() and len(digits) < 10 else -1
         if number in names.index and kind in ("", self.table["type"][number]):

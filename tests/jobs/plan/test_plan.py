@@ -100,7 +100,7 @@ def test_the_frontier_never_falls_and_the_plan_beats_its_rival(planned):
 
 def test_the_list_has_the_busiest_first(planned):
     listed, (item,) = planned.tables["providers"], planned.manifest["scenarios"][1]["intervention"]
-    assert len(listed) == item["providers"] and listed["name"][0] == "ltfq 1"
+    assert len(listed) == item["providers"] and listed["name"][0] == "ltfq rank 1"
     assert listed["share_of_private_visits"].is_monotonic_decreasing
     assert listed["year"].unique().tolist() == [2027, 2028, 2029]
 

@@ -231,5 +231,5 @@ def test_a_bad_area_is_explained(rostered, town):
 
 
 def test_a_list_may_give_ranks(town):
-    system, log = agents(timeline(town, engage(provider_list=["fq 12", "fq 1"])), 1)
+    system, log = agents(timeline(town, engage(provider_list=["fq rank 12", "fq rank 1"])), 1)
     assert (log["provider"] - system.types["fq"].first).tolist() == [11, 0]

@@ -86,10 +86,10 @@ def by_caseload(setting: CitySetting, numbers: Numbers) -> Numbers:
 
 @lru_cache(maxsize=2)
 def names_of(setting: CitySetting) -> list[str]:
-    """By number. Without a roster, each goes by their rank in their type, as in `fq 12`."""
+    """By number. Without a roster, each goes by their rank in their type, as in `fq rank 12`."""
     spans = providers_of(setting).spans
     return setting.provider_names() or [
-        f"{kind} {rank + 1}" for kind, span in spans.items() for rank in range(len(span))
+        f"{kind} rank {rank + 1}" for kind, span in spans.items() for rank in range(len(span))
     ]
 
 
@@ -99,7 +99,11 @@ def listed(setting: CitySetting, numbers: Numbers, names: Sequence[str]) -> Numb
     known = {called[n]: n for n in numbers.tolist()}
     known |= {} if roster else {str(n): n for n in numbers.tolist()}
     for name in (name for name in names if name not in known):
-        hint = suggest(name, known) if roster else "With no roster, give numbers or ranks: 'fq 12'."
+        hint = (
+            suggest(name, known)
+            if roster
+            else "With no roster, give numbers or ranks: 'fq rank 12'."
+        )
         raise InputError(
             f"provider_list: '{name}' is not a private provider of the engaged types and areas. {hint}"
         )
