@@ -69,6 +69,8 @@ class Sheet:
     epoch: datetime.date = datetime.date(1899, 12, 30)
     #: How many empty columns were left out at the left.
     margin: int = 0
+    #: The rows in which a merged cell is read in several columns.
+    spread: Sequence[int] = ()
 
     def fault(self, row: int, cause: str) -> None:
         self.faults.setdefault(row, []).append(cause)
@@ -157,15 +159,15 @@ def _split(
         raise _too_long(origin, limit)
     header = top[at][1] if at >= 0 else []
     above = top[at - 1][1] if at > 0 and top[at - 1][0] == top[at][0] - 1 else []
-    if merges and (spread := fill_across(body, list(merges), header)):
+    if spread := fill_across(body, list(merges), header) if merges else []:
         warn(f"{origin}, {listed_rows(spread)}: a cell merged across columns is read in each.")
     header, body = _without_examples(header, body)
     # Empty columns at the left are a margin.
     margin = next((i for i, title in enumerate(header) if title), 0)
     if margin and not any(any(cells[:margin]) for _, cells in body):
         header, body = header[margin:], [(number, cells[margin:]) for number, cells in body]
-        return Sheet(origin, header, body, above=above[margin:], margin=margin)
-    return Sheet(origin, header, body, above=above)
+        return Sheet(origin, header, body, above=above[margin:], margin=margin, spread=spread)
+    return Sheet(origin, header, body, above=above, spread=spread)
 
 
 def _records(text: str, delimiter: str, origin: str, strict: bool) -> Iterator[list[str]]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from tbabm.errors import InputError, in_a_list, muted, suggest, warn, warnings_so_far
+from tbabm.inputs.files.cells import read_answer
 from tbabm.inputs.files.sheets import header_key
 from tbabm.inputs.settings.load import FROM_WORKBOOK
 from tbabm.jobs.workbook.layout import COLUMNS
@@ -19,6 +20,8 @@ T = TypeVar("T")
 
 #: Each type, by the template's words for it or any other.
 TYPES = PROVIDERS | {header_key(words): kind for kind, words in DESCRIPTIONS.items()}
+#: That is so in nearly every survey.
+_NO_CHEMIST_DIAGNOSES = "The survey cannot estimate providers.chemist.accuracy. "
 #: A workbook has no flags, so advice that names one gives way to what can be done in a sheet.
 _FLAGS = {
     r"pass --date-order": "write it as 2024-02-01",
@@ -47,7 +50,7 @@ def _placed(tab: Tab, advice: Callable[[str], str]) -> Iterator[str]:
                 if f" {title.lower()} " in f" {cause} "
             ]
             column = next(iter([i for i in quoted if i in named] + quoted + named), None)
-            yield f"{tab.place(row, column)}: {_reworded(cause)}. {advice(cause)}"
+            yield f"{tab.place(row, column)}: {_reworded(cause)}. {advice(cause)}".rstrip()
 
 
 def _read(tab: Tab, reader: Callable[[], T], advice: Callable[[str], str]) -> T | None:
@@ -63,9 +66,14 @@ def _read(tab: Tab, reader: Callable[[], T], advice: Callable[[str], str]) -> T 
     return found
 
 
+def _mend(cause: str) -> str:
+    """The fix, for a cause that does not come with one."""
+    return "" if "; " in cause else "Fill it in." if "it has no" in cause else "Correct it."
+
+
 def _survey_advice(cause: str) -> str:
     if not cause.endswith("is unknown"):
-        return "Correct it."
+        return _mend(cause)
     if cause.startswith("the provider"):
         return "Choose public, qualified, informal, chemist or unknown private."
     return "Choose TB diagnosis, wrong diagnosis or left undiagnosed."
@@ -101,6 +109,7 @@ def read_pathways(book: Workbook) -> Tree:
     table = estimates.estimate(likelihood, maximum := likelihood.fit())
     file = ProviderFile(likelihood, maximum, table)
     heard = [*outlier_warnings(survey), *fit_warnings(table, maximum, file)]
+    heard = [each for each in heard if not each.startswith(_NO_CHEMIST_DIAGNOSES)]
     warn(*(each.replace("providers.toml marks", "tbabm show marks") for each in heard))
     tree = {}
     for key, value in file.values.items():
@@ -147,6 +156,8 @@ def read_roster(book: Workbook, setting: CitySetting, coverage: Cell | None) -> 
         if row["Type"].text and kind not in DESCRIPTIONS:
             hint = suggest(row["Type"].text.lower(), ["public", "qualified", "informal", "chemist"])
             row["Type"].fault(f"is unknown. {hint}")
+        elif kind == "public" and read_answer(row["Engaged"].text):
+            row["Engaged"].fault("only a private provider can be. Leave it blank.")
     if "Engaged" in used and coverage:
         coverage.fault(f"and the column Engaged of {tab.title} both say who is engaged. Keep one.")
 
@@ -158,7 +169,7 @@ def read_roster(book: Workbook, setting: CitySetting, coverage: Cell | None) -> 
     )
     body = [(number, cells[: len(header)]) for number, cells in tab.sheet.rows if number in numbers]
     sheet = tab.sheet = replace(tab.sheet, header=header, rows=body)
-    roster = _read(tab, lambda: roster_from(sheet), lambda _: "Correct it.")
+    roster = _read(tab, lambda: roster_from(sheet), _mend)
     if not roster or len(book.faults) > faults:
         return {}
     roster["types"] = [TYPES[header_key(kind)] for kind in roster["types"]]

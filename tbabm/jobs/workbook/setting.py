@@ -22,6 +22,8 @@ from tbabm.models.city.setting.draft import CityDraft, after_new_table
 
 _BASE = ROOT / "config" / f"{BASE}.toml"
 _WIDENED = "Choice: a range that reaches cities unlike India as a whole"
+#: Groups of keys that come from a whole sheet, and not from one cell.
+_SHEET_OF = {"providers": "Survey", "workforce": "Providers"}
 #: Where the national priors cannot reach every city. The values are where the search begins.
 PRIORS = {
     "transmission.beta": {"value": 12, "range": [1, 60]},
@@ -77,9 +79,8 @@ class _Layers:
         except InputError as error:
             for line in str(error).splitlines():
                 cause = line.removeprefix(f"{self.book.path}: ")
-                self.book.faults.append(
-                    f"Survey: {cause}" if cause.startswith("providers") else cause
-                )
+                sheet = _SHEET_OF.get(cause.partition(":")[0].partition(".")[0])
+                self.book.faults.append(f"{sheet}: {cause}" if sheet else cause)
             return base_setting()
 
 
@@ -92,6 +93,7 @@ def lay(draft: Draft, path: Path) -> None:
         if not book.has(name):
             book.faults.append(f"{name}: this sheet is missing or empty. tbabm init writes one.")
     draft.include(_BASE)
+    draft.include(ROOT / "providers" / "tests.toml")  # now, as the sheets may change them
     draft.forget("description")
     draft.inputs[label(path)] = hashlib.sha256(book.content).hexdigest()
     layers, city = _Layers(draft, book), read_city(book, base)
@@ -112,6 +114,8 @@ def lay(draft: Draft, path: Path) -> None:
     layers.add(read_options(book, setting))
     if advanced := read_advanced(book, setting, layers.places):
         layers.add(advanced)
+        for key in advanced:  # the sheet says that a value alone is held, so that is no surprise
+            draft.notes[key] = draft.notes[key].but(lost_range=False)
         setting = layers.so_far()
     layers.add(read_roster(book, setting, city.given(ENGAGED)))
     layers.so_far()

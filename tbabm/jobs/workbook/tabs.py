@@ -21,6 +21,8 @@ from tbabm.jobs.workbook.layout import COLUMNS, REMARKS, SHEETS
 Tree = dict[str, Any]
 
 _MOST_LISTED = 100
+#: A formula that failed is a fault.
+_BLANK = MISSING - {"#n/a"}
 _PERCENT = re.compile(r"\s*(%|per ?cent)$", re.IGNORECASE)
 REMARK = re.compile(r"[*#]|(note|source|comment|remark)s?\b", re.IGNORECASE)
 
@@ -52,7 +54,7 @@ class Cell:
     text: str
 
     def __bool__(self) -> bool:
-        return self.text.casefold() not in MISSING
+        return self.text.casefold() not in _BLANK
 
     @property
     def place(self) -> str:

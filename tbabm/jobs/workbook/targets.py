@@ -112,6 +112,11 @@ def _rates(book: Workbook, city: City) -> Iterator[tuple[int, str, float, Cell]]
             continue  # a year for which there are no figures
         if first and tab.is_remark(first, *rest):
             continue
+        texts = [cell.text for cell in rest]
+        merged = [cell for cell in rest if cell and texts.count(cell.text) > 1]
+        if merged and first.row in tab.sheet.spread:
+            merged[0].fault("is merged across columns. Unmerge it, and give a sum under Total.")
+            continue
         year, counts = _year(first, city), _counts(row)
         if year and year < _EARLIEST:
             first.caution(f"years before {_EARLIEST}, when private reporting began, are not used.")
