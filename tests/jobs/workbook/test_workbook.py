@@ -110,7 +110,7 @@ def test_years_share_their_errors_and_only_four_targets_are_borrowed(path):
 def test_as_people_type_it(path, plain):
     city = [
         ["TB plan"], [], [None, "VALUE ", " item", "Source"],
-        [None, "२०,००,०००", "POPULATION", "Census 2011, projected"], [None, None, "Money"],
+        [None, "\u0968\u0966 लाख", "POPULATION", "Census 2011, projected"], [None, None, "Money"],
         [None, "2023", "population_year"], [None, "2 %", "Growth  Rate"], [None, "₹", "currency"],
         [None, "88.0", "Per US Dollar"], [None, "Rs 2,00,00,000", "Budget per year:"],
         [None, "नागपुर", "Name"], [None, "n/a", "Prevalence year"],
