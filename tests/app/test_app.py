@@ -189,6 +189,9 @@ def a_workbook_is_refused_and_then_mended(page, folder):
     (large := folder / "large.xlsx").write_bytes(bytes(UPLOAD_BYTES + 1))
     page.set_input_files("#upload", large)
     assert fault(page, "large.xlsx is larger than 10 MB")
+    understated = "n => send('upload', {name: 'small.xlsx', size: 1, content: 'AAAA'.repeat(n)})"
+    page.evaluate(understated, UPLOAD_BYTES // 3 + 1)
+    assert fault(page, "small.xlsx is larger than 10 MB")
     page.set_input_files("#upload", folder / "city.toml")
     assert fault(page, "not an Excel workbook")
     names_a_file = [["Key", "Value"], ["workforce.roster", str(folder / "roster.csv")]]

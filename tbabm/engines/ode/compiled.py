@@ -1,5 +1,6 @@
 """A flow model made ready to be solved many times over."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
@@ -84,7 +85,8 @@ class CompiledSolver:
         states[0] = state
         for i, (start, end) in enumerate(pairwise(times)):
             y[self._size :] = 0.0
-            stops = [start, *(t for t in self._corners if start < t < end), end]
+            corners = self._corners
+            stops = [start, *corners[bisect_right(corners, start) : bisect_left(corners, end)], end]
             self._advance(registers, y, stops, self._rtol, 1.0)
             states[i + 1, self._order], sums[i] = y[: self._size], y[self._size + 1 :]
         return states, sums
