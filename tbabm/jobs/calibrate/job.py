@@ -18,7 +18,7 @@ from tbabm.inputs.explain import validate
 from tbabm.inputs.files.toml import leaves
 from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.inputs.section import Section
-from tbabm.inputs.settings.load import FROM_WORKBOOK, OWN_POSTERIOR, Source, assemble
+from tbabm.inputs.settings.load import OWN_POSTERIOR, Source, assemble
 from tbabm.inputs.settings.setting import DEFAULT, DRAWN, Note, Setting
 from tbabm.inputs.settings.write import setting_toml
 from tbabm.inputs.units import Whole
@@ -147,10 +147,9 @@ def _unused(setting: Setting, options: _Options) -> dict[str, str]:
 
 def _borrowed(setting: Setting) -> Iterator[str]:
     origins = defaultdict(list)
-    # A workbook always borrows a few from India, and its reports say which.
-    is_book = any(target.source.startswith(FROM_WORKBOOK) for target in setting.targets.values())
+    # A city borrows a few national shares on purpose, and its reports say which.
     for name, target in setting.targets.items():
-        if target.borrowed_from and not (is_book and target.borrowed_from == "India"):
+        if target.borrowed_from not in (None, "India"):
             origins[target.borrowed_from, target.source or "no source given"].append(name)
     for (lender, source), names in origins.items():
         yield (
