@@ -250,6 +250,8 @@ class Setting(Section):
         section = self[group] if group else self
         if isinstance(section, BaseModel) and value == type(section).model_fields[name].default:
             return False
+        if note.per_us_dollar:  # a bundled price, converted
+            return False
         return not note.source.startswith(DRAWN) and not any(
             source == note.source and (value == known or isinstance(known, list | dict))
             for known, source in entries(key)

@@ -85,7 +85,10 @@ def _spending(plan: _Plan) -> Table:
         if (extra := plan.extra("plan", measure)).any() or measure == "spending"
     ]
     rows[-1][0] = "Total"
-    caption = f"Beyond today's spending, and undiscounted. The budget is {plan.money(plan.budget)} a year."
+    caption = (
+        f"Means beyond today's spending, undiscounted. They are held to the budget of {plan.money(plan.budget)} "
+        "a year. The sentences above give medians, which differ a little."
+    )
     return Table([f"Extra spending, {unit}", *map(str, years)], rows, caption)
 
 
