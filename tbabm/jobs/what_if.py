@@ -12,7 +12,9 @@ import loky
 import pandas as pd
 
 from tbabm.engines.model import Draw
-from tbabm.engines.runs import projection, scaled, solving
+from tbabm.engines.ode.compiled import CompiledSolver
+from tbabm.engines.ode.solve import Projection
+from tbabm.engines.runs import flows_of, scaled, solving
 from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, keeping_warnings, suggest, warn, warnings_so_far
 from tbabm.inputs.amounts import money
@@ -38,8 +40,8 @@ from tbabm.results.report.blocks import Brief, number
 from tbabm.results.store import EventStore
 from tbabm.results.summary import summarise_run
 
-#: Loose, for speed. Yearly sums still come out within about 0.001%.
-_RTOL = 1e-3
+#: Loose, for speed: for the past, and for the years after it, whose errors mostly cancel.
+_PAST_RTOL, _RTOL = 1e-3, 1e-2
 _DEMAND = {"kind": "demand", "delay_cut": {"between": [0, 0.5]}}
 _NAME = "what-if"
 #: What the sentences and the chart are made from.
@@ -159,7 +161,14 @@ class WhatIf:
         draws = [self._work.task(n).draw for n in range(self.draws)]
         everything = build_scenario({"name": _NAME, "intervention": entries}, _NAME)
         free = (*draws[0], *self._keys)
-        ode = projection(setting, everything, free, _RTOL)
+        past, future = (
+            flows_of(setting, BASELINE, tuple(draws[0])),
+            flows_of(setting, everything, free),
+        )
+        ode = Projection(
+            past, future, setting.history_end,
+            lambda model: CompiledSolver(model, _PAST_RTOL if model is past else _RTOL),
+        )  # fmt: skip
         return ode, pricing(setting, everything, self._years, free), draws
 
     @cached_property
