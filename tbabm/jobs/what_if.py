@@ -28,8 +28,7 @@ from tbabm.jobs.run.execute import tables_of
 from tbabm.jobs.run.request import Request
 from tbabm.jobs.run.task_list import TaskList
 from tbabm.jobs.run.warnings import before_run
-from tbabm.jobs.workbook.calibration import _kept as kept
-from tbabm.jobs.workbook.calibration import own_posterior
+from tbabm.jobs.workbook.calibration import kept, own_posterior
 from tbabm.models.city.costs.programme import pricing
 from tbabm.models.city.setting import city_setting
 from tbabm.models.city.words import FINDABLE

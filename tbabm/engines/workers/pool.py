@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import loky
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from threadpoolctl import threadpool_limits
 
 from tbabm.engines.workers.cluster import connect, wait_for_one
 from tbabm.engines.workers.memory import workers_that_fit
@@ -68,9 +69,12 @@ class Workers:
 
     def __enter__(self) -> "Workers":
         self._client = self.scheduler and connect(self.scheduler)
+        # As in a worker. Threads change the last digits of a sum, which a search can magnify.
+        self._threads = threadpool_limits(1, "blas")
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._threads.restore_original_limits()
         if self._pool:
             self._pool.shutdown(kill_workers=True)
         if self._client:

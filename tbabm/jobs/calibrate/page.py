@@ -108,7 +108,8 @@ def _charts(contents: Contents) -> Iterator[Chart]:
 
     targets = contents.table("targets")
     marks = [" (borrowed)" * bool(t.borrowed_from) for t in contents.setting.targets.values()]
-    targets = targets.set_index(targets["measure"] + " " + targets["year"].astype(str) + marks)
+    labels = targets["measure"].map(lambda measure: meanings(contents.setting)[measure].label)
+    targets = targets.set_index(labels + ", " + targets["year"].astype(str) + marks)
     series = {
         name: targets[[f"{p}median", f"{p}low", f"{p}high"]]
         .div(targets["median"], axis=0)

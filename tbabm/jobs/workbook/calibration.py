@@ -76,7 +76,7 @@ def _holds(folder: Path, setting: Setting) -> bool:
     return False
 
 
-def _kept(setting: Setting) -> Path | None:
+def kept(setting: Setting) -> Path | None:
     return next((f for f in (_folders(setting) or ())[1:] if _holds(f, setting)), None)
 
 
@@ -113,7 +113,7 @@ def _calibration(setting: Setting, how: How) -> Path | Result:
         if how.get("progress"):
             Console(stderr=True).print(Text(inert(words)), soft_wrap=True)
 
-    if folder := _kept(setting):
+    if folder := kept(setting):
         tell(f"Using the calibration in {folder}, as the data have not changed.")
         return folder
     tell(f"Calibrating {setting.name} first. This is needed again only if its data change.")
@@ -122,7 +122,7 @@ def _calibration(setting: Setting, how: How) -> Path | Result:
         result: Result = catalogue.find(catalogue.JOBS, "calibrate")(
             setting, replicates=0, jobs=how.get("jobs"), progress=how.get("progress", False)
         )
-    if folder := _kept(setting):
+    if folder := kept(setting):
         tell(f"The calibration is kept in {folder}.")
     elif folders := _folders(setting):
         warn(_NOT_KEPT.format(folders[1]))

@@ -7,14 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from tbabm.results.report.blocks import Answer, Table, inert
+from tbabm.results.report.blocks import Answer, Table
+from tbabm.results.report.shown import Shown
 from tbabm.results.traces.care import OUTCOMES
 from tbabm.results.traces.episodes import route
 from tbabm.results.traces.story import Story
 
 
-@dataclass(frozen=True)
-class Trace:
+@dataclass(frozen=True, repr=False)
+class Trace(Shown):
     """Print it, or take `events` or `to_dict()`."""
 
     _stories: list[Story]
@@ -52,18 +53,6 @@ class Trace:
         return Answer(
             self._stories[0].heading, [story.heading for story in self._stories[1:]], [table]
         )
-
-    def __repr__(self) -> str:
-        found = self._answer()
-        rows = [list(map(inert, row)) for row in (found.tables[0].header, *found.tables[0].rows)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join([*map(inert, [found.title, *found.sentences]), *lines])
-
-    def _repr_html_(self) -> str:
-        from tbabm.results.report.page import snippet
-
-        return snippet(self._answer())
 
 
 def matches_table(found: pd.DataFrame, limit: int) -> Table:
