@@ -19,6 +19,7 @@ from tbabm.results.report.blocks import (
     Chart,
     Section,
     Table,
+    capital,
     number,
     percent,
     with_range,
@@ -107,7 +108,7 @@ def _rivals(plan: _Plan) -> Table:
         )
     header = [
         "With the same budget",
-        f"{plan.goal[0].upper()}{plan.goal[1:]} averted",
+        f"{capital(plan.goal)} averted",
         "The plan averts",
         "Dearest year",
     ]
@@ -130,7 +131,7 @@ def answer(contents: Contents) -> Answer:
 
 def brief(contents: Contents) -> Brief:
     plan, scenario = _Plan(contents), contents.scenarios[1]
-    place = plan.setting.name[:1].upper() + plan.setting.name[1:]
+    place = capital(plan.setting.name)
     title = f"How should {place} spend {plan.money(plan.budget)} a year against TB?"
     if not scenario.intervention:
         return brief_of(

@@ -16,15 +16,11 @@ from tbabm.inputs.settings.setting import Setting
 from tbabm.models.city import words
 from tbabm.models.city.setting import CitySetting
 from tbabm.results.contents import Contents
-from tbabm.results.report.blocks import Brief, Chart, number, with_range
+from tbabm.results.report.blocks import Brief, Chart, capital, number, with_range
 
 #: More scenarios than this would not fit on the page.
 _MOST = 4
 _LEAST_DRAWS = 20
-
-
-def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def _joined(phrases: list[str]) -> str:
@@ -40,7 +36,7 @@ def deeds(scenario: Scenario, setting: Setting) -> str:
         f"from {start:g}{f' until {end:g}' if end else ''}, {_joined([item.in_words(setting) for item in items])}"
         for (start, end), items in by_date
     ]
-    return _capital("; ".join(parts)) + "." if parts else "Nothing changes."
+    return capital("; ".join(parts)) + "." if parts else "Nothing changes."
 
 
 def _count(row: pd.Series, what: str) -> str:
@@ -202,7 +198,7 @@ def _basis(contents: Contents) -> list[tuple[str, list[str]]]:
     )
     if not isinstance(setting, CitySetting):
         return [
-            ("Fitted to", [_capital(in_a_list(own)) + "."] * bool(own)),
+            ("Fitted to", [capital(in_a_list(own)) + "."] * bool(own)),
             ("The model", [setting.description]),
         ]
     mine, others = words.own_and_borrowed(setting)
@@ -216,13 +212,13 @@ def _basis(contents: Contents) -> list[tuple[str, list[str]]]:
     keys = ["workforce.caseload_skew"] * (busiest and not setting.workforce.roster) + keys
     assumed = list(dict.fromkeys(map(words.parameter_in_words, keys)))[:3]
     return [
-        ("The city's figures", [_capital("; ".join(own + mine)) + "."] * bool(own + mine)),
-        ("Borrowed", [_capital("; ".join(borrowed + others)) + "."]),
+        ("The city's figures", [capital("; ".join(own + mine)) + "."] * bool(own + mine)),
+        ("Borrowed", [capital("; ".join(borrowed + others)) + "."]),
         (
             "Assumptions that matter most"
             if ranked is not None
             else "Assumptions that often matter",
-            [_capital("; ".join(assumed)) + "."],
+            [capital("; ".join(assumed)) + "."],
         ),
         ("What is missing", _most_wanted(contents)),
     ]
@@ -239,7 +235,7 @@ def brief_of(
 
 def brief(contents: Contents) -> Brief:
     setting, listed = contents.setting, contents.scenarios[1:]
-    place, labels, findings = _capital(setting.name), {}, []
+    place, labels, findings = capital(setting.name), {}, []
     for n, scenario in enumerate(listed[:_MOST], 1):
         option, start = (
             f"Option {n}" if listed[1:] else "",

@@ -86,6 +86,11 @@ _PLAINLY = {
 }  # fmt: skip
 
 
+def capital(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves the rest, such as TB, as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def plainly(warning: str, names: Mapping[str, str] | None = None) -> str:
     """A warning without a modeller's words, or advice about their flags."""
     kept = [
@@ -95,7 +100,7 @@ def plainly(warning: str, names: Mapping[str, str] | None = None) -> str:
     ]
     words = {f"'{name}'": called for name, called in (names or {}).items()} | _PLAINLY
     text = re.sub("|".join(map(re.escape, words)), lambda m: words[m[0]], " ".join(kept) or warning)
-    return text[:1].upper() + text[1:]
+    return capital(text)
 
 
 def inert(text: str) -> str:
