@@ -1,14 +1,21 @@
-"""Numba's `njit`, less the options that only buy speed and cannot be had on this machine."""
+"""Numba's `njit`, with a cache that cannot go stale, and as little to compile as can be."""
 
 import contextlib
 import functools
+import hashlib
 import multiprocessing
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 from tbabm.errors import warn
+
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(rb"^from tbabm([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @functools.cache
@@ -26,8 +33,34 @@ def _has_option(name: str) -> bool:
     return False
 
 
+@functools.cache
+def _read(file: Path) -> tuple[bytes, list[Path]]:
+    """A file's digest, and the files of this package that it imports."""
+    text, imported = file.read_bytes(), []
+    for module, names in _IMPORT.findall(text):
+        place = _PACKAGE.joinpath(*module.decode().split("."))
+        imported += [place.with_suffix(".py"), place / "__init__.py"]
+        if place.is_dir():
+            imported += [place / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
+    return hashlib.sha256(text).digest(), [path for path in imported if path.is_file()]
+
+
+@functools.cache
+def _stamp(file: str) -> bytes:
+    """Changes with the file, and with any from which it could take a function or a constant."""
+    files = [Path(file)]
+    for path in files:
+        files += [other for other in dict.fromkeys(_read(path)[1]) if other not in files]
+    return hashlib.sha256(b"".join(_read(path)[0] for path in files)).digest()
+
+
+def inner(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """For a function that only compiled code calls. It needs no way in from Python, and no cache."""
+    return register_jitable(no_cfunc_wrapper=True, **options)
+
+
 def njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """As `numba.njit(**options)`. Where `cache` or the private `_nrt` fails, it warns and goes on."""
+    """As `numba.njit(cache=True, **options)`. Where that or the private `_nrt` fails, it warns and goes on."""
     if "_nrt" in options and not _has_option("_nrt"):
         del options["_nrt"]
         _warn_once(
@@ -36,14 +69,21 @@ def njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         )
 
     def decorate(function: Callable[..., Any]) -> Any:
+        compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
         try:
-            return numba.njit(**options)(function)
+            compiled.enable_caching()
+            # Numba's own stamp is of the function's file alone.
+            compiled._cache._cache_file._source_stamp = _stamp(function.__code__.co_filename)
         except RuntimeError:
-            uncached = numba.njit(**options | {"cache": False})(function)
-        _warn_once(
-            "Compiled code cannot be kept beside tbabm or in your home folder, so every run starts "
-            "slowly. Results are the same. Set NUMBA_CACHE_DIR to a folder that you can write to."
+            _warn_once(
+                "Compiled code cannot be kept beside tbabm or in your home folder, so every run starts "
+                "slowly. Results are the same. Set NUMBA_CACHE_DIR to a folder that you can write to."
+            )
+        # Numba would compile it again for each constant that a compiled caller passes.
+        typed = compiled.get_call_template
+        compiled.get_call_template = lambda args, named: typed(
+            tuple(map(numba.types.unliteral, args)), named
         )
-        return uncached
+        return compiled
 
     return decorate

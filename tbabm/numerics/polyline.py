@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbabm.numerics.formula import AT_ONCE
-from tbabm.numerics.jit import njit
+from tbabm.numerics.jit import inner, njit
 
 Table = NDArray[np.float64]
 TIME, VALUE, SLOPE, AREA = range(4)
 
 
-@njit(cache=True)
+@inner()
 def _piece(table: Table, first: int, stop: int, column: int, x: float) -> int:
     while stop - first > 1:
         middle = (first + stop) // 2
@@ -20,21 +20,21 @@ def _piece(table: Table, first: int, stop: int, column: int, x: float) -> int:
     return first
 
 
-@njit(cache=True)
+@njit()
 def at(table: Table, first: int, stop: int, time: float) -> float:
     """The value of the curve in the rows `first` to `stop`."""
     i = _piece(table, first, stop, TIME, time)
     return table[i, VALUE] + table[i, SLOPE] * (time - table[i, TIME])
 
 
-@njit(cache=True)
+@njit()
 def area(table: Table, first: int, stop: int, time: float) -> float:
     i = _piece(table, first, stop, TIME, time)
     span = time - table[i, TIME]
     return table[i, AREA] + span * (table[i, VALUE] + table[i, SLOPE] * span / 2)
 
 
-@njit(cache=True)
+@njit()
 def wait(table: Table, first: int, stop: int, now: float, luck: float) -> float:
     i = _piece(table, first, stop, TIME, now)
     if table[i, SLOPE] == 0:
@@ -50,11 +50,11 @@ def wait(table: Table, first: int, stop: int, now: float, luck: float) -> float:
     return max(now, table[i, TIME] + 2 * left / speed) if speed > 0 else math.inf
 
 
-@njit(cache=True)
+@njit()
 def waits(table: Table, now: Table, luck: Table) -> Table:
     return np.array([wait(table, 0, len(table), now[i], luck[i]) for i in range(len(luck))])
 
 
-@njit(cache=True)
+@njit()
 def areas(table: Table, times: Table) -> Table:
     return np.array([area(table, 0, len(table), time) for time in times])

@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from tbabm.numerics.jit import njit
+from tbabm.numerics.jit import inner, njit
 
 # Purposes. Each has a stream of its own under every key.
 CONTACT, TARGET, OFFSPRING, RELAPSE, FATE, WAIT, VISIT, ENGAGEMENT, DIAGNOSIS, COURSE = range(10)
@@ -29,7 +29,7 @@ def root_key(seed: int, replicate: int, purpose: str) -> int:
     return int(generator(seed, replicate, purpose).integers(2**63))
 
 
-@njit(cache=True)
+@inner()
 def _mix(x: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014)."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -37,26 +37,26 @@ def _mix(x: np.uint64) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@njit(cache=True)
+@njit()
 def derive(key: int, purpose: int, index: int) -> int:
     """The key of the `index`-th thing of this purpose under `key`."""
     stream = _mix(np.uint64(key) + _GOLDEN * np.uint64(purpose + 1))
     return np.int64(_mix(stream + _GOLDEN * np.uint64(index + 1)))  # type: ignore[return-value]
 
 
-@njit(cache=True)
+@njit()
 def derive_all(key: int, indices: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.array([derive(key, 0, index) for index in indices], np.int64)
 
 
-@njit(cache=True)
+@njit()
 def uniform(key: int, n: int) -> float:
     """The n-th number of a stream, strictly between 0 and 1."""
     bits = _mix(np.uint64(key) + _GOLDEN * np.uint64(n + 1)) >> np.uint64(12)
     return (np.float64(bits) + 0.5) * 2.0**-52
 
 
-@njit(cache=True)
+@njit()
 def uniforms(key: int, numbers: NDArray[np.int64]) -> NDArray[np.float64]:
     """`uniform` for each of `numbers`."""
     drawn = np.empty(len(numbers))
@@ -65,7 +65,7 @@ def uniforms(key: int, numbers: NDArray[np.int64]) -> NDArray[np.float64]:
     return drawn
 
 
-@njit(cache=True)
+@njit()
 def luck(key: int, purpose: int, index: int) -> tuple[float, float, float, float, float, float]:
     """Six independent uniform numbers for the `index`-th time that `purpose` comes up."""
     stream = derive(key, purpose, index)

@@ -15,6 +15,8 @@ _NUMBERS = [("time", "<f8"), ("person", "<i8"), ("source", "<i8"), ("provider", 
 _WORDS = ("event", "strain", "detail", "provider_type", "layer")
 #: `engaged` is an index into the practices of the provider's type, and 0 for the usual one.
 _RECORD = np.dtype([*_NUMBERS, ("episode", "<u2"), *((w, "u1") for w in (*_WORDS, "engaged"))])
+#: A record as one block, which moves much faster than its fields.
+_WHOLE = f"V{_RECORD.itemsize}"
 _pack = struct.Struct("<dqqiH6B").pack
 
 _WORD = pa.dictionary(pa.int32(), pa.string())
@@ -119,6 +121,11 @@ class EventLog:
     def clear(self) -> None:
         self._bytes = bytearray()
 
+    def sort(self) -> None:
+        """Put the records in order of time. Those at one time keep their order."""
+        order = np.argsort(self.records["time"], kind="stable")
+        self._bytes = bytearray(self.records.view(_WHOLE).take(order).view(np.uint8).data)
+
     def merge(
         self,
         times: NDArray[Any],
@@ -137,10 +144,9 @@ class EventLog:
             new[column] = np.array([self.codes[word] for word in known], np.uint8)[positions]
         if (np.diff(times) < 0).any():
             new = new[np.argsort(times, kind="stable")]
-        whole = f"V{_RECORD.itemsize}"  # moved as one block, and not field by field
         places = np.searchsorted(self.records["time"], new["time"])
         self._bytes = bytearray(
-            np.insert(self.records.view(whole), places, new.view(whole)).view(np.uint8).data
+            np.insert(self.records.view(_WHOLE), places, new.view(_WHOLE)).view(np.uint8).data
         )
 
     def table(self, lives: tuple[NDArray[np.float64], NDArray[np.bool_]] | None = None) -> pa.Table:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import mesa
 import simpy
 
-from tbabm.engines.agents.environment import Environment
+from tbabm.engines.agents.environment import PAST, Environment, Process
 from tbabm.numerics.curve import Curve
 from tbabm.results.events import EventLog
 
@@ -22,10 +22,11 @@ class Host(Protocol):
     env: Environment
     log: EventLog
     end: float
+    horizon: float
 
     def mark(self, name: str, amount: float = 1.0) -> None: ...
 
-    def staged(self, case: "Case") -> None: ...
+    def staged(self, case: "Case", date: float) -> None: ...
 
     def release(self, case: "Case", outcome: str) -> None: ...
 
@@ -45,9 +46,15 @@ class Episode(NamedTuple):
 
 
 class Case(mesa.Agent):
+    """A story runs ahead of the shared clock, for as long as nobody will look at the patient.
+
+    So it reads the date from `now`. What it logs and whom it infects are dated, and take their
+    turn. The result is the same as if it woke at every stage.
+    """
+
     def __init__(self, model: Host, episode: Episode, strain: str) -> None:
         super().__init__(model)
-        self.host, self.env = model, model.env
+        self.host, self.now = model, model.env.now
         self.person, self.row, self.episode, self.key, self.dies, self.number = episode
         self.strain, self.stage = strain, "sick"
         #: Infectious contacts per year, or None.
@@ -56,9 +63,12 @@ class Case(mesa.Agent):
         self.fate, self.fate_date = "death", self.dies
         #: Years already spent in the present stage, for somebody found in it when the run starts.
         self.elapsed = 0.0
+        #: The dates on which somebody will look at this patient.
+        self._appointments: tuple[float, ...] = ()
 
     def begin(self, stage: Stage) -> None:
-        self.process: simpy.Process | None = self.env.process(self._live(stage))
+        self.process: Process | None = Process(self.host.env, self._live(stage))
+        self.process.start()
 
     def _live(self, stage: Stage | None) -> Generator[simpy.Event, Any, None]:
         while stage:
@@ -70,19 +80,31 @@ class Case(mesa.Agent):
 
     def enter(self, stage: str, infectiousness: Curve | None) -> None:
         self.stage, self.infectiousness = stage, infectiousness
-        self.host.staged(self)
+        self.host.staged(self, self.now)
 
     def until(self, date: float) -> simpy.Event:
         """Wait once for `date` or the patient's fate. The event's value is whether `date` came."""
-        reached = date < self.fate_date
-        if not reached:
-            date = self.fate_date
-        if date >= self.host.end:
-            return self.env.event()  # never fires, and so never weighs on the queue
-        return self.env.alarm(date, reached)
+        host, reached = self.host, date < self.fate_date
+        self.now = date = date if reached else self.fate_date
+        if reached and date < host.horizon and not (self._appointments and self._seen_by(date)):
+            return PAST
+        if date >= host.end:
+            return host.env.event()  # never fires, and so never weighs on the queue
+        return host.env.alarm(date, reached)
+
+    def appointment(self, date: float) -> simpy.Event:
+        """An event for whoever will look at the patient on `date`. Ask before the story begins,
+        or during the last appointment.
+        """
+        self._appointments += (date,)
+        return self.host.env.alarm(date)
+
+    def _seen_by(self, date: float) -> bool:
+        now = self.host.env.now
+        return any(now <= appointment <= date for appointment in self._appointments)
 
     def record(self, event: str, detail: str = "") -> None:
-        self.host.log.add(self.env.now, self.person, self.episode, event, self.strain, detail)
+        self.host.log.add(self.now, self.person, self.episode, event, self.strain, detail)
 
     def leave(self, outcome: str) -> Stage | None:
         """End the episode. `outcome` is how they died, or the state that they recover into."""

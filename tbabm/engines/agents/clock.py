@@ -1,7 +1,8 @@
 """A Mesa model in continuous time."""
 
+import math
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import mesa
 
@@ -18,9 +19,14 @@ class ClockedModel(mesa.Model):
 
     def __init__(self, start: float, end: float, seed: tuple[int, int]) -> None:
         """`seed` is the run's seed and the replicate."""
+        self._unlisted: dict[mesa.Agent, None] = {}
         super().__init__(rng=root_key(*seed, "mesa"))
         self.start, self.end, self.keyed_by = float(start), float(end), seed
         self.env = Environment(float(start))
+        #: Stories may run ahead of the clock up to this date.
+        self.horizon = -math.inf
+        #: Set by whatever may look at any patient at any time. Then no story runs ahead.
+        self.watched = False
         self.log = EventLog()
         #: Everyone with active TB, by row.
         self.cases: dict[int, Case] = {}
@@ -33,17 +39,35 @@ class ClockedModel(mesa.Model):
     def curve(self, quantity: Quantity) -> Curve:
         return tabulate(quantity, self.start, self.end)
 
-    def staged(self, case: Case) -> None:
+    def staged(self, case: Case, date: float) -> None:
         """Called when a patient enters a stage."""
 
     def release(self, case: Case, outcome: str) -> None:
         """Called when an episode ends."""
         del self.cases[case.row]
 
-    def censor(self) -> None:
-        """Record the episodes that are unfinished at the end."""
+    def record_all(self, event: str, date: float) -> None:
+        """Record the stage of every unfinished episode."""
         for case in self.cases.values():
-            self.log.add(self.end, case.person, case.episode, "censored", case.strain, case.stage)
+            self.log.add(date, case.person, case.episode, event, case.strain, case.stage)
+
+    # Keeping Mesa's sets of agents would take a fifth of a run, so they are filled when read.
+    def register_agent(self, agent: mesa.Agent) -> None:
+        self._unlisted[agent] = None
+
+    def deregister_agent(self, agent: mesa.Agent) -> None:
+        if self._unlisted.pop(agent, True):
+            super().deregister_agent(agent)
+
+    def _list_agents(self) -> Any:
+        for agent in self._unlisted:
+            super().register_agent(agent)
+        self._unlisted.clear()
+        return super()
+
+    agents = property(lambda self: self._list_agents().agents)
+    agent_types = property(lambda self: self._list_agents().agent_types)
+    agents_by_type = property(lambda self: self._list_agents().agents_by_type)
 
     def __enter__(self) -> Self:
         return self

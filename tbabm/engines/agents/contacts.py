@@ -10,7 +10,7 @@ from tbabm.engines.agents.neighbourhoods import neighbour_lists
 from tbabm.engines.agents.population import Population
 from tbabm.inputs.people.population import AgeMatrix, Contacts
 from tbabm.numerics.curve import Floats
-from tbabm.numerics.jit import njit
+from tbabm.numerics.jit import inner, njit
 from tbabm.numerics.streams import TARGET, derive, uniform
 
 LAYERS = ("household", "neighbourhood", "casual")
@@ -84,7 +84,7 @@ class ContactLayers:
         return [(int(a.places[p, OCCUPANT]), layer) for p, layer in held]
 
 
-@njit(cache=True)
+@njit()
 def _advance(
     now: float,
     places: Ints,
@@ -106,7 +106,7 @@ def _advance(
         progress[1] = max(progress[1], cradle + 1, moved_to + 1)
 
 
-@njit(cache=True)
+@inner()
 def _band(bounds: Floats, x: float) -> int:
     band = 0
     while bounds[band] <= x:
@@ -114,12 +114,12 @@ def _band(bounds: Floats, x: float) -> int:
     return band
 
 
-@njit(cache=True, inline="always")
-def age_band(a: Layers, row: int, now: float) -> int:
-    return _band(a.age_edges, now - a.born[row]) - 1
+@inner()
+def age_band(edges: Floats, age: float) -> int:
+    return _band(edges, age) - 1
 
 
-@njit(cache=True, inline="always")
+@inner()
 def meet(
     a: Layers, row: int, now: float, key: int, number: int, home: float, near: float
 ) -> tuple[int, int]:
@@ -142,13 +142,13 @@ def meet(
             met, layer = corner + a.neighbours[first + int(pick * (stop - first))], NEIGHBOURHOOD
 
     if met < 0 or np.isnan(a.place_born[met]):
-        band = _band(a.age_choice[age_band(a, row, now)], pick)
+        band = _band(a.age_choice[age_band(a.age_edges, now - a.born[row])], pick)
         after, by = now - a.age_edges[band + 1], now - a.age_edges[band]
         met, layer = _anyone_born(after, by, a.place_born, opened, stream), CASUAL
     return a.places[met, OCCUPANT], layer
 
 
-@njit(cache=True)
+@inner()
 def _anyone_born(
     after: float, by: float, place_born: NDArray[np.float32], opened: int, stream: int
 ) -> int:

@@ -1,12 +1,13 @@
-"""SimPy's environment, with events that are given by their date and not by their delay."""
+"""SimPy's environment, with events given by their date, and processes that start at once."""
 
+from collections.abc import Generator
 from functools import cache
 from heapq import heappush
 from operator import attrgetter
 from typing import Any
 
 import simpy
-from simpy.events import NORMAL
+from simpy.events import NORMAL, EventPriority
 
 from tbabm.errors import InputError
 
@@ -21,6 +22,32 @@ class _Alarm(simpy.Event):
         heappush(env._queue, (date, NORMAL, next(env._eid), self))
 
 
+class _Past(simpy.Event):
+    _ok, _value, callbacks = True, True, None  # type: ignore[assignment]
+
+    def __init__(self) -> None:
+        pass
+
+
+class _Beginning(_Past):
+    _value = None
+
+
+#: An event that is over, with the value True. A process that waits for it carries straight on.
+PAST, _BEGINNING = _Past(), _Beginning()
+
+
+class Process(simpy.Process):
+    """A process that nothing waits for. Neither its start nor its end goes through the queue."""
+
+    def __init__(self, env: "Environment", generator: Generator[simpy.Event, Any, None]) -> None:
+        self.env, self.callbacks, self._generator = env, [], generator
+
+    def start(self) -> None:
+        """Run it up to its first wait."""
+        self._resume(_BEGINNING)
+
+
 @cache
 def _check_simpy() -> None:
     """Refuse a SimPy whose private fields are not as this file reads and writes them."""
@@ -32,6 +59,8 @@ def _check_simpy() -> None:
         "_eid": next(getattr(env, "_eid", iter(())), None) == 1,
         "_ok": getattr(timeout, "_ok", None) is True,
         "_value": getattr(timeout, "_value", None) == "value",
+        "_generator": hasattr(simpy.Environment().process(n for n in ()), "_generator"),
+        "_resume": hasattr(simpy.Process, "_resume"),
     }
     if changed := [name for name, found in as_expected.items() if not found]:
         raise InputError(
@@ -50,6 +79,16 @@ class Environment(simpy.Environment):
     def alarm(self, date: float, value: Any = None) -> simpy.Event:
         """An event on `date`, which must not be past."""
         return _Alarm(self, date, value)
+
+    def start(self, generator: Generator[simpy.Event, Any, None]) -> None:
+        """As `process`, but it runs up to its first wait before this returns."""
+        Process(self, generator).start()
+
+    def schedule(
+        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
+    ) -> None:
+        if type(event) is not Process or not event._ok:  # a failure must still stop the run
+            super().schedule(event, priority, delay)
 
     def skip_to(self, date: float) -> None:
         """Move on to a date that lies before the next event."""

@@ -1,5 +1,6 @@
 """A population in which TB spreads. A model adds its patients, and what follows their recovery."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from tbabm.engines.agents.case import Case, Episode
 from tbabm.engines.agents.clock import ClockedModel
 from tbabm.engines.agents.contacts import LAYERS, ContactLayers
-from tbabm.engines.agents.infection import INFECTED, UNINFECTED
+from tbabm.engines.agents.infection import CLEARANCE, RECOVERY, STAGE_CHANGE, UNINFECTED
 from tbabm.engines.agents.population import ID_STRIDE, Population
 from tbabm.engines.agents.transmission import STRAINS, Transmission
 from tbabm.numerics.curve import Floats, Yearly
@@ -78,34 +79,34 @@ class EpidemicModel(ClockedModel, ABC):
 
     def clear(self, case: Case) -> None:
         """The case's row holds somebody uninfected from now on."""
-        self.transmission.status[case.row] = UNINFECTED
-        self._cleared.append((self.env.now, case.dies))
+        self.transmission.staged(case, case.now, CLEARANCE)
+        self._cleared.append((case.now, case.dies))
 
     def release(self, case: Case, outcome: str) -> None:
-        super().release(case, outcome)
-        self.staged(case)
-        if outcome == "tb_death":
-            self.layers.advance(now := self.env.now)
+        del self.cases[case.row]
+        now, survives = case.now, outcome not in ("death", "tb_death")
+        self.transmission.staged(case, now, RECOVERY if survives else STAGE_CHANGE)
+        if survives:
+            self.recover(case, outcome)
+        elif outcome == "tb_death":  # a fate never runs ahead of the clock
+            self.layers.advance(now)
             if self.population.hand_on(case.row, now, luck(case.key, OFFSPRING, 0)[0]):
                 self.clear(case)
             else:
                 self._emptied.append((now, case.dies))
-        elif outcome != "death":
-            self.transmission.status[case.row] = INFECTED
-            self.recover(case, outcome)
 
     def run_until(self, date: float) -> None:
         """Step the clock, letting infection spread between one event and the next."""
-        env, transmission = self.env, self.transmission
-        peek, step = env.peek, env.step
+        env, next_onset = self.env, self.transmission.next_onset
+        self.horizon = -math.inf if self.watched else date
         env.alarm(date)
         while env.now < date:
-            if transmission.dates[0] < (upcoming := peek()):
-                number, onset = transmission.next_onset(upcoming)
-                if number >= 0:
-                    env.skip_to(onset)
-                    self.fall_sick(*self.admit(number))
-            step()
+            number, onset = next_onset(env.peek())
+            if number < 0:
+                env.step()
+            else:
+                env.skip_to(onset)
+                self.fall_sick(*self.admit(number))
 
     def simulate(
         self, sink: Callable[[pa.Table], None] | None = None, first_year: int | None = None
@@ -135,7 +136,8 @@ class EpidemicModel(ClockedModel, ABC):
             heads.append(self.census(int(year)))
             self.run_until(year + 1)
             if year + 1 == self.end:
-                self.censor()
+                self.record_all("censored", self.end)
+            self.log.sort()
             infections = self.transmission.take_infections()
             first = infections[infections["first"]]
             added = self.tally(bounds)

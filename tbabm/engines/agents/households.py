@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tbabm.inputs.people.population import ADULT_AGE, HOUSEHOLD_BANDS, People
 from tbabm.numerics.curve import Floats
-from tbabm.numerics.jit import njit
+from tbabm.numerics.jit import inner, njit
 from tbabm.numerics.streams import derive, uniform
 
 Ints = NDArray[np.int32]
@@ -68,7 +68,7 @@ def put_adults_first(ages: Floats, places: Ints, rng: np.random.Generator) -> No
     ages[left] = rng.uniform(ADULT_AGE, 60, len(left))
 
 
-@njit(cache=True)
+@inner()
 def settle(places: Ints, place_of: Ints, newborn: int, cradle: int, moved_to: int) -> None:
     """Put a newborn in the place `cradle`, whose occupant first moves if `moved_to` is a place."""
     if moved_to >= 0:
@@ -77,7 +77,7 @@ def settle(places: Ints, place_of: Ints, newborn: int, cradle: int, moved_to: in
     places[cradle, OCCUPANT], place_of[newborn] = newborn, cradle
 
 
-@njit(cache=True)
+@inner()
 def _has_other_adult(places: Ints, born: Floats, place: int, opened: int, now: float) -> bool:
     for other in range(places[place, FIRST], min(places[place, STOP], opened)):
         if other != place and now - born[places[other, OCCUPANT]] >= ADULT_AGE:
@@ -85,7 +85,7 @@ def _has_other_adult(places: Ints, born: Floats, place: int, opened: int, now: f
     return False
 
 
-@njit(cache=True)
+@njit()
 def plan_births(places: Ints, born: Floats, replaced: Ints, moves: bool, key: int) -> Ints:
     """The `cradle` and `moved_to` of each birth, given whom it replaces (-1 for growth).
 

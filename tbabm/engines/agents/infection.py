@@ -18,7 +18,7 @@ from tbabm.engines.agents.contacts import Layers, age_band, meet
 from tbabm.engines.agents.population import ID_STRIDE
 from tbabm.numerics import polyline
 from tbabm.numerics.curve import Floats
-from tbabm.numerics.jit import njit
+from tbabm.numerics.jit import inner, njit
 from tbabm.numerics.streams import CONTACT, OFFSPRING, derive, uniform
 
 Whole = NDArray[np.int64]
@@ -30,22 +30,29 @@ CAUSES = ("fast_progression", "reactivation", "relapse")
 LEVEL, STAGE, CONTACTS, QUEUED, ROW, KEY, STRAIN, CAUSE = range(8)
 #: The curves that every model gives, in order. Those of patients' infectiousness follow.
 CEILING, HOME, NEAR, PROTECTION, FAST, FAST_BY_AGE, SLOW, SLOW_BY_AGE, INCUBATION = range(9)
-#: The entries of `counts`.
-QUEUE_LENGTH, EPISODES, RECORDS = range(3)
+#: The entries of `counts`. The queue is a heap up to `SORTED`, and new entries follow in any order.
+SORTED, QUEUE_LENGTH, ENTERED, EPISODES, RECORDS = range(5)
+#: What can be in the queue. The last three change how an episode spreads, and two also end it.
+ONSET, FIRST_CONTACT, NEXT_CONTACT, STAGE_CHANGE, RECOVERY, CLEARANCE = range(6)
 #: What `spread` returns when it has reached its date, or has run out of room.
 REACHED, FULL = -1, -2
 
+#: Entries with one date come in the `order` in which they were made.
+ENTRY = np.dtype(
+    [("date", "<f8"), ("order", "<i8"), ("episode", "<i4"),
+     ("kind", "u1"), ("level", "u1"), ("stage", "u1"), ("strain", "u1")],
+    align=True,
+)  # fmt: skip
+#: `surprise` is 1 if the infection progresses fast and 0 if not, less the chance that it would.
 RECORD = np.dtype(
-    [("time", "f8"), ("person", "i8"), ("source", "i8"),
+    [("time", "f8"), ("person", "i8"), ("source", "i8"), ("surprise", "f4"),
      ("strain", "u1"), ("detail", "u1"), ("layer", "u1"), ("first", "?")],
     align=True,
 )  # fmt: skip
 
 
 class Spread(NamedTuple):
-    #: A binary heap. An item n is episode n's onset, and ~n its next contact.
-    dates: Floats
-    items: Whole
+    queue: NDArray[Any]
     #: A row for each episode, made when its onset is first expected.
     episodes: Whole
     records: NDArray[Any]
@@ -69,52 +76,59 @@ class Spread(NamedTuple):
     incubates: bool
 
 
-@njit(cache=True)
-def _at(s: Spread, curve: int, time: float) -> float:
-    return polyline.at(s.knots, s.curves[curve], s.curves[curve + 1], time)
+@inner()
+def _at(knots: Floats, curves: Whole, curve: int, time: float) -> float:
+    return polyline.at(knots, curves[curve], curves[curve + 1], time)
 
 
-@njit(cache=True)
-def _wait(s: Spread, curve: int, now: float, luck: float) -> float:
-    return polyline.wait(s.knots, s.curves[curve], s.curves[curve + 1], now, luck)
+@inner()
+def _wait(knots: Floats, curves: Whole, curve: int, now: float, luck: float) -> float:
+    return polyline.wait(knots, curves[curve], curves[curve + 1], now, luck)
 
 
-@njit(cache=True, _nrt=False)
-def push(dates: Floats, items: Whole, counts: Whole, date: float, item: int) -> None:
-    i = counts[QUEUE_LENGTH]
+@inner()
+def _before(a: Any, b: Any) -> bool:
+    return (a.date < b.date) | ((a.date == b.date) & (a.order < b.order))
+
+
+@inner()
+def _enter(queue: NDArray[Any], counts: Whole, date: float, kind: int, episode: int) -> None:
+    entry = queue[counts[QUEUE_LENGTH]]
+    entry.date, entry.kind, entry.episode = date, kind, episode
     counts[QUEUE_LENGTH] += 1
-    while i and dates[(i - 1) // 2] > date:
-        dates[i], items[i] = dates[(i - 1) // 2], items[(i - 1) // 2]
-        i = (i - 1) // 2
-    dates[i], items[i] = date, item
 
 
-@njit(cache=True)
-def push_all(dates: Floats, items: Whole, counts: Whole, new_dates: Floats, first: int) -> None:
-    for n, date in enumerate(new_dates):
-        push(dates, items, counts, date, first + n)
-
-
-@njit(cache=True)
-def _pop(dates: Floats, items: Whole, counts: Whole) -> None:
-    counts[QUEUE_LENGTH] = last = counts[QUEUE_LENGTH] - 1
-    date, item, i = dates[last], items[last], 0
-    dates[last] = math.inf
+@inner()
+def _take(queue: NDArray[Any], counts: Whole, until: float) -> int:
+    """Where the earliest entry now lies, just past the queue's end; or -1 if none is due."""
+    length, spare = counts[QUEUE_LENGTH], queue[len(queue) - 1]
+    for i in range(counts[SORTED], length):
+        queue[i].order = counts[ENTERED] = counts[ENTERED] + 1
+        queue[len(queue) - 1] = queue[i]
+        while i and _before(spare, queue[(i - 1) >> 1]):
+            queue[i] = queue[(i - 1) >> 1]
+            i = (i - 1) >> 1
+        queue[i] = spare
+    counts[SORTED] = length
+    if not length or queue[0].date >= until:
+        return -1
+    counts[SORTED] = counts[QUEUE_LENGTH] = last = length - 1
+    queue[len(queue) - 1], i = queue[0], 0
     while 2 * i + 1 < last:
-        child = 2 * i + 1 + (dates[2 * i + 2] < dates[2 * i + 1])
-        if dates[child] >= date:
+        child = 2 * i + 1 + _before(queue[2 * i + 2], queue[2 * i + 1])
+        if not _before(queue[child], queue[last]):
             break
-        dates[i], items[i], i = dates[child], items[child], child
-    if last:
-        dates[i], items[i] = date, item
+        queue[i], i = queue[child], child
+    queue[i] = queue[last]
+    return len(queue) - 1
 
 
-@njit(cache=True, inline="always")
+@inner()
 def _infect(
-    s: Spread, layers: Layers, source: int, row: int, layer: int, now: float, stream: int
+    s: Spread, born: Floats, source: int, row: int, layer: int, now: float, stream: int
 ) -> None:
     """A new infection replaces any onset that was to come."""
-    episodes, origin = s.episodes, s.episodes[source, ROW]
+    episodes, knots, curves, origin = s.episodes, s.knots, s.curves, s.episodes[source, ROW]
     record = s.records[s.counts[RECORDS]]
     s.counts[RECORDS] += 1
     record.time, record.layer, record.first = now, layer, s.status[row] == UNINFECTED
@@ -123,69 +137,75 @@ def _infect(
     record.strain, record.detail = episodes[source, STRAIN], episodes[source, STAGE]
     s.status[row], s.expected[row] = INFECTED, 0
 
-    age, luck = now - layers.born[row] if s.by_age else 0.0, uniform(stream, 4)
-    fast = uniform(stream, 3) < _at(s, FAST, now) * _at(s, FAST_BY_AGE, age)
+    age, luck = now - born[row] if s.by_age else 0.0, uniform(stream, 4)
+    chance = _at(knots, curves, FAST, now) * _at(knots, curves, FAST_BY_AGE, age)
+    fast = uniform(stream, 3) < chance
+    record.surprise = fast - (chance if chance < 1 else 1.0)
     if fast and s.incubates:
-        s.status[row], date = INCUBATING, _wait(s, INCUBATION, now, -math.log(luck))
+        s.status[row], date = INCUBATING, _wait(knots, curves, INCUBATION, now, -math.log(luck))
     elif fast:
         date = now + s.fast_years * luck
     elif s.by_age:
-        level = max(_at(s, SLOW, now), 1e-300)
-        date = now - age + _wait(s, SLOW_BY_AGE, age + s.slow_after, -math.log(luck) / level)
+        luck = -math.log(luck) / (_at(knots, curves, SLOW, now) or 1e-300)
+        date = now - age + _wait(knots, curves, SLOW_BY_AGE, age + s.slow_after, luck)
     else:
-        date = _wait(s, SLOW, now, -math.log(luck))
+        date = _wait(knots, curves, SLOW, now, -math.log(luck))
     if date < s.end and date < s.dies[row]:
         s.expected[row] = new = s.counts[EPISODES]
         s.counts[EPISODES] += 1
         episodes[new, ROW], episodes[new, STRAIN] = row, episodes[source, STRAIN]
         episodes[new, KEY] = derive(episodes[source, KEY], OFFSPRING, episodes[source, CONTACTS])
         episodes[new, CAUSE] = 0 if fast else 1
-        push(s.dates, s.items, s.counts, date, new)
+        _enter(s.queue, s.counts, date, ONSET, new)
 
 
 # It allocates nothing, and counting references to its two dozen arrays would double its cost.
-@njit(cache=True, _nrt=False)
+@njit(_nrt=False)
 def spread(s: Spread, layers: Layers, until: float) -> tuple[int, float]:
     """Carry on to `until`, or to the next onset. Returns that onset's episode and date."""
-    dates, items, episodes, counts = s.dates, s.items, s.episodes, s.counts
-    while dates[0] < until:
-        now, item = dates[0], items[0]
-        if (
-            counts[RECORDS] == len(s.records)
-            or counts[EPISODES] == len(episodes)
-            or counts[QUEUE_LENGTH] + 3 > len(dates)
-        ):
-            return FULL, now
-        _pop(dates, items, counts)
-        if item >= 0:
-            if s.expected[episodes[item, ROW]] == item:
-                return item, now
-            continue
-        source = ~item
-        key, row, level = episodes[source, KEY], episodes[source, ROW], episodes[source, LEVEL]
-        if not level:
-            episodes[source, QUEUED] = 0
-            continue
-        # The first item of an infectious spell only starts its chain of contacts.
-        stream = derive(key, CONTACT, episodes[source, CONTACTS])
-        if episodes[source, QUEUED] == 2 and uniform(stream, 1) * _at(s, CEILING, now) < _at(
-            s, level, now
-        ):
-            met, layer = meet(
-                layers, row, now, key, episodes[source, CONTACTS], _at(s, HOME, now),
-                _at(s, NEAR, now),
-            )  # fmt: skip
-            status = s.status[met]
-            if status == UNINFECTED or (
-                status == INFECTED and uniform(stream, 2) >= _at(s, PROTECTION, now)
-            ):
-                _infect(s, layers, source, met, layer, now, stream)
-        episodes[source, QUEUED] = 2
-        episodes[source, CONTACTS] += 1
-        luck = -math.log(uniform(derive(key, CONTACT, episodes[source, CONTACTS]), 0))
-        if len(s.activity):
-            luck /= s.activity[age_band(layers, row, now)]
-        date = _wait(s, CEILING, now, luck)
-        if date < s.end:
-            push(dates, items, counts, date, item)
-    return REACHED, until
+    queue, episodes, counts, knots, curves = s.queue, s.episodes, s.counts, s.knots, s.curves
+    while (
+        (counts[RECORDS] < len(s.records))
+        & (counts[EPISODES] < len(episodes))
+        & (counts[QUEUE_LENGTH] + 3 < len(queue))
+    ):
+        taken = _take(queue, counts, until)
+        if taken < 0:
+            return REACHED, until
+        entry = queue[taken]
+        now, kind, source = entry.date, entry.kind, np.int64(entry.episode)
+        episode = episodes[source]
+        key, row, level = episode[KEY], episode[ROW], episode[LEVEL]
+        if kind == ONSET:
+            if s.expected[row] == source:
+                return source, now
+        elif kind >= STAGE_CHANGE:
+            episode[LEVEL], episode[STAGE], episode[STRAIN] = entry.level, entry.stage, entry.strain
+            if kind != STAGE_CHANGE:
+                s.status[row] = INFECTED if kind == RECOVERY else UNINFECTED
+            if entry.level and not episode[QUEUED]:
+                episode[QUEUED] = 1
+                _enter(queue, counts, now, FIRST_CONTACT, source)
+        elif not level:
+            episode[QUEUED] = 0
+        else:
+            # The first entry of an infectious spell only starts its chain of contacts.
+            stream = derive(key, CONTACT, episode[CONTACTS])
+            drawn = uniform(stream, 1) * _at(knots, curves, CEILING, now)
+            if kind == NEXT_CONTACT and drawn < _at(knots, curves, level, now):
+                home, near = _at(knots, curves, HOME, now), _at(knots, curves, NEAR, now)
+                met, layer = meet(layers, row, now, key, episode[CONTACTS], home, near)
+                status, protection = s.status[met], _at(knots, curves, PROTECTION, now)
+                if (status == UNINFECTED) | (
+                    (status == INFECTED) & (uniform(stream, 2) >= protection)
+                ):
+                    _infect(s, layers.born, source, met, layer, now, stream)
+            episode[CONTACTS] += 1
+            luck = -math.log(uniform(derive(key, CONTACT, episode[CONTACTS]), 0))
+            pace = 1.0
+            if len(s.activity):
+                pace = s.activity[age_band(layers.age_edges, now - layers.born[row])]
+            date = _wait(knots, curves, CEILING, now, luck / pace)
+            if date < s.end:
+                _enter(queue, counts, date, NEXT_CONTACT, source)
+    return FULL, until

@@ -1,5 +1,6 @@
 """The Python side of `infection`: its arrays, and what patients and programmes do to them."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from tbabm.engines.agents import infection as core
 from tbabm.engines.agents.case import Case
 from tbabm.engines.agents.contacts import ContactLayers
-from tbabm.engines.agents.infection import LEVEL, QUEUED, STAGE, STRAIN
+from tbabm.engines.agents.infection import QUEUE_LENGTH, STAGE_CHANGE
 from tbabm.engines.agents.population import Population
 from tbabm.numerics.curve import Curve, Floats
 from tbabm.numerics.streams import derive_all
@@ -19,6 +20,7 @@ from tbabm.results.events import Codes
 
 STRAINS = ("DS", "DR")
 _COLUMNS = 8
+_ENTRY_BYTES, _entry = core.ENTRY.itemsize, struct.Struct("<d8xi4B").pack
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,11 @@ class Rules:
     incubation: Curve = field(default_factory=lambda: Curve(0.0))
 
 
-def _widened(array: NDArray[Any], least: int, fill: float = 0) -> NDArray[Any]:
+def _widened(array: NDArray[Any], least: int) -> NDArray[Any]:
     if least <= len(array):
         return array
     wider = np.zeros((2 * least, *array.shape[1:]), array.dtype)
     wider[: len(array)] = array
-    if fill:
-        wider[len(array) :] = fill
     return wider
 
 
@@ -67,11 +67,10 @@ class Transmission:
         self._levels |= {curve: i for i, curve in enumerate(levels, len(curves) - len(levels))}
         rows, self._layers = len(population.born), layers.arrays
         self.state = core.Spread(
-            dates=np.full(1024, np.inf),
-            items=np.zeros(1024, np.int64),
+            queue=np.zeros(1024, core.ENTRY),
             episodes=np.zeros((1024, _COLUMNS), np.int64),
             records=np.zeros(1024, core.RECORD),
-            counts=np.array([0, 1, 0]),
+            counts=np.array([0, 0, 0, 1, 0]),
             status=np.zeros(rows, np.uint8),
             expected=np.zeros(rows, np.int32),
             generation=population.generation,
@@ -91,26 +90,26 @@ class Transmission:
         self._spread = core.spread.compile(
             (numba.typeof(self.state), numba.typeof(self._layers), numba.float64)
         )
+        #: Entries that have yet to join the queue.
+        self._new = bytearray()
         self._make_room(0)
 
     def _make_room(self, more: int) -> None:
-        s, (queued, episodes, records) = self.state, self._counts
+        s, (_, queued, _, episodes, records) = self.state, self._counts
         self.state = s = s._replace(
-            dates=_widened(s.dates, queued + more + 8, np.inf),
-            items=_widened(s.items, queued + more + 8),
+            queue=_widened(s.queue, queued + len(self._new) // _ENTRY_BYTES + 8),
             episodes=_widened(s.episodes, episodes + more + 8),
             records=_widened(s.records, records + 8),
         )
-        #: `dates[0]` is when something next happens here.
-        self.dates, self._cells = s.dates.data, s.episodes.reshape(-1).data
-
-    def _push(self, date: float, item: int) -> None:
-        if self._counts[core.QUEUE_LENGTH] + 4 > len(self.dates):
-            self._make_room(0)
-        core.push(self.state.dates, self.state.items, self.state.counts, date, item)
+        self._queue, self._cells = s.queue.view(np.uint8).data, s.episodes.reshape(-1).data
 
     def next_onset(self, until: float) -> tuple[int, float]:
         """Spread up to `until`. Stops early at an onset, and otherwise gives a negative number."""
+        new, first = self._new, self._counts[QUEUE_LENGTH] * _ENTRY_BYTES
+        if (stop := first + len(new)) > len(self._queue):
+            self._make_room(0)
+        self._queue[first:stop], self._counts[QUEUE_LENGTH] = new, stop // _ENTRY_BYTES
+        new.clear()
         while (found := self._spread(self.state, self._layers, until))[0] == core.FULL:
             self._make_room(0)
         return found
@@ -123,14 +122,10 @@ class Transmission:
         self.status[row], self._expected[row] = core.ACTIVE, 0
         return row, key, STRAINS[strain], core.CAUSES[cause]
 
-    def staged(self, case: Case) -> None:
-        """From now on the episode infects as the case now does, and its infections record this stage."""
-        cells, first, level = self._cells, case.number * _COLUMNS, case.infectiousness
-        cells[first + LEVEL], cells[first + STAGE] = self._levels[level], self.stages[case.stage]
-        cells[first + STRAIN] = case.strain == "DR"
-        if level and not cells[first + QUEUED]:
-            cells[first + QUEUED] = 1
-            self._push(case.env.now, ~case.number)
+    def staged(self, case: Case, date: float, kind: int = STAGE_CHANGE) -> None:
+        """From `date` the episode infects as the case now does, and its infections record this stage."""
+        level, stage = self._levels[case.infectiousness], self.stages[case.stage]
+        self._new += _entry(date, case.number, kind, level, stage, case.strain == "DR")
 
     def add(
         self, rows: NDArray[np.int64], keys: NDArray[np.int64], strain: str, cause: str
@@ -151,9 +146,10 @@ class Transmission:
         due = np.flatnonzero(dates < self.state.end)
         due = due[dates[due] < self.state.dies[rows[due]]]
         numbers = self.add(rows[due], derive_all(root, due), strain, cause)
-        s = self.state
-        s.expected[rows[due]] = numbers
-        core.push_all(s.dates, s.items, s.counts, dates[due], numbers.start)
+        onsets = np.zeros(len(due), core.ENTRY)
+        onsets["date"], onsets["episode"], onsets["kind"] = dates[due], numbers, core.ONSET
+        self.state.expected[rows[due]] = onsets["episode"]
+        self._new += onsets.tobytes()
 
     def expect_one(self, row: int, date: float, key: int, strain: str, cause: str) -> None:
         if date < self.state.end and date < self._dies[row]:

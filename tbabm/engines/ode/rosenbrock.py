@@ -35,7 +35,7 @@ _SMALL = 1e-5
 _LOOSE = {"reassoc", "contract", "nsz"}  # lets sums be vectorised, and keeps NaN
 
 
-@njit(cache=True, error_model="numpy", fastmath=_LOOSE)
+@njit(error_model="numpy", fastmath=_LOOSE)
 def _factor(derivative: Floats, shift: float, lu: Floats) -> None:
     """LU of `shift` × identity − `derivative`.
 
@@ -56,7 +56,7 @@ def _factor(derivative: Floats, shift: float, lu: Floats) -> None:
                     lu[i, j] -= multiple * lu[k, j]
 
 
-@njit(cache=True, error_model="numpy", fastmath=_LOOSE)
+@njit(error_model="numpy", fastmath=_LOOSE)
 def _substitute(derivative: Floats, shift: float, lu: Floats, x: Floats) -> None:
     """Solve in place. The rows past `lu` are the sums, on which nothing depends."""
     size = np.uint32(len(lu))
@@ -77,7 +77,7 @@ def _substitute(derivative: Floats, shift: float, lu: Floats, x: Floats) -> None
         x[i] = (x[i] + total) / shift
 
 
-@njit(cache=True)
+@njit()
 def _workspace(tape: Tape, size: int, length: int) -> tuple[Floats, Floats, Floats]:
     gradients = np.zeros((size + 1 + len(tape.live), size))
     for i in range(size):
@@ -85,7 +85,7 @@ def _workspace(tape: Tape, size: int, length: int) -> tuple[Floats, Floats, Floa
     return gradients, np.empty((length, size)), np.empty((size, size))
 
 
-@njit(cache=True, error_model="numpy", nogil=True)  # so that threads can share out draws
+@njit(error_model="numpy", nogil=True)  # so that threads can share out draws
 def advance(
     tape: Tape,
     r: Floats,
@@ -149,7 +149,7 @@ def advance(
     return True
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def rest_near(tape: Tape, r: Floats, y: Floats, size: int, date: float) -> bool:
     """Newton's method from one equilibrium to that of nearby parameters, in place.
 

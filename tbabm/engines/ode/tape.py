@@ -81,7 +81,7 @@ def assemble(
     return tape, np.array(values)
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def _line(points: Floats, first: int, stop: int, x: float) -> tuple[float, float]:
     """The value and the slope at `x`."""
     low, high = np.int64(first), np.int64(stop) - 1
@@ -94,7 +94,7 @@ def _line(points: Floats, first: int, stop: int, x: float) -> tuple[float, float
     return points[1, low] + slope * (x - points[0, low]), slope
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def run(steps: Indices, points: Floats, r: Floats) -> None:
     for i in range(len(steps)):
         op, a, b = steps[i, 0], r[steps[i, 2]], steps[i, 3]
@@ -121,7 +121,7 @@ def run(steps: Indices, points: Floats, r: Floats) -> None:
         r[steps[i, 1]] = value
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def slope(tape: Tape, r: Floats, time: float, y: Floats, size: int, out: Floats) -> None:
     """The rates of change. `y` and `out` hold the compartments, the outside, and the sums."""
     if r[size + 1] != time:
@@ -140,7 +140,7 @@ def slope(tape: Tape, r: Floats, time: float, y: Floats, size: int, out: Floats)
         out[size + 1 + i] = r[tape.summed[i]]
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def jacobian(tape: Tape, r: Floats, size: int, gradients: Floats, out: Floats) -> None:
     """The exact derivative of the last `slope`. `gradients` begins with the identity."""
     steps, row, flows = tape.live, tape.gradient, tape.flows

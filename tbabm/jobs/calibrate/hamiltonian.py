@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tbabm.numerics.curve import Floats
 from tbabm.numerics.jit import njit
 
-_compiled = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+_compiled = njit(error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
 
 
 class Likeness(NamedTuple):

@@ -67,7 +67,7 @@ class Layout:
         return observations >= _LEAST_OBSERVATIONS
 
 
-@njit(cache=True)
+@njit()
 def _expect(
     starts: Whole,
     weights: Floats,

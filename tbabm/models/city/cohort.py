@@ -34,9 +34,11 @@ class CohortModel(ClockedModel):
         """A person's luck depends on the seed and their number, and not on who else is followed."""
         root = root_key(*self.keyed_by, "cohort")
         kind = _Surveyed if until_diagnosis else Patient
+        self.horizon = self.end
         for person in persons:
             episode = Episode(person, person, 1, derive(root, 0, person), math.inf)
             patient = self.cases[person] = kind(self, episode, "DS")
             patient.begin(patient.visit)
         self.env.run(until=self.end)
-        self.censor()
+        self.record_all("censored", self.end)
+        self.log.sort()

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tbabm.engines.agents.transmission import STRAINS
 from tbabm.engines.ode.flows import Flow, FlowModel, Measure, flux, usual_measures
 from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.city.interventions.base import CityIntervention, first_visit_rate
@@ -14,7 +13,7 @@ from tbabm.models.city.providers.practice import Practice, as_hazards, course_ra
 from tbabm.models.city.providers.waits import EXPONENTIAL, race
 from tbabm.models.city.setting import City
 from tbabm.models.city.setting.table import public_standard
-from tbabm.models.city.states import ACTIVE, FATES, RECOVERED, SOUGHT_CARE, UNTREATED, State, among
+from tbabm.models.city.states import ACTIVE, FATES, RECOVERED, SOUGHT_CARE, STRAINS, UNTREATED, State, among
 from tbabm.numerics.formula import Quantity, maximum, people, rate_of, total
 
 UNINFECTED = State("uninfected")

@@ -127,11 +127,11 @@ class HealthSystem:
                 provider_type=(self.types, np.searchsorted(firsts, numbers, side="right") - 1),
             )
 
-    def limit_testing(
-        self, env: simpy.Environment, people: Callable[[Floats], Floats], end: float
-    ) -> None:
+    def limit_testing(self, people: Callable[[Floats], Floats], end: float) -> None:
         """Give each type with a capacity its slots. `people` gives the population at dates."""
+        env = self._model.env
         for key in self._timeline.setting.capacities:
+            self._model.watched = True
             days = np.arange(env.now, end, 1 / DAYS_PER_YEAR)
             dates = np.union1d(days, [t for t in self._timeline.moments() if env.now < t < end])
             counts = slots_for(value_at(self._timeline(key), dates), people(dates))

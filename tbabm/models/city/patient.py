@@ -43,7 +43,7 @@ class Patient(Case):
 
     def asymptomatic(self) -> Story:
         self.enter("asymptomatic", self.rates.infects_silently[self.strain])
-        now, (symptoms, cure) = self.env.now, luck(self.key, SYMPTOMS, 0)[:2]
+        now, (symptoms, cure) = self.now, luck(self.key, SYMPTOMS, 0)[:2]
         cured = self.rates.silent_cure.wait(now, -log(cure))
         self.fate_date, self.fate = min((self.dies, "death"), (cured, "self_cure"))
         if not (yield self.until(self.rates.symptoms.wait(now, -log(symptoms)))):
@@ -71,7 +71,7 @@ class Patient(Case):
         """Care has failed the patient, who goes on to `stage` or else gives up for a while."""
         self.record_care(event)
         share = self.rates.pause_share
-        if share.highest and luck(self.key, WAIT, self.visits)[4] < share.at(self.env.now):
+        if share.highest and luck(self.key, WAIT, self.visits)[4] < share.at(self.now):
             self.record_care("pause")
             return self.paused
         return stage
@@ -84,7 +84,7 @@ class Patient(Case):
         return self.visit
 
     def visit(self) -> Story:
-        now, draws = self.env.now, luck(self.key, WAIT, self.visits)
+        now, draws = self.now, luck(self.key, WAIT, self.visits)
         provider = self.city.health_system.choose(self.last_seen, now, draws[1], draws[2])
         self.attend(provider, provider.engagement(now, self.key, self.visits))
         self.record_care("visit")
@@ -105,6 +105,7 @@ class Patient(Case):
         with testing.request() if testing else _NO_QUEUE as slot:
             if slot and not slot.triggered:
                 yield slot | self.until(gives_up)
+                self.now = self.host.env.now
                 if slot.triggered:
                     self.record_care("test_start")
             offered = math.inf
@@ -122,6 +123,7 @@ class Patient(Case):
     def find(self, by: str, drug_tests: float) -> None:
         """Outreach shows the patient's TB. If it is untreated, they go to the public sector."""
         if self.process and self.stage in ("asymptomatic", *UNTREATED):
+            self.now = self.host.env.now
             self.record("found", by)
             if self.stage == "asymptomatic":
                 self.record("no_symptoms")
@@ -137,7 +139,7 @@ class Patient(Case):
 
     def start_treatment(self, drug_tests: float = 0.0) -> Stage | None:
         """`drug_tests` is the least chance of a drug test."""
-        now = self.env.now
+        now = self.now
         if not self.diagnoses:
             self.city.first_diagnosed(self)
         tested, starts = luck(self.key, DIAGNOSIS, self.diagnoses)[:2]
@@ -151,7 +153,7 @@ class Patient(Case):
         return self._fall_out("lost", self.lost)
 
     def first_line(self) -> Story:
-        practice, now = self.practice, self.env.now
+        practice, now = self.practice, self.now
         length, adherence, mutation, outcome = luck(self.key, COURSE, self.courses)[:4]
         self.courses += 1
         ends = self._end_of(self.rates.first_line_ends, self.rates.course_shape, length)
@@ -216,14 +218,14 @@ class Patient(Case):
     def _end_of(self, rate: Curve, shape: Shape, draw: float) -> float:
         """When a wait of this shape ends, if its mean is 1 / `rate`."""
         if self.elapsed:
-            return rate.wait(self.env.now, shape.rest(self.elapsed * rate.first, draw))
-        return rate.wait(self.env.now, shape.draw(draw))
+            return rate.wait(self.now, shape.rest(self.elapsed * rate.first, draw))
+        return rate.wait(self.now, shape.draw(draw))
 
     def _go_untreated(self) -> None:
         """From now until a treatment works, TB can kill or cure itself."""
         if self.untreated or not self.city.natural_history:
             return
-        self.untreated, now = True, self.env.now
+        self.untreated, now = True, self.now
         death, cure = luck(self.key, FATE, self.untreated_spells)[:2]
         self.untreated_spells += 1
         self.fate_date, self.fate = min(
@@ -245,6 +247,6 @@ class Patient(Case):
         """Log an event together with the provider last seen."""
         seen = self.last_seen
         self.host.log.add(
-            self.env.now, self.person, self.episode, event, self.strain, detail,
+            self.now, self.person, self.episode, event, self.strain, detail,
             seen.kind.name if seen else "", seen.number if seen else -1, self.engaged,
         )  # fmt: skip

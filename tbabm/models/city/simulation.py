@@ -70,7 +70,7 @@ class CityModel(EpidemicModel):
             seed=seed,
             ageless=table is None,
         )
-        self.health_system.limit_testing(self.env, population.alive, self.end)
+        self.health_system.limit_testing(population.alive, self.end)
         layers, self._rules = ContactLayers(population, setting.contacts, seed), self._rules_of(p)
         self._fast_years = (
             setting.disease.progression.fast_years if setting.disease.progression else 0.0
@@ -167,10 +167,10 @@ class CityModel(EpidemicModel):
         patient.begin(patient.asymptomatic if self._setting.disease.asymptomatic else patient.sick)
 
     def recover(self, case: Case, outcome: str) -> None:
-        self._expect_relapse(case.row, case.key, case.strain, outcome == "recovered_high")
+        self._expect_relapse(case.row, case.key, case.strain, outcome == "recovered_high", case.now)
 
-    def _expect_relapse(self, row: int, key: int, strain: str, high_risk: bool) -> None:
-        now, draws = self.env.now, luck(key, RELAPSE, 0)
+    def _expect_relapse(self, row: int, key: int, strain: str, high_risk: bool, now: float) -> None:
+        draws = luck(key, RELAPSE, 0)
         resistance = -log(draws[0])
         early = self._relapse_high if high_risk else self._relapse_low
         date = early.wait(now, resistance)
@@ -211,7 +211,7 @@ class CityModel(EpidemicModel):
                 state.stage == "recovered_low" and self._settles
             ):
                 for row, key in zip(rows.tolist(), derive_all(root, keys).tolist(), strict=True):
-                    self._expect_relapse(row, key, state.strain, state.stage == "recovered_high")
+                    self._expect_relapse(row, key, state.strain, state.stage == "recovered_high", self.start)
             else:
                 dates, cause = self._dormant_onsets(state, rows, draws)
                 self.transmission.expect(rows, dates, root, state.strain, cause)

@@ -49,19 +49,19 @@ class DotsPatient(Case):
         self.public_from = math.inf
         if public < care.public_share:
             self.public_from = max(
-                model.covered_from(access), self.env.now + care.least_delay_months / MONTHS_PER_YEAR
+                model.covered_from(access), self.now + care.least_delay_months / MONTHS_PER_YEAR
             )
         self.result_date, self.known_mdr, self.waits, self.courses = math.inf, False, 0, 0
 
     def _now(self, key: str) -> float:
-        return self.country.curves[key].at(self.env.now)
+        return self.country.curves[key].at(self.now)
 
     def _own(self, table: BySex) -> float:
-        band = bisect_right(self.setting.care.ages, self.env.now - self.born) - 1
+        band = bisect_right(self.setting.care.ages, self.now - self.born) - 1
         return (table.male if self.male else table.female)[band]
 
     def _untreated_mortality(self) -> float:
-        setting, who = self.setting, (self.env.now, self.env.now - self.born, self.male)
+        setting, who = self.setting, (self.now, self.now - self.born, self.male)
         return max(
             setting.disease.untreated_life_table.rate(*who)
             - setting.population.life_table.rate(*who),
@@ -70,12 +70,12 @@ class DotsPatient(Case):
 
     def _face(self, mortality: float, draw: float) -> None:
         self.fate_date, self.fate = min(
-            (self.dies, "death"), (_after(self.env.now, mortality, draw), "tb_death")
+            (self.dies, "death"), (_after(self.now, mortality, draw), "tb_death")
         )
 
     def _care(self, event: str, detail: str = "", sector: str = "public") -> None:
         self.host.log.add(
-            self.env.now, self.person, self.episode, event, self.strain, detail, sector
+            self.now, self.person, self.episode, event, self.strain, detail, sector
         )
 
     def _die(self) -> Stage | None:
@@ -87,7 +87,7 @@ class DotsPatient(Case):
             "lost" if self.courses else "between" if self.waits else "sick",
             self.country.infects[self.strain],
         )
-        now, care, again = self.env.now, self.setting.care, self.person in self.country.treated
+        now, care, again = self.now, self.setting.care, self.person in self.country.treated
         death, private, public = luck(self.key, WAIT, self.waits)[:3]
         self.waits += 1
         self._face(self._untreated_mortality(), death)
@@ -132,7 +132,7 @@ class DotsPatient(Case):
         if (
             self.strain == "DS"
             and draw < risk
-            and self.env.now >= self.setting.disease.mdr_seed_year
+            and self.now >= self.setting.disease.mdr_seed_year
         ):
             self.strain = "DR"
             self._care("resistance", sector=sector)
@@ -141,11 +141,11 @@ class DotsPatient(Case):
         """A culture finds all resistance, after a delay."""
         if done and self.strain == "DR" and self.result_date == math.inf:
             self._care("drug_test")
-            self.result_date = self.env.now + self._now("programme.result_months") / MONTHS_PER_YEAR
+            self.result_date = self.now + self._now("programme.result_months") / MONTHS_PER_YEAR
 
     def _result(self) -> Stage | None:
         self.result_date = math.inf
-        if self.mdr_access >= self.country.dots_plus.at(self.env.now):
+        if self.mdr_access >= self.country.dots_plus.at(self.now):
             return None
         if self.stage.startswith("category"):
             self._care("failure", self.stage)
@@ -170,10 +170,10 @@ class DotsPatient(Case):
         return hazard(death), hazard(default) * self._now("treatment.default_level"), success
 
     def _end_course(self, regimen: str, began: float, default_rate: float) -> None:
-        self.country.ended[regimen].append((self.env.now, default_rate * (self.env.now - began)))
+        self.country.ended[regimen].append((self.now, default_rate * (self.now - began)))
 
     def treatment(self) -> Story:
-        regimen, now = self.regimen, self.env.now
+        regimen, now = self.regimen, self.now
         works = self.strain == "DS" or regimen == "category_4"
         self.enter(regimen, None if works else self.country.infects["DR"])
         death, adherence, outcome, mutation, smear, early = luck(self.key, COURSE, 2 * self.courses)

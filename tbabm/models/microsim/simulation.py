@@ -2,11 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Generator
-from typing import Any
 
 import numpy as np
-import simpy
 
 from tbabm.engines.agents import infection
 from tbabm.engines.agents.ageing import fast_risk, lifetimes
@@ -89,8 +86,6 @@ class MicrosimModel(EpidemicModel):
             ),
         )
         self._found_cohort()
-        if self.start <= disease.mdr_seed_year < self.end:
-            self.env.process(self._seed_resistance())
 
     def covered_from(self, draw: float) -> float:
         """When DOTS reaches a patient with this place in the order of its spread."""
@@ -119,18 +114,23 @@ class MicrosimModel(EpidemicModel):
         for number in transmission.add(ill, derive_all(root + 1, ill), "DS", "reactivation"):
             self.fall_sick(*self.admit(number))
 
-    def _seed_resistance(self) -> Generator[simpy.Event, Any, None]:
+    def run_until(self, date: float) -> None:
+        if self.env.now <= (seeding := self.setting.disease.mdr_seed_year) < date:
+            super().run_until(seeding)
+            self._seed_resistance()
+        super().run_until(date)
+
+    def _seed_resistance(self) -> None:
         """A share of the latent and of the untreated become MDR."""
         disease = self.setting.disease
-        yield self.env.timeout(disease.mdr_seed_year - self.start)
         state = self.transmission.state
         pending = state.expected[state.expected > 0]
         chosen = generator(*self.keyed_by, "seed").random(len(pending)) < disease.mdr_seed_share
         state.episodes[pending[chosen], infection.STRAIN] = 1
         for case in self.cases.values():
             if case.infectiousness and luck(case.key, FATE, 0)[0] < disease.mdr_seed_share:
-                case.strain = "DR"
-                case.enter(case.stage, self.infects["DR"])
+                case.strain, case.infectiousness = "DR", self.infects["DR"]
+                self.staged(case, self.env.now)
 
     def fall_sick(self, episode: Episode, strain: str, cause: str) -> None:
         who = self.population.born.item(episode.row), self.population.male.item(episode.row)
@@ -143,14 +143,13 @@ class MicrosimModel(EpidemicModel):
             self.clear(case)
             return
         born = self.population.born.item(case.row)
-        age = self._slow.wait(self.env.now - born, -math.log(luck(case.key, RELAPSE, 0)[0]))
+        age = self._slow.wait(case.now - born, -math.log(luck(case.key, RELAPSE, 0)[0]))
         self.transmission.expect_one(case.row, born + age, case.key, case.strain, "relapse")
 
     def open_report(self) -> None:
         self.log.clear()
         self.ended.clear()
-        for case in self.cases.values():
-            case.record("prevalent", case.stage)
+        self.record_all("prevalent", self.env.now)
 
     def census(self, year: int) -> dict[str, float]:
         """Also sets the coming year's mixing, which depends on how many there are of each age."""

@@ -59,6 +59,7 @@ def incidence_and_exposure(setting, replicate):
             yield model.env.timeout(1 / 12)
 
     with city(setting, 100_000, replicate=replicate) as model:
+        model.watched = True
         model.env.process(watch())
         yearly = model.simulate()
     exposure = 1e5 * np.reshape(counts, (-1, 12, 2)).mean(axis=1) / yearly["person_years"][:, None]

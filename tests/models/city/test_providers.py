@@ -104,7 +104,7 @@ def queue(dropout, arrivals):
 
     with CohortModel(Timeline(setting), 1) as model:
         model.end = math.inf
-        model.health_system.limit_testing(model.env, lambda dates: 100_000 + 0 * dates, 2019)
+        model.health_system.limit_testing(lambda dates: 100_000 + 0 * dates, 2019)
         model.env.process(arrive(model))
         model.env.run()
         return to_frame(model.log.table())

@@ -135,12 +135,12 @@ class Screening(Outreach):
                 when, reached, shown = luck(key, SCREENING, n)[:3]
                 date = start + when * rounds.years
                 if reached < reach and env.now <= date < stop:
-                    yield env.alarm(date)
+                    yield patient.appointment(date)
                     if patient.process is None:
                         return
                     examine(patient, shown)
 
-        agents.on_illness.append(lambda patient: env.process(screen(patient)))
+        agents.on_illness.append(lambda patient: env.start(screen(patient)))
 
     @classmethod
     def planned(cls, p: City, bounds: Floats) -> Planned:

@@ -106,6 +106,7 @@ class ContactTracing(Outreach):
         )
         agents.mark(f"traced {number}", 0.0)
         agents.on_diagnosis.append(trace)
+        agents.watched = True
 
     @classmethod
     def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
