@@ -27,7 +27,8 @@ class Curve:
         self.first = self.highest = value
         #: As `polyline` reads it.
         self.knots = np.array([[0.0, value, 0.0, 0.0]])
-        self._mean = 0.0 if value >= AT_ONCE else 1 / value if value > 0 else math.inf
+        #: The mean wait, or 0 where that depends on the date.
+        self.mean = 0.0 if value >= AT_ONCE else 1 / value if value > 0 else math.inf
 
     def at(self, time: float) -> float:
         return self.first
@@ -42,11 +43,11 @@ class Curve:
         A unit exponential `luck` makes the curve a hazard. Any other of mean 1 gives a wait of
         that shape with a mean of 1 / rate.
         """
-        return now + luck * self._mean
+        return now + luck * self.mean
 
     def waits(self, now: Floats | float, luck: Floats) -> Floats:
         """`wait` for many people at once."""
-        return now + luck * self._mean
+        return now + luck * self.mean
 
     def integral(self, start: float, end: float) -> float:
         return self.first * (end - start)
@@ -61,7 +62,7 @@ class Polyline(Curve):
         from tbabm.numerics import polyline  # Numba is slow to import, and often not needed
 
         super().__init__(values[0])
-        self.highest, self._read = max(values), polyline
+        self.highest, self.mean, self._read = max(values), 0.0, polyline
         t, v = np.array(times, float), np.array(values, float)
         needed = np.concatenate([[True], (v[1:-1] != v[:-2]) | (v[1:-1] != v[2:]), [True]])[
             : len(t)

@@ -17,6 +17,8 @@ from tbabm.numerics.jit import inner, njit
 CONTACT, TARGET, OFFSPRING, RELAPSE, FATE, WAIT, VISIT, ENGAGEMENT, DIAGNOSIS, COURSE = range(10)
 SCREENING, TRACING, SYMPTOMS = 10, 11, 12
 
+Draws = tuple[float, float, float, float, float, float]
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -66,7 +68,7 @@ def uniforms(key: int, numbers: NDArray[np.int64]) -> NDArray[np.float64]:
 
 
 @njit()
-def luck(key: int, purpose: int, index: int) -> tuple[float, float, float, float, float, float]:
+def luck(key: int, purpose: int, index: int) -> Draws:
     """Six independent uniform numbers for the `index`-th time that `purpose` comes up."""
     stream = derive(key, purpose, index)
     return (

@@ -75,19 +75,16 @@ def encode(tables: Iterable[pa.Table]) -> bytes:
     return sink.getvalue()
 
 
-class Codes(dict[str, int]):
-    """Numbers words in the order they first appear."""
-
-    def __missing__(self, word: str) -> int:
-        return self.setdefault(word, len(self))
-
-
 class EventLog:
     """Records are packed as they come, at 36 bytes each."""
 
     def __init__(self) -> None:
         self._bytes = bytearray()
-        self.codes = Codes({"": 0})
+        #: The words, numbered in the order in which they first appear.
+        self._codes = {"": 0}
+
+    def code(self, word: str) -> int:
+        return self._codes.setdefault(word, len(self._codes))
 
     def add(
         self,
@@ -103,11 +100,18 @@ class EventLog:
         source: int = -1,
         layer: str = "",
     ) -> None:
-        c = self.codes
-        self._bytes += _pack(
-            time, person, source, provider, episode,
-            c[event], c[strain], c[detail], c[provider_type], c[layer], engaged,
-        )  # fmt: skip
+        c = self._codes
+        try:
+            self._bytes += _pack(
+                time, person, source, provider, episode,
+                c[event], c[strain], c[detail], c[provider_type], c[layer], engaged,
+            )  # fmt: skip
+        except KeyError as new:
+            self.code(*new.args)
+            self.add(
+                time, person, episode, event, strain, detail, provider_type, provider, engaged,
+                source, layer,
+            )  # fmt: skip
 
     @property
     def records(self) -> NDArray[Any]:
@@ -115,7 +119,7 @@ class EventLog:
 
     def where(self, **words: str) -> NDArray[np.bool_]:
         """Which records have all of these, such as `event="onset"`."""
-        matches = [self.records[column] == self.codes[word] for column, word in words.items()]
+        matches = [self.records[column] == self.code(word) for column, word in words.items()]
         return np.logical_and.reduce(matches)
 
     def clear(self) -> None:
@@ -141,7 +145,7 @@ class EventLog:
         for column, values in numbers.items():
             new[column] = values
         for column, (known, positions) in words.items():
-            new[column] = np.array([self.codes[word] for word in known], np.uint8)[positions]
+            new[column] = np.array([self.code(word) for word in known], np.uint8)[positions]
         if (np.diff(times) < 0).any():
             new = new[np.argsort(times, kind="stable")]
         places = np.searchsorted(self.records["time"], new["time"])
@@ -151,7 +155,7 @@ class EventLog:
 
     def table(self, lives: tuple[NDArray[np.float64], NDArray[np.bool_]] | None = None) -> pa.Table:
         """The log in the stored form, as yet unplaced. `lives` has each record's birth date and maleness."""
-        records, words = self.records, np.array(list(self.codes), object)
+        records, words = self.records, np.array(list(self._codes), object)
         zeros = np.zeros(len(records), np.int32)
         columns = {
             "scenario": pa.DictionaryArray.from_arrays(zeros, [""]),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import mesa
 import simpy
@@ -21,8 +21,10 @@ class Host(Protocol):
 
     env: Environment
     log: EventLog
+    cases: dict[int, "Case"]
     end: float
     horizon: float
+    watched: bool
 
     def mark(self, name: str, amount: float = 1.0) -> None: ...
 
@@ -31,18 +33,9 @@ class Host(Protocol):
     def release(self, case: "Case", outcome: str) -> None: ...
 
 
-class Episode(NamedTuple):
-    person: int
-    #: The person's position in the population's arrays.
-    row: int
-    #: 1 for the person's first episode in the run.
-    number: int
-    #: What all the episode's random streams derive from.
-    key: int
-    #: The date of death from other causes.
-    dies: float
-    #: Its number in `Transmission`.
-    serial: int = 0
+#: The person; their row in the population's arrays; 1 for their first episode in the run; the key
+#: of all its random streams; the date of death from other causes; and its number in `Transmission`.
+Episode: TypeAlias = tuple[int, int, int, int, float, int]
 
 
 class Case(mesa.Agent):
@@ -52,10 +45,16 @@ class Case(mesa.Agent):
     turn. The result is the same as if it woke at every stage.
     """
 
+    __slots__ = (
+        "_appointments", "dies", "elapsed", "episode", "fate", "fate_date", "host", "infectiousness",
+        "key", "now", "number", "person", "process", "row", "stage", "strain",
+    )  # fmt: skip
+
     def __init__(self, model: Host, episode: Episode, strain: str) -> None:
         super().__init__(model)
         self.host, self.now = model, model.env.now
         self.person, self.row, self.episode, self.key, self.dies, self.number = episode
+        model.cases[self.row] = self
         self.strain, self.stage = strain, "sick"
         #: Infectious contacts per year, or None.
         self.infectiousness: Curve | None = None
@@ -86,11 +85,12 @@ class Case(mesa.Agent):
         """Wait once for `date` or the patient's fate. The event's value is whether `date` came."""
         host, reached = self.host, date < self.fate_date
         self.now = date = date if reached else self.fate_date
-        if reached and date < host.horizon and not (self._appointments and self._seen_by(date)):
+        unseen = reached and not (host.watched or (self._appointments and self._seen_by(date)))
+        if unseen and date < host.horizon:
             return PAST
         if date >= host.end:
             return host.env.event()  # never fires, and so never weighs on the queue
-        return host.env.alarm(date, reached)
+        return host.env.park(date) if unseen else host.env.alarm(date, reached)
 
     def appointment(self, date: float) -> simpy.Event:
         """An event for whoever will look at the patient on `date`. Ask before the story begins,
@@ -111,5 +111,5 @@ class Case(mesa.Agent):
         self.infectiousness, self.fate_date = None, math.inf
         self.host.release(self, outcome)
         self.process = None  # the one cycle that would keep a finished patient in memory
-        self.remove()
+        self.model.deregister_agent(self)
         return None

@@ -22,6 +22,13 @@ class _Alarm(simpy.Event):
         heappush(env._queue, (date, NORMAL, next(env._eid), self))
 
 
+class _Parked(simpy.Event):
+    _ok = _value = True
+
+    def __init__(self, date: float) -> None:
+        self.date, self.callbacks = date, []
+
+
 class _Past(simpy.Event):
     _ok, _value, callbacks = True, True, None  # type: ignore[assignment]
 
@@ -75,10 +82,25 @@ class Environment(simpy.Environment):
     def __init__(self, initial_time: float = 0) -> None:
         _check_simpy()
         super().__init__(initial_time)
+        self._parked: list[_Parked] = []
 
     def alarm(self, date: float, value: Any = None) -> simpy.Event:
         """An event on `date`, which must not be past."""
         return _Alarm(self, date, value)
+
+    def park(self, date: float) -> simpy.Event:
+        """An event, with the value True, that stays out of the queue until `wake` passes `date`."""
+        self._parked.append(event := _Parked(date))
+        return event
+
+    def wake(self, before: float) -> None:
+        """Fire the parked events of earlier dates at once, and leave the clock where it is."""
+        parked, self._parked = self._parked, []
+        for event in parked:
+            if event.date < before:
+                event.callbacks.pop()(event)
+            else:
+                self._parked.append(event)
 
     def start(self, generator: Generator[simpy.Event, Any, None]) -> None:
         """As `process`, but it runs up to its first wait before this returns."""

@@ -1,6 +1,5 @@
 """A population in which TB spreads. A model adds its patients, and what follows their recovery."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from tbabm.engines.agents.case import Case, Episode
 from tbabm.engines.agents.clock import ClockedModel
 from tbabm.engines.agents.contacts import LAYERS, ContactLayers
-from tbabm.engines.agents.infection import CLEARANCE, RECOVERY, STAGE_CHANGE, UNINFECTED
+from tbabm.engines.agents.infection import CAUSES, CLEARANCE, RECOVERY, STAGE_CHANGE, UNINFECTED, Onset
 from tbabm.engines.agents.population import ID_STRIDE, Population
 from tbabm.engines.agents.transmission import STRAINS, Transmission
 from tbabm.numerics.curve import Floats, Yearly
@@ -66,16 +65,11 @@ class EpidemicModel(ClockedModel, ABC):
     def open_report(self) -> None:
         """Called as the first reported year begins."""
 
-    def admit(self, number: int) -> tuple[Episode, str, str]:
+    def admit(self, onset: Onset) -> tuple[Episode, str, str]:
         """The episode, strain and cause of an onset."""
-        row, key, strain, cause = self.transmission.begin(number)
-        person = self.population.person(row)
+        number, _, person, row, key, dies, strain, cause = onset
         count = self._episodes[person] = self._episodes.get(person, 0) + 1
-        return (
-            Episode(person, row, count, key, self.population.dies.item(row), number),
-            strain,
-            cause,
-        )
+        return (person, row, count, key, dies, number), STRAINS[strain], CAUSES[cause]
 
     def clear(self, case: Case) -> None:
         """The case's row holds somebody uninfected from now on."""
@@ -98,15 +92,16 @@ class EpidemicModel(ClockedModel, ABC):
     def run_until(self, date: float) -> None:
         """Step the clock, letting infection spread between one event and the next."""
         env, next_onset = self.env, self.transmission.next_onset
-        self.horizon = -math.inf if self.watched else date
+        self.horizon = date
+        env.wake(date)
         env.alarm(date)
         while env.now < date:
-            number, onset = next_onset(env.peek())
-            if number < 0:
+            onset = next_onset(env.peek())
+            if onset[0] < 0:
                 env.step()
             else:
-                env.skip_to(onset)
-                self.fall_sick(*self.admit(number))
+                env.skip_to(onset[1])
+                self.fall_sick(*self.admit(onset))
 
     def simulate(
         self, sink: Callable[[pa.Table], None] | None = None, first_year: int | None = None

@@ -22,6 +22,8 @@ from tbabm.numerics.jit import inner, njit
 from tbabm.numerics.streams import CONTACT, OFFSPRING, derive, uniform
 
 Whole = NDArray[np.int64]
+#: An episode's number and date; its person, row and key; their date of death; its strain and cause.
+Onset = tuple[int, float, int, int, int, float, int, int]
 
 #: Only the first two can be infected.
 UNINFECTED, INFECTED, ACTIVE, INCUBATING = range(4)
@@ -34,7 +36,7 @@ CEILING, HOME, NEAR, PROTECTION, FAST, FAST_BY_AGE, SLOW, SLOW_BY_AGE, INCUBATIO
 SORTED, QUEUE_LENGTH, ENTERED, EPISODES, RECORDS = range(5)
 #: What can be in the queue. The last three change how an episode spreads, and two also end it.
 ONSET, FIRST_CONTACT, NEXT_CONTACT, STAGE_CHANGE, RECOVERY, CLEARANCE = range(6)
-#: What `spread` returns when it has reached its date, or has run out of room.
+#: What `spread` gives for an episode's number when it has reached its date, or has run out of room.
 REACHED, FULL = -1, -2
 
 #: Entries with one date come in the `order` in which they were made.
@@ -161,8 +163,8 @@ def _infect(
 
 # It allocates nothing, and counting references to its two dozen arrays would double its cost.
 @njit(_nrt=False)
-def spread(s: Spread, layers: Layers, until: float) -> tuple[int, float]:
-    """Carry on to `until`, or to the next onset. Returns that onset's episode and date."""
+def spread(s: Spread, layers: Layers, until: float) -> Onset:
+    """Carry on to `until`, or to the next onset. That episode is then active."""
     queue, episodes, counts, knots, curves = s.queue, s.episodes, s.counts, s.knots, s.curves
     while (
         (counts[RECORDS] < len(s.records))
@@ -171,14 +173,16 @@ def spread(s: Spread, layers: Layers, until: float) -> tuple[int, float]:
     ):
         taken = _take(queue, counts, until)
         if taken < 0:
-            return REACHED, until
+            return REACHED, until, 0, 0, 0, 0.0, 0, 0
         entry = queue[taken]
         now, kind, source = entry.date, entry.kind, np.int64(entry.episode)
         episode = episodes[source]
         key, row, level = episode[KEY], episode[ROW], episode[LEVEL]
         if kind == ONSET:
             if s.expected[row] == source:
-                return source, now
+                s.status[row], s.expected[row] = ACTIVE, 0
+                person = row + ID_STRIDE * np.int64(s.generation[row])
+                return source, now, person, row, key, s.dies[row], episode[STRAIN], episode[CAUSE]
         elif kind >= STAGE_CHANGE:
             episode[LEVEL], episode[STAGE], episode[STRAIN] = entry.level, entry.stage, entry.strain
             if kind != STAGE_CHANGE:
@@ -208,4 +212,4 @@ def spread(s: Spread, layers: Layers, until: float) -> tuple[int, float]:
             date = _wait(knots, curves, CEILING, now, luck / pace)
             if date < s.end:
                 _enter(queue, counts, date, NEXT_CONTACT, source)
-    return FULL, until
+    return FULL, until, 0, 0, 0, 0.0, 0, 0

@@ -15,8 +15,7 @@ from tbabm.engines.agents.contacts import ContactLayers
 from tbabm.engines.agents.infection import QUEUE_LENGTH, STAGE_CHANGE
 from tbabm.engines.agents.population import Population
 from tbabm.numerics.curve import Curve, Floats
-from tbabm.numerics.streams import derive_all
-from tbabm.results.events import Codes
+from tbabm.numerics.streams import derive, derive_all
 
 STRAINS = ("DS", "DR")
 _COLUMNS = 8
@@ -62,7 +61,8 @@ class Transmission:
     ) -> None:
         """`levels` are all the curves of infectiousness that a patient can have."""
         curves = [*(getattr(rules, part.name) for part in fields(rules)), *levels]
-        self.stages = Codes()
+        #: The number by which an infection's `detail` names each stage.
+        self.stages: dict[str, int] = {}
         self._levels: dict[Curve | None, int] = {None: 0}
         self._levels |= {curve: i for i, curve in enumerate(levels, len(curves) - len(levels))}
         rows, self._layers = len(population.born), layers.arrays
@@ -101,9 +101,9 @@ class Transmission:
             episodes=_widened(s.episodes, episodes + more + 8),
             records=_widened(s.records, records + 8),
         )
-        self._queue, self._cells = s.queue.view(np.uint8).data, s.episodes.reshape(-1).data
+        self._queue = s.queue.view(np.uint8).data
 
-    def next_onset(self, until: float) -> tuple[int, float]:
+    def next_onset(self, until: float) -> core.Onset:
         """Spread up to `until`. Stops early at an onset, and otherwise gives a negative number."""
         new, first = self._new, self._counts[QUEUE_LENGTH] * _ENTRY_BYTES
         if (stop := first + len(new)) > len(self._queue):
@@ -114,30 +114,33 @@ class Transmission:
             self._make_room(0)
         return found
 
-    def begin(self, number: int) -> tuple[int, int, str, str]:
-        """Make an episode active. Returns its row, key, strain and cause."""
-        row, key, strain, cause = self._cells[
-            number * _COLUMNS + core.ROW : (number + 1) * _COLUMNS
-        ]
-        self.status[row], self._expected[row] = core.ACTIVE, 0
-        return row, key, STRAINS[strain], core.CAUSES[cause]
-
     def staged(self, case: Case, date: float, kind: int = STAGE_CHANGE) -> None:
         """From `date` the episode infects as the case now does, and its infections record this stage."""
-        level, stage = self._levels[case.infectiousness], self.stages[case.stage]
+        level, stage = self._levels[case.infectiousness], self.stages.get(case.stage)
+        if stage is None:
+            stage = self.stages[case.stage] = len(self.stages)
         self._new += _entry(date, case.number, kind, level, stage, case.strain == "DR")
 
-    def add(
-        self, rows: NDArray[np.int64], keys: NDArray[np.int64], strain: str, cause: str
-    ) -> range:
+    def _add(self, rows: Any, keys: Any, strain: str, cause: str) -> range:
         """New episodes, by number."""
-        self._make_room(len(rows))
         first = self._counts[core.EPISODES]
+        if first + len(rows) > len(self.state.episodes):
+            self._make_room(len(rows))
         self._counts[core.EPISODES] += len(rows)
         new = self.state.episodes[first : first + len(rows)]
         new[:, core.ROW], new[:, core.KEY] = rows, keys
         new[:, core.STRAIN :] = STRAINS.index(strain), core.CAUSES.index(cause)
         return range(first, first + len(rows))
+
+    def begin(self, rows: core.Whole, keys: core.Whole, strain: str, cause: str) -> list[core.Onset]:
+        """Make these founders active as the run starts."""
+        numbers, kinds = self._add(rows, keys, strain, cause), STRAINS.index(strain)
+        self.state.status[rows] = core.ACTIVE
+        each = zip(numbers, rows.tolist(), keys.tolist(), strict=True)
+        return [
+            (n, 0.0, row, row, key, self._dies[row], kinds, core.CAUSES.index(cause))
+            for n, row, key in each
+        ]
 
     def expect(
         self, rows: NDArray[np.int64], dates: Floats, root: int, strain: str, cause: str
@@ -145,7 +148,7 @@ class Transmission:
         """Expect these onsets, where the run and the person last until then."""
         due = np.flatnonzero(dates < self.state.end)
         due = due[dates[due] < self.state.dies[rows[due]]]
-        numbers = self.add(rows[due], derive_all(root, due), strain, cause)
+        numbers = self._add(rows[due], derive_all(root, due), strain, cause)
         onsets = np.zeros(len(due), core.ENTRY)
         onsets["date"], onsets["episode"], onsets["kind"] = dates[due], numbers, core.ONSET
         self.state.expected[rows[due]] = onsets["episode"]
@@ -153,7 +156,8 @@ class Transmission:
 
     def expect_one(self, row: int, date: float, key: int, strain: str, cause: str) -> None:
         if date < self.state.end and date < self._dies[row]:
-            self.expect(np.array([row]), np.array([date]), key, strain, cause)
+            self._expected[row] = number = self._add([row], derive(key, 0, 0), strain, cause)[0]
+            self._new += _entry(date, number, core.ONSET, 0, 0, 0)
 
     def prevent(self, row: int) -> None:
         """End a latent or incubating drug-sensitive infection. A relapse that is due still comes."""

@@ -2,7 +2,7 @@
 
 import math
 
-from tbabm.engines.agents.case import Episode, Stage
+from tbabm.engines.agents.case import Stage
 from tbabm.engines.agents.clock import ClockedModel
 from tbabm.models.city.health_system import HealthSystem
 from tbabm.models.city.patient import Patient
@@ -36,9 +36,9 @@ class CohortModel(ClockedModel):
         kind = _Surveyed if until_diagnosis else Patient
         self.horizon = self.end
         for person in persons:
-            episode = Episode(person, person, 1, derive(root, 0, person), math.inf)
-            patient = self.cases[person] = kind(self, episode, "DS")
-            patient.begin(patient.visit)
+            episode = person, person, 1, derive(root, 0, person), math.inf, 0
+            patient = kind(self, episode, "DS")
+            patient.begin(patient.at_first_visit)
         self.env.run(until=self.end)
         self.record_all("censored", self.end)
         self.log.sort()

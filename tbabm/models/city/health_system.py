@@ -23,6 +23,7 @@ from tbabm.results.events import EventLog
 
 Tabulate = Callable[[Quantity], Curve]
 Covers = Callable[[int, float, float], bool]
+_MARKS = 2048
 
 
 class ProviderType:
@@ -31,7 +32,10 @@ class ProviderType:
     def __init__(self, name: str, timeline: City, curve: Tabulate) -> None:
         providers = providers_of(timeline.setting)
         self.name, self.first = name, providers.spans[name].start
-        self.caseloads = np.cumsum(providers.shares[providers.of(name)])[:-1].data
+        bounds = np.cumsum(providers.shares[providers.of(name)])[:-1]
+        #: The running total of their shares of visits, and where it passes each of `_MARKS` even steps.
+        self.caseloads = bounds.data
+        self.guide = np.searchsorted(bounds, np.arange(_MARKS + 1) / _MARKS, side="right").data
         self.practices: list[Practice[Curve]] = [p.map(curve) for p, _ in offers(timeline, name)]
         self.next = Choice([curve(share) for share in choice_shares(timeline, name).values()])
         #: For each engagement: whether it covers a visit, given the provider, the date and a draw.
@@ -139,7 +143,8 @@ class HealthSystem:
 
     def one_of(self, kind: ProviderType, draw: float) -> Provider:
         """A provider of this type, in proportion to their caseload."""
-        number = kind.first + bisect_right(kind.caseloads, draw)
+        mark = int(draw * _MARKS)
+        number = kind.first + bisect_right(kind.caseloads, draw, kind.guide[mark], kind.guide[mark + 1])
         if (provider := self.providers.get(number)) is None:
             provider = self.providers[number] = Provider(self._model, kind, number)
         return provider

@@ -1,9 +1,10 @@
 """A patient's story: fall sick, wait, visit, be diagnosed or leave, be treated."""
 
-import contextlib
-import math
-from math import log
-from typing import Protocol
+from collections.abc import Generator
+from math import inf, log
+from typing import Any, Protocol
+
+from simpy import Event, Resource
 
 from tbabm.engines.agents.case import Case, Episode, Host, Stage, Story
 from tbabm.models.city.health_system import HealthSystem, Provider
@@ -12,9 +13,7 @@ from tbabm.models.city.providers.waits import Shape
 from tbabm.models.city.rates import Rates
 from tbabm.models.city.states import UNTREATED
 from tbabm.numerics.curve import Curve
-from tbabm.numerics.streams import COURSE, DIAGNOSIS, FATE, SYMPTOMS, VISIT, WAIT, luck
-
-_NO_QUEUE = contextlib.nullcontext()
+from tbabm.numerics.streams import COURSE, DIAGNOSIS, FATE, SYMPTOMS, VISIT, WAIT, Draws, luck
 
 
 class Surroundings(Host, Protocol):
@@ -28,6 +27,11 @@ class Surroundings(Host, Protocol):
 
 class Patient(Case):
     """Each stage draws its competing times, waits once, and names the stage that follows."""
+
+    __slots__ = (
+        "city", "courses", "diagnoses", "engaged", "last_seen", "practice", "provider", "rates",
+        "untreated", "untreated_spells", "visits",
+    )  # fmt: skip
 
     provider: Provider
     practice: Practice[Curve]
@@ -44,8 +48,7 @@ class Patient(Case):
     def asymptomatic(self) -> Story:
         self.enter("asymptomatic", self.rates.infects_silently[self.strain])
         now, (symptoms, cure) = self.now, luck(self.key, SYMPTOMS, 0)[:2]
-        cured = self.rates.silent_cure.wait(now, -log(cure))
-        self.fate_date, self.fate = min((self.dies, "death"), (cured, "self_cure"))
+        self._risk("self_cure", self.rates.silent_cure.wait(now, -log(cure)))
         if not (yield self.until(self.rates.symptoms.wait(now, -log(symptoms)))):
             return self._meet_fate()
         self.record("symptoms")
@@ -67,6 +70,11 @@ class Patient(Case):
         self.enter("paused", self.rates.infects_in_care[self.strain])
         return self._wait_to_visit(self.rates.resume_visit, self.rates.return_shape)
 
+    def at_first_visit(self) -> Story:
+        """Where a cohort's stories begin."""
+        yield from ()
+        return self.visit(luck(self.key, WAIT, 0))
+
     def _fall_out(self, event: str, stage: Stage) -> Stage:
         """Care has failed the patient, who goes on to `stage` or else gives up for a while."""
         self.record_care(event)
@@ -78,17 +86,17 @@ class Patient(Case):
 
     def _wait_to_visit(self, rate: Curve, shape: Shape) -> Story:
         self._go_untreated()
-        delay = luck(self.key, WAIT, self.visits)[0]
-        if not (yield self.until(self._end_of(rate, shape, delay))):
+        draws = luck(self.key, WAIT, self.visits)
+        if not (yield self.until(self._end_of(rate, shape, draws[0]))):
             return self._meet_fate()
-        return self.visit
+        return self.visit(draws)
 
-    def visit(self) -> Story:
-        now, draws = self.now, luck(self.key, WAIT, self.visits)
+    def visit(self, draws: Draws) -> Stage:
+        now = self.now
         provider = self.city.health_system.choose(self.last_seen, now, draws[1], draws[2])
         self.attend(provider, provider.engagement(now, self.key, self.visits))
         self.record_care("visit")
-        return self.consulting()
+        return self.consulting
 
     def attend(self, provider: Provider, engaged: int) -> None:
         self.provider = self.last_seen = provider
@@ -101,24 +109,33 @@ class Patient(Case):
         offer, patience, judgement = luck(self.key, VISIT, self.visits)[:3]
         self.visits += 1
         gives_up = self._end_of(practice.dropout_rate, self.rates.dropout_shape, patience)
-        testing = self.provider.kind.testing
-        with testing.request() if testing else _NO_QUEUE as slot:
-            if slot and not slot.triggered:
-                yield slot | self.until(gives_up)
-                self.now = self.host.env.now
-                if slot.triggered:
-                    self.record_care("test_start")
-            offered = math.inf
-            if slot is None or slot.triggered:
-                offered = self._end_of(practice.diagnosis_rate, self.rates.offer_shape, offer)
-            if not (yield self.until(min(offered, gives_up))):
-                return self._meet_fate()
+        if self.provider.kind.testing:
+            offered = yield from self._queue(self.provider.kind.testing, gives_up, offer)
+        else:
+            offered = self._end_of(practice.diagnosis_rate, self.rates.offer_shape, offer)
+            yield self.until(offered if offered < gives_up else gives_up)
+        if self.now == self.fate_date:
+            return self._meet_fate()
         if gives_up < offered:
             return self._fall_out("dropout", self.between)
         if judgement >= practice.accuracy.at(offered):
             return self._fall_out("wrong_diagnosis", self.between)
         self.record_care("diagnosis")
         return self.start_treatment()
+
+    def _queue(self, testing: Resource, gives_up: float, offer: float) -> Generator[Event, Any, float]:
+        """Wait for a testing slot, and hold it until the visit ends. Returns the date of the offer."""
+        offered = inf
+        with testing.request() as slot:
+            if not slot.triggered:
+                yield slot | self.until(gives_up)
+                self.now = self.host.env.now
+                if slot.triggered:
+                    self.record_care("test_start")
+            if slot.triggered:
+                offered = self._end_of(self.practice.diagnosis_rate, self.rates.offer_shape, offer)
+            yield self.until(min(offered, gives_up))
+        return offered
 
     def find(self, by: str, drug_tests: float) -> None:
         """Outreach shows the patient's TB. If it is untreated, they go to the public sector."""
@@ -219,6 +236,8 @@ class Patient(Case):
         """When a wait of this shape ends, if its mean is 1 / `rate`."""
         if self.elapsed:
             return rate.wait(self.now, shape.rest(self.elapsed * rate.first, draw))
+        if shape.is_exponential and rate.mean:  # as below, in a third of the time
+            return self.now - log(draw) * rate.mean
         return rate.wait(self.now, shape.draw(draw))
 
     def _go_untreated(self) -> None:
@@ -228,11 +247,13 @@ class Patient(Case):
         self.untreated, now = True, self.now
         death, cure = luck(self.key, FATE, self.untreated_spells)[:2]
         self.untreated_spells += 1
-        self.fate_date, self.fate = min(
-            (self.dies, "death"),
-            (self.rates.tb_mortality.wait(now, -log(death)), "tb_death"),
-            (self.rates.self_cure.wait(now, -log(cure)), "self_cure"),
-        )
+        self.fate, self.fate_date = "death", self.dies
+        self._risk("self_cure", self.rates.self_cure.wait(now, -log(cure)))
+        self._risk("tb_death", self.rates.tb_mortality.wait(now, -log(death)))
+
+    def _risk(self, fate: str, date: float) -> None:
+        if date < self.fate_date:
+            self.fate, self.fate_date = fate, date
 
     def _go_treated(self) -> None:
         self.untreated, self.fate, self.fate_date = False, "death", self.dies

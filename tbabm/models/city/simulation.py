@@ -107,7 +107,7 @@ class CityModel(EpidemicModel):
         )
 
     def _patient(self, episode: Episode, strain: str) -> Patient:
-        patient = self.cases[episode.row] = Patient(self, episode, strain)
+        patient = Patient(self, episode, strain)
         for act in self.on_illness:
             act(patient)
         return patient
@@ -198,13 +198,13 @@ class CityModel(EpidemicModel):
                 np.arange(len(rows)),
             )
             if state.stage in ACTIVE_STAGES:
-                numbers = self.transmission.add(
+                onsets = self.transmission.begin(
                     rows, derive_all(root, keys), state.strain, "relapse"
                 )
-                for number, elapsed in zip(
-                    numbers, times_spent(self._exits(state), draws).tolist(), strict=True
+                for onset, elapsed in zip(
+                    onsets, times_spent(self._exits(state), draws).tolist(), strict=True
                 ):
-                    patient = self._patient(*self.admit(number)[:2])
+                    patient = self._patient(*self.admit(onset)[:2])
                     patient.elapsed = elapsed
                     self._resume(patient, state)
             elif state.stage == "recovered_high" or (

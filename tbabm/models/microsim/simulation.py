@@ -111,8 +111,8 @@ class MicrosimModel(EpidemicModel):
         transmission.expect(
             latent, born + self._slow.waits(self.start - born, waits), root, "DS", "reactivation"
         )
-        for number in transmission.add(ill, derive_all(root + 1, ill), "DS", "reactivation"):
-            self.fall_sick(*self.admit(number))
+        for onset in transmission.begin(ill, derive_all(root + 1, ill), "DS", "reactivation"):
+            self.fall_sick(*self.admit(onset))
 
     def run_until(self, date: float) -> None:
         if self.env.now <= (seeding := self.setting.disease.mdr_seed_year) < date:
@@ -133,8 +133,9 @@ class MicrosimModel(EpidemicModel):
                 self.staged(case, self.env.now)
 
     def fall_sick(self, episode: Episode, strain: str, cause: str) -> None:
-        who = self.population.born.item(episode.row), self.population.male.item(episode.row)
-        patient = self.cases[episode.row] = DotsPatient(self, episode, strain, *who)
+        row = episode[1]
+        who = self.population.born.item(row), self.population.male.item(row)
+        patient = DotsPatient(self, episode, strain, *who)
         patient.record("onset", cause)
         patient.begin(patient.untreated)
 

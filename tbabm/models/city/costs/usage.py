@@ -44,7 +44,7 @@ def _of_practice(log: EventLog, rows: NDArray[np.bool_], practices: Practices, n
     records = log.records[rows]
     found = np.zeros(len(records))
     for kind, listed in practices.items():
-        here = records["provider_type"] == log.codes[kind]
+        here = records["provider_type"] == log.code(kind)
         for i in np.unique(records["engaged"][here]):
             met = here & (records["engaged"] == i)
             found[met] = getattr(listed[i], name).values(records["time"][met])

@@ -47,11 +47,11 @@ class Shape:
             "lognormal": lambda u: math.exp(-k * special.ndtri(u) - k * k / 2),
             "fixed": lambda u: 1.0,
         }
-        self.draw = draws[self.family]
+        self.draw, self.is_exponential = draws[self.family], self.family == "exponential"
 
     def rest(self, spent: float, u: float) -> float:
         """What is left of a wait that has already lasted `spent`."""
-        if self.family == "exponential":
+        if self.is_exponential:
             return self.draw(u)
         lasted = float(survival(self.family, self.shape, spent))
         return max(self.draw(max(u * lasted, _TINY)) - spent, _TINY)
@@ -59,7 +59,7 @@ class Shape:
 
 def times_spent(exits: list[tuple[Shape, float]], draws: Floats) -> Floats:
     """How long those found in a stage have been in it, if people enter it at a steady rate."""
-    if all(shape.family == "exponential" for shape, _ in exits):
+    if all(shape.is_exponential for shape, _ in exits):
         return np.zeros(len(draws))  # it would make no difference
     years = np.exp(np.arange(-25, 5, _STEP))
     staying = np.prod([survival(s.family, s.shape, years * rate) for s, rate in exits], axis=0)
