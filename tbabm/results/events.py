@@ -80,6 +80,7 @@ class EventLog:
 
     def __init__(self) -> None:
         self._bytes = bytearray()
+        self._columns: dict[str, NDArray[Any]] = {}
         #: The words, numbered in the order in which they first appear.
         self._codes = {"": 0}
 
@@ -117,18 +118,26 @@ class EventLog:
     def records(self) -> NDArray[Any]:
         return np.frombuffer(self._bytes, _RECORD)
 
+    def column(self, name: str) -> NDArray[Any]:
+        """One field of every record, side by side in memory, where it is read many times faster."""
+        made = self._columns.get(name)
+        if made is None or made.size * _RECORD.itemsize != len(self._bytes):
+            made = self._columns[name] = self.records[name].copy()
+        return made
+
     def where(self, **words: str) -> NDArray[np.bool_]:
         """Which records have all of these, such as `event="onset"`."""
-        matches = [self.records[column] == self.code(word) for column, word in words.items()]
+        matches = [self.column(column) == self.code(word) for column, word in words.items()]
         return np.logical_and.reduce(matches)
 
     def clear(self) -> None:
-        self._bytes = bytearray()
+        self._bytes, self._columns = bytearray(), {}
 
     def sort(self) -> None:
         """Put the records in order of time. Those at one time keep their order."""
         order = np.argsort(self.records["time"], kind="stable")
         self._bytes = bytearray(self.records.view(_WHOLE).take(order).view(np.uint8).data)
+        self._columns.clear()
 
     def merge(
         self,
@@ -155,16 +164,17 @@ class EventLog:
 
     def table(self, lives: tuple[NDArray[np.float64], NDArray[np.bool_]] | None = None) -> pa.Table:
         """The log in the stored form, as yet unplaced. `lives` has each record's birth date and maleness."""
-        records, words = self.records, np.array(list(self._codes), object)
-        zeros = np.zeros(len(records), np.int32)
+        records = {name: self.column(name) for name in _RECORD.names or ()}
+        words, count = np.array(list(self._codes), object), len(records["time"])
+        zeros = np.zeros(count, np.int32)
         columns = {
             "scenario": pa.DictionaryArray.from_arrays(zeros, [""]),
             "replicate": zeros,
             "point": zeros,
-            "time": np.ascontiguousarray(records["time"]),
+            "time": records["time"],
             "engaged": records["engaged"] > 0,
-            "age": pa.nulls(len(records), pa.float32()),
-            "sex": pa.nulls(len(records), _WORD),
+            "age": pa.nulls(count, pa.float32()),
+            "sex": pa.nulls(count, _WORD),
         }
         for name, absent in (("person", -1), ("source", -1), ("provider", -1), ("episode", 0)):
             columns[name] = pa.array(records[name], mask=records[name] == absent)
@@ -174,7 +184,7 @@ class EventLog:
             position = np.zeros(len(words), np.int32)
             position[used] = np.arange(len(used))
             columns[name] = pa.DictionaryArray.from_arrays(
-                position[records[name]], pa.array(words[used], pa.string()), records[name] == 0
+                position.take(records[name]), pa.array(words[used], pa.string()), records[name] == 0
             )
         if lives is not None:
             born, male = lives

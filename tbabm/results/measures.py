@@ -69,7 +69,7 @@ def by_year(dates: Floats, bounds: Floats, weights: Floats | None = None) -> Flo
 
 
 def count_by_year(log: EventLog, bounds: Floats, **words: str) -> Floats:
-    return by_year(log.records["time"][log.where(**words)], bounds)
+    return by_year(log.column("time")[log.where(**words)], bounds)
 
 
 def counts_in(log: EventLog, bounds: Floats) -> dict[str, Floats]:

@@ -11,13 +11,14 @@ from tbabm.engines.agents.population import Population
 from tbabm.inputs.people.population import AgeMatrix, Contacts
 from tbabm.numerics.curve import Floats
 from tbabm.numerics.jit import inner, njit
+from tbabm.numerics.prefetch import prefetch
 from tbabm.numerics.streams import TARGET, derive, uniform
 
 LAYERS = ("household", "neighbourhood", "casual")
 HOUSEHOLD, NEIGHBOURHOOD, CASUAL = range(3)
 
 #: After this many misses an age band counts as empty, and anyone will do.
-_TRIES = 20_000
+_TRIES, _BATCH = 20_000, 16
 _EVERYONE = AgeMatrix(ages=(0,), contacts=((1,),))
 
 
@@ -103,6 +104,8 @@ def _advance(
             place_born[moved_to] = place_born[cradle]
         place_born[cradle] = born[newborn]
         progress[0] += 1
+        if progress[0] + 4 < len(cradles):
+            prefetch(places, cradles[progress[0] + 4, 0])
         progress[1] = max(progress[1], cradle + 1, moved_to + 1)
 
 
@@ -123,7 +126,7 @@ def age_band(edges: Floats, age: float) -> int:
 def meet(
     a: Layers, row: int, now: float, key: int, number: int, home: float, near: float
 ) -> tuple[int, int]:
-    """The row and layer of an episode's `number`-th contact, given two layers' shares."""
+    """The place and layer of an episode's `number`-th contact, given two layers' shares."""
     _advance(now, a.places, a.place_of, a.place_born, a.born, a.cradles, a.progress)
     stream, place, opened = derive(key, TARGET, number), a.place_of[row], a.progress[1]
     chance, pick, met, layer = uniform(stream, 0), uniform(stream, 1), -1, CASUAL
@@ -141,11 +144,12 @@ def meet(
         if stop > first:
             met, layer = corner + a.neighbours[first + int(pick * (stop - first))], NEIGHBOURHOOD
 
+    prefetch(a.places, met)
     if met < 0 or np.isnan(a.place_born[met]):
         band = _band(a.age_choice[age_band(a.age_edges, now - a.born[row])], pick)
         after, by = now - a.age_edges[band + 1], now - a.age_edges[band]
         met, layer = _anyone_born(after, by, a.place_born, opened, stream), CASUAL
-    return a.places[met, OCCUPANT], layer
+    return met, layer
 
 
 @inner()
@@ -158,10 +162,14 @@ def _anyone_born(
     reach = 1
     while reach < opened:
         reach *= 2
-    for attempt in range(2, _TRIES):
-        place = min(int(uniform(stream, attempt) * reach), opened)
-        born = place_born[min(place, opened - 1)]
-        # One test and not three, so that the processor can fetch several places at once.
-        if (place < opened) & (after < born) & (born <= by):
-            return place
+    # A batch is tried with no branch, so that the processor can fetch all its places at once.
+    for first in range(2, _TRIES, _BATCH):
+        hits = 0
+        for n in range(_BATCH):
+            place = int(uniform(stream, first + n) * reach)
+            born = place_born[np.uint64(place if place < opened else 0)]
+            hits |= ((place < opened) & (after < born) & (born <= by)) << n
+        for n in range(_BATCH if hits else 0):
+            if hits >> n & 1:
+                return int(uniform(stream, first + n) * reach)
     return int(uniform(stream, _TRIES) * opened)

@@ -143,7 +143,7 @@ class EpidemicModel(ClockedModel, ABC):
             totals = {name: totals.get(name, 0.0) + values for name, values in added.items()}
             if sink:
                 self.complete_log(year, infections)
-                persons = np.maximum(self.log.records["person"], 0)
+                persons = np.maximum(self.log.column("person"), 0)
                 sink(self.log.table(population.births_and_sexes(persons)))
             self.log.clear()
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tbabm.inputs.people.population import ADULT_AGE, HOUSEHOLD_BANDS, People
 from tbabm.numerics.curve import Floats
 from tbabm.numerics.jit import inner, njit
+from tbabm.numerics.prefetch import prefetch
 from tbabm.numerics.streams import derive, uniform
 
 Ints = NDArray[np.int32]
@@ -98,6 +99,13 @@ def plan_births(places: Ints, born: Floats, replaced: Ints, moves: bool, key: in
     cradles = np.empty((len(replaced), 2), np.int32)
     for birth, dead in enumerate(replaced):
         now = born[founders + birth]
+        if birth + 8 < len(replaced):
+            # Most people have the place whose number is their row.
+            prefetch(place_of, replaced[birth + 8])
+            host = int(uniform(derive(key, 0, birth + 8), 0) * opened)
+            for soon in (np.int64(replaced[birth + 8]), host):
+                prefetch(places, soon)
+                prefetch(born, soon)
         free = place_of[dead] if dead >= 0 else opened
         needs_adult = not _has_other_adult(places, born, free, opened, now)
         cradle, moved_to = free, -1

@@ -15,10 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tbabm.engines.agents.contacts import Layers, age_band, meet
+from tbabm.engines.agents.households import OCCUPANT
 from tbabm.engines.agents.population import ID_STRIDE
 from tbabm.numerics import polyline
 from tbabm.numerics.curve import Floats
 from tbabm.numerics.jit import inner, njit
+from tbabm.numerics.prefetch import prefetch
 from tbabm.numerics.streams import CONTACT, OFFSPRING, derive, uniform
 
 Whole = NDArray[np.int64]
@@ -117,6 +119,8 @@ def _take(queue: NDArray[Any], counts: Whole, until: float) -> int:
     counts[SORTED] = counts[QUEUE_LENGTH] = last = length - 1
     queue[len(queue) - 1], i = queue[0], 0
     while 2 * i + 1 < last:
+        for below in range(8 * i + 7, 8 * i + 15, 2):
+            prefetch(queue, below)
         child = 2 * i + 1 + _before(queue[2 * i + 2], queue[2 * i + 1])
         if not _before(queue[child], queue[last]):
             break
@@ -177,6 +181,21 @@ def spread(s: Spread, layers: Layers, until: float) -> Onset:
         entry = queue[taken]
         now, kind, source = entry.date, entry.kind, np.int64(entry.episode)
         episode = episodes[source]
+        # A large city is slow for its distance from the processor. Send for what comes next.
+        coming = episodes[queue[0].episode, ROW]
+        prefetch(episodes, queue[1].episode)
+        prefetch(episodes, queue[2].episode)
+        prefetch(s.status, coming)
+        if queue[0].kind <= NEXT_CONTACT:
+            prefetch(s.generation, coming)
+            if queue[0].kind == ONSET:
+                prefetch(s.expected, coming)
+                prefetch(s.dies, coming)
+            else:
+                prefetch(layers.place_of, coming)
+                prefetch(layers.places, coming)
+                prefetch(layers.place_born, coming)
+                prefetch(layers.born, coming)
         key, row, level = episode[KEY], episode[ROW], episode[LEVEL]
         if kind == ONSET:
             if s.expected[row] == source:
@@ -198,7 +217,12 @@ def spread(s: Spread, layers: Layers, until: float) -> Onset:
             drawn = uniform(stream, 1) * _at(knots, curves, CEILING, now)
             if kind == NEXT_CONTACT and drawn < _at(knots, curves, level, now):
                 home, near = _at(knots, curves, HOME, now), _at(knots, curves, NEAR, now)
-                met, layer = meet(layers, row, now, key, episode[CONTACTS], home, near)
+                place, layer = meet(layers, row, now, key, episode[CONTACTS], home, near)
+                # Most people have the place whose number is their row.
+                prefetch(s.status, place)
+                prefetch(s.generation, place)
+                prefetch(s.expected, place)
+                met = np.int64(layers.places[place, OCCUPANT])
                 status, protection = s.status[met], _at(knots, curves, PROTECTION, now)
                 if (status == UNINFECTED) | (
                     (status == INFECTED) & (uniform(stream, 2) >= protection)

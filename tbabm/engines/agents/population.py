@@ -118,8 +118,8 @@ class Population:
 
     def births_and_sexes(self, persons: NDArray[np.int64]) -> tuple[Floats, Flags]:
         rows = persons % ID_STRIDE
-        born, male = self.born[rows], self.male[rows]
-        gone = np.flatnonzero(self.generation[rows] > persons // ID_STRIDE)
+        born, male = self.born.take(rows), self.male.take(rows)
+        gone = np.flatnonzero(self.generation.take(rows) > persons // ID_STRIDE)
         if len(gone):
             born[gone], male[gone] = zip(
                 *map(self.departed.get, persons[gone].tolist()), strict=True

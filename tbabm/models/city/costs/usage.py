@@ -41,19 +41,19 @@ def mean_years_lost(population: Population, costs: Costs, years: int) -> Floats:
 
 def _of_practice(log: EventLog, rows: NDArray[np.bool_], practices: Practices, name: str) -> Floats:
     """For each of these records, a value of the practice that the patient met."""
-    records = log.records[rows]
-    found = np.zeros(len(records))
+    times, kinds, engaged = (log.column(c)[rows] for c in ("time", "provider_type", "engaged"))
+    found = np.zeros(len(times))
     for kind, listed in practices.items():
-        here = records["provider_type"] == log.code(kind)
-        for i in np.unique(records["engaged"][here]):
-            met = here & (records["engaged"] == i)
-            found[met] = getattr(listed[i], name).values(records["time"][met])
+        here = kinds == log.code(kind)
+        for i in np.flatnonzero(np.bincount(engaged[here])):
+            met = here & (engaged == i)
+            found[met] = getattr(listed[i], name).values(times[met])
     return found
 
 
 def usage(log: EventLog, bounds: Floats, setting: CitySetting, practices: Practices) -> Yearly:
     """Each year's tests, visits and person-years of illness and of treatment."""
-    times, engaged = log.records["time"], log.records["engaged"] > 0
+    times, engaged = log.column("time"), log.column("engaged") > 0
 
     def any_of(*events: str) -> NDArray[np.bool_]:
         return np.logical_or.reduce([log.where(event=event) for event in events])
@@ -67,7 +67,7 @@ def usage(log: EventLog, bounds: Floats, setting: CitySetting, practices: Practi
     tests, starts = any_of("diagnosis", "wrong_diagnosis"), any_of("treatment_start", "prevalent")
     ends = any_of("completion", "default", "self_cure", "tb_death", "death")
     stays_sick = log.where(event="default") & np.roll(log.where(event="lost"), -1)
-    stays_sick &= np.roll(log.records["person"], -1) == log.records["person"]
+    stays_sick &= np.roll(log.column("person"), -1) == log.column("person")
     symptoms = any_of("symptoms" if setting.disease.asymptomatic else "onset", "prevalent")
     silent = log.where(detail="asymptomatic")
     met = Practice(
@@ -90,7 +90,7 @@ def usage(log: EventLog, bounds: Floats, setting: CitySetting, practices: Practi
     }
     # A start is logged straight after its diagnosis, which says who made that.
     treated = log.where(event="diagnosis") & np.roll(log.where(event="treatment_start"), -1)
-    treated &= np.roll(log.records["person"], -1) == log.records["person"]
+    treated &= np.roll(log.column("person"), -1) == log.column("person")
     for sector in ("public", "private"):
         own = {kind: practices[kind] for kind in practices if setting.sectors[kind] == sector}
         shares = _of_practice(log, treated, own, "notification")
