@@ -7,12 +7,14 @@ import multiprocessing
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
 from tbabm.errors import warn
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from tbabm([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
@@ -87,3 +89,8 @@ def njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         return compiled
 
     return decorate
+
+
+def direct(compiled: F, *like: Any) -> F:
+    """The machine code for arguments of these types, which spares Numba looking at each call's."""
+    return cast(Any, compiled).compile(tuple(map(numba.typeof, like)))

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tbabm.engines.agents import agenda
+from tbabm.engines.agents.agenda import Agenda, enter, take
 from tbabm.engines.agents.contacts import Layers, age_band, meet
 from tbabm.engines.agents.households import OCCUPANT
 from tbabm.engines.agents.population import ID_STRIDE
@@ -34,19 +36,13 @@ CAUSES = ("fast_progression", "reactivation", "relapse")
 LEVEL, STAGE, CONTACTS, QUEUED, ROW, KEY, STRAIN, CAUSE = range(8)
 #: The curves that every model gives, in order. Those of patients' infectiousness follow.
 CEILING, HOME, NEAR, PROTECTION, FAST, FAST_BY_AGE, SLOW, SLOW_BY_AGE, INCUBATION = range(9)
-#: The entries of `counts`. The queue is a heap up to `SORTED`, and new entries follow in any order.
-SORTED, QUEUE_LENGTH, ENTERED, EPISODES, RECORDS = range(5)
+#: The entries of `counts`.
+EPISODES, RECORDS = range(2)
 #: What can be in the queue. The last three change how an episode spreads, and two also end it.
 ONSET, FIRST_CONTACT, NEXT_CONTACT, STAGE_CHANGE, RECOVERY, CLEARANCE = range(6)
 #: What `spread` gives for an episode's number when it has reached its date, or has run out of room.
 REACHED, FULL = -1, -2
 
-#: Entries with one date come in the `order` in which they were made.
-ENTRY = np.dtype(
-    [("date", "<f8"), ("order", "<i8"), ("episode", "<i4"),
-     ("kind", "u1"), ("level", "u1"), ("stage", "u1"), ("strain", "u1")],
-    align=True,
-)  # fmt: skip
 #: `surprise` is 1 if the infection progresses fast and 0 if not, less the chance that it would.
 RECORD = np.dtype(
     [("time", "f8"), ("person", "i8"), ("source", "i8"), ("surprise", "f4"),
@@ -56,7 +52,7 @@ RECORD = np.dtype(
 
 
 class Spread(NamedTuple):
-    queue: NDArray[Any]
+    queue: Agenda
     #: A row for each episode, made when its onset is first expected.
     episodes: Whole
     records: NDArray[Any]
@@ -88,45 +84,6 @@ def _at(knots: Floats, curves: Whole, curve: int, time: float) -> float:
 @inner()
 def _wait(knots: Floats, curves: Whole, curve: int, now: float, luck: float) -> float:
     return polyline.wait(knots, curves[curve], curves[curve + 1], now, luck)
-
-
-@inner()
-def _before(a: Any, b: Any) -> bool:
-    return (a.date < b.date) | ((a.date == b.date) & (a.order < b.order))
-
-
-@inner()
-def _enter(queue: NDArray[Any], counts: Whole, date: float, kind: int, episode: int) -> None:
-    entry = queue[counts[QUEUE_LENGTH]]
-    entry.date, entry.kind, entry.episode = date, kind, episode
-    counts[QUEUE_LENGTH] += 1
-
-
-@inner()
-def _take(queue: NDArray[Any], counts: Whole, until: float) -> int:
-    """Where the earliest entry now lies, just past the queue's end; or -1 if none is due."""
-    length, spare = counts[QUEUE_LENGTH], queue[len(queue) - 1]
-    for i in range(counts[SORTED], length):
-        queue[i].order = counts[ENTERED] = counts[ENTERED] + 1
-        queue[len(queue) - 1] = queue[i]
-        while i and _before(spare, queue[(i - 1) >> 1]):
-            queue[i] = queue[(i - 1) >> 1]
-            i = (i - 1) >> 1
-        queue[i] = spare
-    counts[SORTED] = length
-    if not length or queue[0].date >= until:
-        return -1
-    counts[SORTED] = counts[QUEUE_LENGTH] = last = length - 1
-    queue[len(queue) - 1], i = queue[0], 0
-    while 2 * i + 1 < last:
-        for below in range(8 * i + 7, 8 * i + 15, 2):
-            prefetch(queue, below)
-        child = 2 * i + 1 + _before(queue[2 * i + 2], queue[2 * i + 1])
-        if not _before(queue[child], queue[last]):
-            break
-        queue[i], i = queue[child], child
-    queue[i] = queue[last]
-    return len(queue) - 1
 
 
 @inner()
@@ -162,7 +119,7 @@ def _infect(
         episodes[new, ROW], episodes[new, STRAIN] = row, episodes[source, STRAIN]
         episodes[new, KEY] = derive(episodes[source, KEY], OFFSPRING, episodes[source, CONTACTS])
         episodes[new, CAUSE] = 0 if fast else 1
-        _enter(s.queue, s.counts, date, ONSET, new)
+        enter(s.queue, date, ONSET, new)
 
 
 # It allocates nothing, and counting references to its two dozen arrays would double its cost.
@@ -170,25 +127,25 @@ def _infect(
 def spread(s: Spread, layers: Layers, until: float) -> Onset:
     """Carry on to `until`, or to the next onset. That episode is then active."""
     queue, episodes, counts, knots, curves = s.queue, s.episodes, s.counts, s.knots, s.curves
+    soon = queue.near
     while (
         (counts[RECORDS] < len(s.records))
         & (counts[EPISODES] < len(episodes))
-        & (counts[QUEUE_LENGTH] + 3 < len(queue))
+        & (queue.counts[agenda.NEAR] + queue.counts[agenda.LATER] + 3 < len(soon))
     ):
-        taken = _take(queue, counts, until)
-        if taken < 0:
+        if not take(queue, until):
             return REACHED, until, 0, 0, 0, 0.0, 0, 0
-        entry = queue[taken]
+        entry = soon[-1]
         now, kind, source = entry.date, entry.kind, np.int64(entry.episode)
         episode = episodes[source]
         # A large city is slow for its distance from the processor. Send for what comes next.
-        coming = episodes[queue[0].episode, ROW]
-        prefetch(episodes, queue[1].episode)
-        prefetch(episodes, queue[2].episode)
+        coming = episodes[soon[0].episode, ROW]
+        prefetch(episodes, soon[1].episode)
+        prefetch(episodes, soon[2].episode)
         prefetch(s.status, coming)
-        if queue[0].kind <= NEXT_CONTACT:
+        if soon[0].kind <= NEXT_CONTACT:
             prefetch(s.generation, coming)
-            if queue[0].kind == ONSET:
+            if soon[0].kind == ONSET:
                 prefetch(s.expected, coming)
                 prefetch(s.dies, coming)
             else:
@@ -208,7 +165,7 @@ def spread(s: Spread, layers: Layers, until: float) -> Onset:
                 s.status[row] = INFECTED if kind == RECOVERY else UNINFECTED
             if entry.level and not episode[QUEUED]:
                 episode[QUEUED] = 1
-                _enter(queue, counts, now, FIRST_CONTACT, source)
+                enter(queue, now, FIRST_CONTACT, source)
         elif not level:
             episode[QUEUED] = 0
         else:
@@ -235,5 +192,5 @@ def spread(s: Spread, layers: Layers, until: float) -> Onset:
                 pace = s.activity[age_band(layers.age_edges, now - layers.born[row])]
             date = _wait(knots, curves, CEILING, now, luck / pace)
             if date < s.end:
-                _enter(queue, counts, date, NEXT_CONTACT, source)
+                enter(queue, date, NEXT_CONTACT, source)
     return FULL, until, 0, 0, 0, 0.0, 0, 0

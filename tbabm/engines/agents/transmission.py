@@ -5,21 +5,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from tbabm.engines.agents import infection as core
+from tbabm.engines.agents.agenda import ENTRY, LATER, NEAR, WINDOWS, Agenda
 from tbabm.engines.agents.case import Case
 from tbabm.engines.agents.contacts import ContactLayers
-from tbabm.engines.agents.infection import QUEUE_LENGTH, STAGE_CHANGE
+from tbabm.engines.agents.infection import STAGE_CHANGE
 from tbabm.engines.agents.population import Population
 from tbabm.numerics.curve import Curve, Floats
+from tbabm.numerics.jit import direct
 from tbabm.numerics.streams import derive, derive_all
 
 STRAINS = ("DS", "DR")
 _COLUMNS = 8
-_ENTRY_BYTES, _entry = core.ENTRY.itemsize, struct.Struct("<d8xi4B").pack
+_ENTRY_BYTES, _entry = ENTRY.itemsize, struct.Struct("<d8xi4B").pack
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,12 @@ class Transmission:
         self._levels: dict[Curve | None, int] = {None: 0}
         self._levels |= {curve: i for i, curve in enumerate(levels, len(curves) - len(levels))}
         rows, self._layers = len(population.born), layers.arrays
+        window = int(population.start * WINDOWS)
         self.state = core.Spread(
-            queue=np.zeros(1024, core.ENTRY),
+            queue=Agenda(*np.zeros((2, 1024), ENTRY), np.array([0, 0, 0, 0, window])),
             episodes=np.zeros((1024, _COLUMNS), np.int64),
             records=np.zeros(1024, core.RECORD),
-            counts=np.array([0, 0, 0, 1, 0]),
+            counts=np.array([1, 0]),
             status=np.zeros(rows, np.uint8),
             expected=np.zeros(rows, np.int32),
             generation=population.generation,
@@ -86,29 +88,27 @@ class Transmission:
         )
         self.status, self._expected = self.state.status.data, self.state.expected.data
         self._counts, self._dies = self.state.counts.data, population.dies.data
-        # Calling the compiled function itself spares Numba working out the types each time.
-        self._spread = core.spread.compile(
-            (numba.typeof(self.state), numba.typeof(self._layers), numba.float64)
-        )
+        self._spread = direct(core.spread, self.state, self._layers, 0.0)
         #: Entries that have yet to join the queue.
         self._new = bytearray()
         self._make_room(0)
 
     def _make_room(self, more: int) -> None:
-        s, (_, queued, _, episodes, records) = self.state, self._counts
+        s, (episodes, records), (near, later, counts) = self.state, self._counts, self.state.queue
+        queued = counts[NEAR] + counts[LATER] + len(self._new) // _ENTRY_BYTES + 8
         self.state = s = s._replace(
-            queue=_widened(s.queue, queued + len(self._new) // _ENTRY_BYTES + 8),
+            queue=Agenda(_widened(near, queued), _widened(later, queued), counts),
             episodes=_widened(s.episodes, episodes + more + 8),
             records=_widened(s.records, records + 8),
         )
-        self._queue = s.queue.view(np.uint8).data
+        self._later, self._lengths = s.queue.later.view(np.uint8).data, counts.data
 
     def next_onset(self, until: float) -> core.Onset:
         """Spread up to `until`. Stops early at an onset, and otherwise gives a negative number."""
-        new, first = self._new, self._counts[QUEUE_LENGTH] * _ENTRY_BYTES
-        if (stop := first + len(new)) > len(self._queue):
+        new, first = self._new, self._lengths[LATER] * _ENTRY_BYTES
+        if (stop := first + len(new)) > len(self._later):
             self._make_room(0)
-        self._queue[first:stop], self._counts[QUEUE_LENGTH] = new, stop // _ENTRY_BYTES
+        self._later[first:stop], self._lengths[LATER] = new, stop // _ENTRY_BYTES
         new.clear()
         while (found := self._spread(self.state, self._layers, until))[0] == core.FULL:
             self._make_room(0)
@@ -149,7 +149,7 @@ class Transmission:
         due = np.flatnonzero(dates < self.state.end)
         due = due[dates[due] < self.state.dies[rows[due]]]
         numbers = self._add(rows[due], derive_all(root, due), strain, cause)
-        onsets = np.zeros(len(due), core.ENTRY)
+        onsets = np.zeros(len(due), ENTRY)
         onsets["date"], onsets["episode"], onsets["kind"] = dates[due], numbers, core.ONSET
         self.state.expected[rows[due]] = onsets["episode"]
         self._new += onsets.tobytes()

@@ -47,6 +47,8 @@ class ProviderType:
 class Provider(mesa.Agent):
     """A clinic, a doctor or a chemist."""
 
+    __slots__ = ("kind", "number")
+
     def __init__(self, model: mesa.Model, kind: ProviderType, number: int) -> None:
         super().__init__(model)
         self.kind, self.number = kind, number

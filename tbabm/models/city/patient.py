@@ -12,8 +12,12 @@ from tbabm.models.city.providers.practice import Practice
 from tbabm.models.city.providers.waits import Shape
 from tbabm.models.city.rates import Rates
 from tbabm.models.city.states import UNTREATED
+from tbabm.numerics import streams
 from tbabm.numerics.curve import Curve
-from tbabm.numerics.streams import COURSE, DIAGNOSIS, FATE, SYMPTOMS, VISIT, WAIT, Draws, luck
+from tbabm.numerics.jit import direct
+from tbabm.numerics.streams import COURSE, DIAGNOSIS, FATE, SYMPTOMS, VISIT, WAIT, Draws
+
+luck = direct(streams.luck, 0, 0, 0)
 
 
 class Surroundings(Host, Protocol):
