@@ -5,6 +5,8 @@ POPULATION = 100_000_000
 LIVES = 900_000_000
 FIRST_YEAR, LAST_YEAR = 1800, 2300
 REPLICATES = 100_000
+#: Where `--precision` gives up.
+REPLICATES_FOR_PRECISION = 1_000
 SWEEP_POINTS = 10_000
 #: Swept points, times scenarios, times replicates.
 TASKS = 200_000

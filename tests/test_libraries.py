@@ -25,11 +25,9 @@ from tbabm.engines.workers.pool import Workers
 from tbabm.jobs.calibrate.chains import diagnose
 
 def compile_something(_):
-    from tbabm.engines.agents.infection import push
+    from tbabm.numerics.curve import Polyline
 
-    dates = np.zeros(1)
-    push(dates, np.zeros(1, int), np.zeros(3, int), 2.5, 7)
-    return float(dates[0])
+    return Polyline([0, 2], [2, 3]).at(1)
 
 home = os.environ["HOME"]
 with Workers(2) as workers:

@@ -59,6 +59,13 @@ def run(
     replicates: Annotated[
         int | None, Option(help="Runs of each scenario.", show_default="10")
     ] = None,
+    precision: Annotated[
+        float | None,
+        Option(
+            metavar="POINTS",
+            help="Add replicates until each percent of cases averted has this standard error.",
+        ),
+    ] = None,
     start: o.Start = None,
     end: o.End = None,
     seed: Annotated[

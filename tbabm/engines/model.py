@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from tbabm.engines.ode.flows import FlowModel
+from tbabm.engines.workers.memory import Illness
 from tbabm.inputs.scenarios.intervention import Change
 from tbabm.inputs.scenarios.scenario import Scenario
 from tbabm.inputs.scenarios.timeline import Timeline
@@ -46,6 +47,14 @@ class Model:
     def agents(self) -> Any:
         """The Mesa model's class. Import it only here, as Mesa takes a second that the ODE can spare."""
         raise NotImplementedError
+
+    def illness(self, setting: Any) -> Illness:
+        """For the estimate of memory, if there is no ODE to say."""
+        raise NotImplementedError
+
+    def fast_paths(self, setting: Any) -> dict[str, tuple[str, tuple[str, ...]]]:
+        """By strain: the compartment to which fast progression leads, and what it counts as at once."""
+        return {}
 
     def varying(self, setting: Setting) -> list[str]:
         """The keys that can change from a date."""

@@ -9,15 +9,18 @@ from typing import Any
 
 import pyarrow as pa
 
+from tbabm.engines.agents.shared import Shared
 from tbabm.engines.model import Draw, meanings, model_of
 from tbabm.engines.ode.compiled import RTOL, CompiledSolver
 from tbabm.engines.ode.flows import FlowModel, SolveError
 from tbabm.engines.ode.solve import Projection, Solution
+from tbabm.engines.workers.memory import Illness
 from tbabm.errors import InputError
 from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.settings.setting import Setting
 from tbabm.numerics.curve import Yearly
+from tbabm.results.measures import PER_100K
 
 
 @lru_cache(maxsize=8)
@@ -77,6 +80,15 @@ def run_ode(
     )
 
 
+def illness(setting: Setting, scenario: Scenario, years: tuple[int, int], draw: Draw) -> Illness:
+    """How many agents a run will have."""
+    if "ode" not in setting.ENGINES:
+        return model_of(setting).illness(setting)
+    yearly = solve_ode(setting, scenario, *years, draw).yearly
+    ill = yearly["prevalence"] / PER_100K * yearly["population"]
+    return Illness(float(ill.max()), float(yearly["cases"].max()))
+
+
 @contextlib.contextmanager
 def gc_paused() -> Iterator[None]:
     """Finished patients are freed by their reference counts.
@@ -101,6 +113,7 @@ def run_agents(
     population: int,
     seed: tuple[int, int],
     sink: Callable[[pa.Table], None] | None = None,
+    shared: Shared | None = None,
 ) -> Yearly:
     """`sink` is given the events, a year at a time."""
     kind = model_of(setting)
@@ -110,7 +123,7 @@ def run_agents(
         else {}
     )
     timeline = Timeline(setting.with_values(draw), scenario)
-    with kind.agents()(timeline, population, years, seed, state) as model:
+    with kind.agents()(timeline, population, years, seed, state, shared) as model:
         yearly = model.simulate(sink, years[0])
     return scaled(
         setting, yearly, (kind.size(setting, years[0]) or population) / yearly["population"][0]

@@ -13,7 +13,7 @@ from tbabm import catalogue
 from tbabm.engines.workers.memory import agent_bytes
 from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError, keeping_warnings, warn
-from tbabm.inputs.scenarios.scenario import Scenario, ScenarioSource, build_scenario
+from tbabm.inputs.scenarios.scenario import BASELINE, Scenario, ScenarioSource, build_scenario
 from tbabm.inputs.settings.load import restore
 from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.units import Whole
@@ -73,7 +73,10 @@ class Job:
 
     def fit_agents(self, setting: Setting, population: int) -> None:
         """Use only as many workers as memory holds runs of this size."""
-        self.workers.fit(self.workers.jobs, agent_bytes(setting, population, *setting.years))
+        from tbabm.engines.runs import illness
+
+        ill = illness(setting, BASELINE, setting.years, {})
+        self.workers.fit(self.workers.jobs, agent_bytes(setting, population, *setting.years, ill))
 
     def warn_of_unused(self, options: Mapping[str, Any], reasons: Mapping[str, str]) -> None:
         """`reasons` says why each option has no effect. Those left at their default pass."""

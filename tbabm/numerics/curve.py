@@ -80,11 +80,13 @@ class Polyline(Curve):
         return self._read.wait(*self._whole, float(now), luck)
 
     def waits(self, now: Floats | float, luck: Floats) -> Floats:
-        return self._read.waits(self.knots, now + np.zeros(len(luck)), luck)
+        self._read.waits(self.knots, now + np.zeros(len(luck)), luck, dates := np.empty(len(luck)))
+        return dates
 
     def areas(self, times: Floats) -> Floats:
         """The integral from the first knot to each of `times`."""
-        return self._read.areas(self.knots, times)
+        self._read.areas(self.knots, times, found := np.empty(len(times)))
+        return found
 
     def integral(self, start: float, end: float) -> float:
         if end <= self._level_until:

@@ -20,21 +20,21 @@ def _piece(table: Table, first: int, stop: int, column: int, x: float) -> int:
     return first
 
 
-@njit()
+@njit(_nrt=False)
 def at(table: Table, first: int, stop: int, time: float) -> float:
     """The value of the curve in the rows `first` to `stop`."""
     i = _piece(table, first, stop, TIME, time)
     return table[i, VALUE] + table[i, SLOPE] * (time - table[i, TIME])
 
 
-@njit()
+@njit(_nrt=False)
 def area(table: Table, first: int, stop: int, time: float) -> float:
     i = _piece(table, first, stop, TIME, time)
     span = time - table[i, TIME]
     return table[i, AREA] + span * (table[i, VALUE] + table[i, SLOPE] * span / 2)
 
 
-@njit()
+@njit(_nrt=False)
 def wait(table: Table, first: int, stop: int, now: float, luck: float) -> float:
     i = _piece(table, first, stop, TIME, now)
     if table[i, SLOPE] == 0:
@@ -50,11 +50,13 @@ def wait(table: Table, first: int, stop: int, now: float, luck: float) -> float:
     return max(now, table[i, TIME] + 2 * left / speed) if speed > 0 else math.inf
 
 
-@njit()
-def waits(table: Table, now: Table, luck: Table) -> Table:
-    return np.array([wait(table, 0, len(table), now[i], luck[i]) for i in range(len(luck))])
+@njit(_nrt=False)
+def waits(table: Table, now: Table, luck: Table, dates: Table) -> None:
+    for i in range(len(luck)):
+        dates[i] = wait(table, 0, len(table), now[i], luck[i])
 
 
-@njit()
-def areas(table: Table, times: Table) -> Table:
-    return np.array([area(table, 0, len(table), time) for time in times])
+@njit(_nrt=False)
+def areas(table: Table, times: Table, found: Table) -> None:
+    for i in range(len(times)):
+        found[i] = area(table, 0, len(table), times[i])

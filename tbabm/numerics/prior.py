@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from tbabm.numerics.curve import Floats
 
@@ -61,6 +61,8 @@ class Prior:
         """Up to a constant, for a value within the `span`."""
         if self.centre is None:
             return 0.0
+        from scipy import optimize  # slow to import, and only a calibration needs it
+
         inside = np.clip(value, *self.span)
         score = optimize.brentq(lambda z: float(self.at(z)) - inside, -_FAR, _FAR)
         return float(-(score**2) / 2 - math.log(max(self.slope(score), 1e-300)))

@@ -7,6 +7,7 @@ that happens in two scenarios has the same luck in both, even if the person's ea
 """
 
 import zlib
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,35 +40,42 @@ def _mix(x: np.uint64) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@njit()
+@njit(_nrt=False)
 def derive(key: int, purpose: int, index: int) -> int:
     """The key of the `index`-th thing of this purpose under `key`."""
     stream = _mix(np.uint64(key) + _GOLDEN * np.uint64(purpose + 1))
     return np.int64(_mix(stream + _GOLDEN * np.uint64(index + 1)))  # type: ignore[return-value]
 
 
-@njit()
 def derive_all(key: int, indices: NDArray[np.int64]) -> NDArray[np.int64]:
-    return np.array([derive(key, 0, index) for index in indices], np.int64)
+    """`derive(key, 0, index)` for each index."""
+    return _nth(_nth(key, np.zeros(1, np.int64)), indices).view(np.int64)
 
 
-@njit()
+def _nth(key: Any, numbers: NDArray[np.int64]) -> NDArray[np.uint64]:
+    return _mix(np.array(key).astype(np.uint64) + _GOLDEN * (numbers + 1).astype(np.uint64))
+
+
+@njit(_nrt=False)
 def uniform(key: int, n: int) -> float:
     """The n-th number of a stream, strictly between 0 and 1."""
     bits = _mix(np.uint64(key) + _GOLDEN * np.uint64(n + 1)) >> np.uint64(12)
     return (np.float64(bits) + 0.5) * 2.0**-52
 
 
-@njit()
 def uniforms(key: int, numbers: NDArray[np.int64]) -> NDArray[np.float64]:
     """`uniform` for each of `numbers`."""
-    drawn = np.empty(len(numbers))
-    for i, n in enumerate(numbers):
-        drawn[i] = uniform(key, n)
+    _fill(key, numbers, drawn := np.empty(len(numbers)))
     return drawn
 
 
-@njit()
+@njit(_nrt=False)
+def _fill(key: int, numbers: NDArray[np.int64], drawn: NDArray[np.float64]) -> None:
+    for i in range(len(numbers)):
+        drawn[i] = uniform(key, numbers[i])
+
+
+@njit(_nrt=False)
 def luck(key: int, purpose: int, index: int) -> Draws:
     """Six independent uniform numbers for the `index`-th time that `purpose` comes up."""
     stream = derive(key, purpose, index)

@@ -70,7 +70,9 @@ def differences(then: Manifest, now: Manifest) -> list[str]:
         return dict(_flat(asked | stored["options"] | (stored["setting"] or {}), ""))
 
     before, after = facts(then), facts(now)
-    changed = [key for key in before | after if before.get(key) != after.get(key)]
+    # A run to a precision ends with the replicates that it needed, and their draws.
+    grown = ("replicates", "posterior.rows") if then.finished and "precision" in before else ()
+    changed = [k for k in before | after if before.get(k) != after.get(k) and k not in grown]
     return [
         f"{key} was {str(before.get(key))[:60]}, and is now {str(after.get(key))[:60]}"
         for key in changed

@@ -44,13 +44,17 @@ def over_replicates(values: Floats, exact: bool = False) -> Estimate:
     return median, low, high, 0.0 if exact else median_error(values)
 
 
-def over_patients(values: Floats) -> Estimate:
-    """The mean, its 95% confidence interval and its standard error."""
-    mean, n = float(values.mean()), len(values)
+def mean_of(values: Floats, stopped: bool = False) -> Estimate:
+    """The mean, its 95% confidence interval and its standard error.
+
+    `stopped` says that values were added until that error was small, which favours a spread that
+    is too low. Half the degrees of freedom make up for it.
+    """
+    mean, n = float(values.mean()) if len(values) else math.nan, len(values)
     if n < 2:
         return mean, math.nan, math.nan, math.nan
     error = float(values.std(ddof=1)) / math.sqrt(n)
-    reach = stdtrit(n - 1, 0.975) * error
+    reach = stdtrit((n - 1) / (1 + stopped), 0.975) * error
     return mean, mean - reach, mean + reach, error
 
 

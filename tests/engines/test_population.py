@@ -1,4 +1,5 @@
 import networkx as nx
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +7,8 @@ from helpers import agrees, city, mean_agrees, rate_agrees
 from scipy import stats
 
 import tbabm
-from tbabm.engines.agents.contacts import CASUAL, HOUSEHOLD, NEIGHBOURHOOD, meet
+from tbabm.engines.agents import contacts
+from tbabm.engines.agents.contacts import CASUAL, HOUSEHOLD, NEIGHBOURHOOD
 from tbabm.engines.agents.households import FIRST, OCCUPANT, size_shares
 from tbabm.numerics.streams import derive
 
@@ -53,7 +55,11 @@ def test_ages_sexes_and_deaths_follow_the_setting(mumbai):
         rate_agrees((people.dies < 2026).sum(), lived, 0.0152)
 
 
+meet = numba.njit(contacts.meet)
+
+
 def meetings(model, rows):
+    """At the start, each place's number is its occupant's row."""
     return np.array(
         [
             meet(model.layers.arrays, r, 2018.0, derive(5, 0, n), 1, 0.15, 0.35)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from tbabm.engines.agents.households import FIRST, OCCUPANT, STOP, Ints, settle
 from tbabm.engines.agents.neighbourhoods import neighbour_lists
 from tbabm.engines.agents.population import Population
+from tbabm.engines.agents.shared import Shared
 from tbabm.inputs.people.population import AgeMatrix, Contacts
 from tbabm.numerics.curve import Floats
 from tbabm.numerics.jit import inner, njit
@@ -40,17 +41,19 @@ class Layers(NamedTuple):
 
 class ContactLayers:
     def __init__(
-        self, population: Population, contacts: Contacts | AgeMatrix, seed: tuple[int, int]
+        self,
+        population: Population,
+        contacts: Contacts | AgeMatrix,
+        seed: tuple[int, int],
+        shared: Shared,
     ) -> None:
         """With a matrix alone, all contact is casual."""
         self.graph, matrix = (np.zeros(2, np.int32), np.zeros(0, np.int32)), _EVERYONE
         if isinstance(contacts, AgeMatrix):
             matrix = contacts
         elif contacts.mixing == "network":
-            self.graph, matrix = (
-                neighbour_lists(contacts, population.size, seed),
-                contacts.age_matrix,
-            )
+            causes, matrix = (contacts, population.size, seed), contacts.age_matrix
+            self.graph = shared.get("graph", causes, lambda: neighbour_lists(*causes))
         p, edges = population, np.array([-np.inf, *matrix.ages[1:], np.inf])
         self.arrays = Layers(
             p.places, p.place_of, p.place_born, p.born, p.cradles, p.progress, *self.graph, edges,
@@ -85,7 +88,7 @@ class ContactLayers:
         return [(int(a.places[p, OCCUPANT]), layer) for p, layer in held]
 
 
-@njit()
+@njit(_nrt=False)
 def _advance(
     now: float,
     places: Ints,

@@ -30,18 +30,14 @@ class _Parked(simpy.Event):
 
 
 class _Past(simpy.Event):
-    _ok, _value, callbacks = True, True, None  # type: ignore[assignment]
+    _ok, callbacks = True, None  # type: ignore[assignment]
 
-    def __init__(self) -> None:
-        pass
-
-
-class _Beginning(_Past):
-    _value = None
+    def __init__(self, value: Any) -> None:
+        self._value = value
 
 
 #: An event that is over, with the value True. A process that waits for it carries straight on.
-PAST, _BEGINNING = _Past(), _Beginning()
+PAST, _BEGINNING = _Past(True), _Past(None)
 
 
 class Process(simpy.Process):
@@ -66,7 +62,7 @@ def _check_simpy() -> None:
         "_eid": next(getattr(env, "_eid", iter(())), None) == 1,
         "_ok": getattr(timeout, "_ok", None) is True,
         "_value": getattr(timeout, "_value", None) == "value",
-        "_generator": hasattr(simpy.Environment().process(n for n in ()), "_generator"),
+        "_generator": hasattr(simpy.Environment().process(n for n in [timeout]), "_generator"),
         "_resume": hasattr(simpy.Process, "_resume"),
     }
     if changed := [name for name, found in as_expected.items() if not found]:

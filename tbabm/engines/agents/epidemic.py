@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 from tbabm.engines.agents.case import Case, Episode
 from tbabm.engines.agents.clock import ClockedModel
 from tbabm.engines.agents.contacts import LAYERS, ContactLayers
-from tbabm.engines.agents.infection import CAUSES, CLEARANCE, RECOVERY, STAGE_CHANGE, UNINFECTED, Onset
+from tbabm.engines.agents.infection import (
+    CAUSES,
+    CLEARANCE,
+    RECOVERY,
+    STAGE_CHANGE,
+    UNINFECTED,
+    Onset,
+)
 from tbabm.engines.agents.population import ID_STRIDE, Population
 from tbabm.engines.agents.transmission import STRAINS, Transmission
 from tbabm.numerics.curve import Floats, Yearly
@@ -140,6 +147,9 @@ class EpidemicModel(ClockedModel, ABC):
                 first["time"], population.dies[first["person"] % ID_STRIDE], bounds
             )
             added["first_infections"] = (bounds[:-1] == year) * float(len(first))
+            surprises = np.bincount(infections["strain"], infections["surprise"], len(STRAINS))
+            for strain, surprise in zip(STRAINS, surprises, strict=True):
+                added[f"surprise {strain}"] = (bounds[:-1] == year) * surprise
             totals = {name: totals.get(name, 0.0) + values for name, values in added.items()}
             if sink:
                 self.complete_log(year, infections)

@@ -86,19 +86,24 @@ def _has_other_adult(places: Ints, born: Floats, place: int, opened: int, now: f
     return False
 
 
-@njit()
 def plan_births(places: Ints, born: Floats, replaced: Ints, moves: bool, key: int) -> Ints:
     """The `cradle` and `moved_to` of each birth, given whom it replaces (-1 for growth).
 
     A newborn takes a freed place if an adult lives there. Otherwise, and in a new household,
     somebody moves in from a household that keeps an adult, and the newborn takes their old place.
     """
-    places = places.copy()
-    place_of = np.arange(len(born), dtype=np.int32)
+    place_of, cradles = np.arange(len(born), dtype=np.int32), np.empty((len(replaced), 2), np.int32)
+    _plan(places.copy(), place_of, born, replaced, moves, key, cradles)
+    return cradles
+
+
+@njit(_nrt=False)
+def _plan(
+    places: Ints, place_of: Ints, born: Floats, replaced: Ints, moves: bool, key: int, cradles: Ints
+) -> None:
     opened = founders = len(born) - len(replaced)
-    cradles = np.empty((len(replaced), 2), np.int32)
-    for birth, dead in enumerate(replaced):
-        now = born[founders + birth]
+    for birth in range(len(replaced)):
+        dead, now = replaced[birth], born[founders + birth]
         if birth + 8 < len(replaced):
             # Most people have the place whose number is their row.
             prefetch(place_of, replaced[birth + 8])
@@ -124,4 +129,3 @@ def plan_births(places: Ints, born: Floats, replaced: Ints, moves: bool, key: in
         settle(places, place_of, founders + birth, cradle, moved_to)
         cradles[birth, 0], cradles[birth, 1] = cradle, moved_to
         opened += dead < 0
-    return cradles

@@ -136,7 +136,7 @@ def spread(s: Spread, layers: Layers, until: float) -> Onset:
         if not take(queue, until):
             return REACHED, until, 0, 0, 0, 0.0, 0, 0
         entry = soon[-1]
-        now, kind, source = entry.date, entry.kind, np.int64(entry.episode)
+        now, kind, source = entry.date, entry.kind, int(entry.episode)
         episode = episodes[source]
         # A large city is slow for its distance from the processor. Send for what comes next.
         coming = episodes[soon[0].episode, ROW]

@@ -58,15 +58,23 @@ class Population:
         self.cradles = households.plan_births(
             self.places, self.born, replaced, moves, root_key(*seed, "moves")
         )
+        #: The birth date and sex of those who died of TB, by ID.
+        self.departed: dict[int, tuple[float, bool]] = {}
+
+    def rewind(self) -> None:
+        """Put everyone where they are at the start. Call it before each run that uses them."""
+        for person, life in self.departed.items():
+            if person < ID_STRIDE:
+                self.born[person], self.male[person] = life
+        self.departed = {}
         self.place_of = np.arange(len(self.born), dtype=np.int32)
+        self.places[:, households.OCCUPANT] = self.place_of[: len(self.places)]
         #: The birth date of each place's occupant, kept small because it is searched at random.
         self.place_born = self.born[: len(self.places)].astype(np.float32)
         #: How many births have been applied to the places, and how many places are open.
-        self.progress = np.array([0, size])
+        self.progress = np.array([0, self.size])
         #: How many times each row has been handed on.
         self.generation = np.zeros(len(self.born), np.uint16)
-        #: The birth date and sex of those who died of TB, by ID.
-        self.departed: dict[int, tuple[float, bool]] = {}
 
     def _draw_lives(self, born: Floats) -> households.Ints:
         """Follow each place's line of successors to the end. Returns whom each birth replaces."""

@@ -69,7 +69,9 @@ class Transmission:
         rows, self._layers = len(population.born), layers.arrays
         window = int(population.start * WINDOWS)
         self.state = core.Spread(
-            queue=Agenda(*np.zeros((2, 1024), ENTRY), np.array([0, 0, 0, 0, window])),
+            queue=Agenda(
+                np.zeros(1024, ENTRY), np.zeros(1024, ENTRY), np.array([0, 0, 0, 0, window])
+            ),
             episodes=np.zeros((1024, _COLUMNS), np.int64),
             records=np.zeros(1024, core.RECORD),
             counts=np.array([1, 0]),
@@ -132,7 +134,9 @@ class Transmission:
         new[:, core.STRAIN :] = STRAINS.index(strain), core.CAUSES.index(cause)
         return range(first, first + len(rows))
 
-    def begin(self, rows: core.Whole, keys: core.Whole, strain: str, cause: str) -> list[core.Onset]:
+    def begin(
+        self, rows: core.Whole, keys: core.Whole, strain: str, cause: str
+    ) -> list[core.Onset]:
         """Make these founders active as the run starts."""
         numbers, kinds = self._add(rows, keys, strain, cause), STRAINS.index(strain)
         self.state.status[rows] = core.ACTIVE

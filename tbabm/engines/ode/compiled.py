@@ -12,6 +12,8 @@ from tbabm.numerics.curve import Floats
 from tbabm.numerics.formula import Evaluator, nodes, turning_points
 
 RTOL = 1e-6
+#: What one solve has to itself: its workspace and its registers.
+Loaded = tuple[rosenbrock.Workspace, Floats]
 
 
 class CompiledSolver:
@@ -38,12 +40,12 @@ class CompiledSolver:
         #: An equilibrium of similar parameters, from which the next is found quickly.
         self.near: Floats | None = None
 
-    def _load(self, values: Mapping[str, float]) -> Floats:
+    def _load(self, values: Mapping[str, float]) -> Loaded:
         registers = self._registers.copy()
         registers[self._size + 1] = np.nan
         registers[self._size + 2 :][: len(self._keys)] = [values[key] for key in self._keys]
         tape.run(self._tape.fixed, self._tape.points, registers)
-        return registers
+        return rosenbrock.workspace(self._tape, self._size), registers
 
     def _pack(self, state: Floats) -> Floats:
         return np.concatenate([state[self._order], np.zeros(1 + len(self._tape.summed))])
@@ -54,30 +56,30 @@ class CompiledSolver:
         return state
 
     def _advance(
-        self, registers: Floats, y: Floats, stops: list[float], rtol: float, pace: float
+        self, loaded: Loaded, y: Floats, stops: list[float], rtol: float, pace: float
     ) -> None:
         if not rosenbrock.advance(
-            self._tape, registers, y, self._size, self._steering, np.array(stops, float), rtol, pace
+            self._tape, *loaded, y, self._size, self._steering, np.array(stops, float), rtol, pace
         ):
             raise SolveError("the solver could not keep to its tolerance")
 
     def initial(self, values: Mapping[str, float]) -> Floats:
         """The state when the model begins."""
-        date, registers = float(self.model.begins), self._load(values)
+        date, loaded = float(self.model.begins), self._load(values)
         if self.near is not None:
             y = self._pack(self.near)
-            if rosenbrock.rest_near(self._tape, registers, y, self._size, date):
+            if rosenbrock.rest_near(self._tape, *loaded, y, self._size, date):
                 return self._unpack(y)
         y = self._pack(np.array(self._initial(date, values), float))
         if self.model.equilibrium:
-            self._advance(registers, y, [date, date + YEARS_TO_REST], 1e-3, 0.0)
+            self._advance(loaded, y, [date, date + YEARS_TO_REST], 1e-3, 0.0)
         return self._unpack(y)
 
     def integrate(
         self, values: Mapping[str, float], state: Floats, times: Sequence[float]
     ) -> tuple[Floats, Floats]:
         """The state at each of `times`, from the first on, and the sums between them."""
-        registers, y = self._load(values), self._pack(state)
+        loaded, y = self._load(values), self._pack(state)
         states, sums = (
             np.empty((len(times), self._size)),
             np.empty((len(times) - 1, len(self._tape.summed))),
@@ -87,6 +89,6 @@ class CompiledSolver:
             y[self._size :] = 0.0
             corners = self._corners
             stops = [start, *corners[bisect_right(corners, start) : bisect_left(corners, end)], end]
-            self._advance(registers, y, stops, self._rtol, 1.0)
+            self._advance(loaded, y, stops, self._rtol, 1.0)
             states[i + 1, self._order], sums[i] = y[: self._size], y[self._size + 1 :]
         return states, sums

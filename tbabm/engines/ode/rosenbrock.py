@@ -1,11 +1,13 @@
 """A compiled solver for stiff flows: days with a provider beside decades of latency."""
 
+import math
+
 import numpy as np
 
 from tbabm.engines.ode.tape import Tape, jacobian, slope
 from tbabm.numerics.curve import Floats
 from tbabm.numerics.formula import INSTANT
-from tbabm.numerics.jit import njit
+from tbabm.numerics.jit import inner, njit
 
 # RODAS, of order 4 and L-stable: Hairer and Wanner, Solving Ordinary Differential Equations II.
 _GAMMA = 0.25
@@ -29,13 +31,16 @@ _C = np.array([
 _WHEN = np.array([0, 0.386, 0.21, 0.63, 1, 1])
 _DRIFT = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])
 
+#: The gradients, the derivative, its factors, and nine vectors.
+Workspace = tuple[Floats, Floats, Floats, Floats]
+
 _MAX_STEPS = 20_000
 #: A compartment with less than this share of the people is held to an absolute tolerance.
 _SMALL = 1e-5
 _LOOSE = {"reassoc", "contract", "nsz"}  # lets sums be vectorised, and keeps NaN
 
 
-@njit(error_model="numpy", fastmath=_LOOSE)
+@inner(error_model="numpy", fastmath=_LOOSE)
 def _factor(derivative: Floats, shift: float, lu: Floats) -> None:
     """LU of `shift` × identity − `derivative`.
 
@@ -56,7 +61,7 @@ def _factor(derivative: Floats, shift: float, lu: Floats) -> None:
                     lu[i, j] -= multiple * lu[k, j]
 
 
-@njit(error_model="numpy", fastmath=_LOOSE)
+@inner(error_model="numpy", fastmath=_LOOSE)
 def _substitute(derivative: Floats, shift: float, lu: Floats, x: Floats) -> None:
     """Solve in place. The rows past `lu` are the sums, on which nothing depends."""
     size = np.uint32(len(lu))
@@ -77,17 +82,16 @@ def _substitute(derivative: Floats, shift: float, lu: Floats, x: Floats) -> None
         x[i] = (x[i] + total) / shift
 
 
-@njit()
-def _workspace(tape: Tape, size: int, length: int) -> tuple[Floats, Floats, Floats]:
-    gradients = np.zeros((size + 1 + len(tape.live), size))
-    for i in range(size):
-        gradients[i, i] = 1.0
-    return gradients, np.empty((length, size)), np.empty((size, size))
+def workspace(tape: Tape, size: int) -> Workspace:
+    """For one solve. Compiled code that allocates nothing compiles much sooner."""
+    n, gradients = size + 1 + len(tape.summed), np.eye(size + 1 + len(tape.live), size)
+    return gradients, np.empty((n, size)), np.empty((size, size)), np.empty((9, n))
 
 
-@njit(error_model="numpy", nogil=True)  # so that threads can share out draws
+@njit(error_model="numpy", _nrt=False, nogil=True)  # so that threads can share out draws
 def advance(
     tape: Tape,
+    work: Workspace,
     r: Floats,
     y: Floats,
     size: int,
@@ -101,9 +105,11 @@ def advance(
     With a `pace` of 0 the date is held at the first stop. The first `steering` of `y` set the steps.
     """
     n = len(y)
-    gradients, derivative, lu = _workspace(tape, size, n)
-    stages, first, drift, trial = np.empty((6, n)), np.empty(n), np.empty(n), np.empty(n)
-    floor = _SMALL * y[:size].sum() * (1.0 if pace else 1e-5)
+    gradients, derivative, lu, stages = work
+    first, drift, trial, people = stages[6], stages[7], stages[8], 0.0
+    for i in range(size):
+        people += y[i]
+    floor = _SMALL * people * (1.0 if pace else 1e-5)
     steps, held = 0, stops[0]
     for leg in range(len(stops) - 1):
         now, end, step = stops[leg], stops[leg + 1], 0.25
@@ -114,7 +120,7 @@ def advance(
             jacobian(tape, r, size, gradients, derivative)
             for i in range(n):
                 drift[i] = (drift[i] - first[i]) / nudge
-            error = np.inf
+            error = math.inf
             while not error <= 1:
                 if (steps := steps + 1) > _MAX_STEPS or step < 1e-12:
                     return False
@@ -141,22 +147,24 @@ def advance(
                     trial[i] += stages[5, i]
                 for i in range(steering):
                     error += (stages[5, i] / (rtol * (floor + max(abs(y[i]), abs(trial[i]))))) ** 2
-                error = np.sqrt(error / steering)
-                step = h * (min(6.0, max(0.2, 0.9 * error**-0.25)) if np.isfinite(error) else 0.1)
+                error = math.sqrt(error / steering)
+                step = h * (min(6.0, max(0.2, 0.9 * error**-0.25)) if error < math.inf else 0.1)
             now += h
             for i in range(n):
                 y[i] = max(trial[i], 0.0) if i < size else trial[i]
     return True
 
 
-@njit(error_model="numpy")
-def rest_near(tape: Tape, r: Floats, y: Floats, size: int, date: float) -> bool:
+@njit(error_model="numpy", _nrt=False)
+def rest_near(tape: Tape, work: Workspace, r: Floats, y: Floats, size: int, date: float) -> bool:
     """Newton's method from one equilibrium to that of nearby parameters, in place.
 
     False if it strays, as it would towards the equilibrium with no TB.
     """
-    gradients, derivative, lu = _workspace(tape, size, len(y))
-    change, known = np.empty(len(y)), y.copy()
+    gradients, derivative, lu, vectors = work
+    change, known = vectors[0], vectors[1]
+    for i in range(size):
+        known[i] = y[i]
     for _ in range(25):
         slope(tape, r, date, y, size, change)
         jacobian(tape, r, size, gradients, derivative)

@@ -15,6 +15,8 @@ from tbabm.results.measures import quotient
 
 Values = Mapping[str, float]
 _MOST_HISTORIES = 1000
+#: A share of the people that is small, and yet far above the solver's error.
+_NUDGE = 3e-4
 
 
 class Solver(Protocol):
@@ -115,6 +117,36 @@ class Projection:
         states, sums = solver.integrate(values, opening, [since, *years.tolist(), until])
         last, first = (dict(zip(names, states[i].tolist(), strict=True)) for i in (-1, 1))
         return last, first, read(values, years, states[1:-1], sums[1:]) if len(years) else {}
+
+    def ripples(
+        self, start: int, end: int, values: Values, places: Sequence[str], counts: Sequence[str]
+    ) -> Floats:
+        """What one more person adds to the counts by the end: by their compartment, year and count.
+
+        They come in the middle of the year. It is solved for a few years, ever further apart from
+        the last one back, and drawn straight between.
+        """
+        if self._twin:
+            return self._twin.ripples(start, end, values, places, counts)
+        solver, close = self._solvers[-1 if self._handover <= end else 0][0], end + 1.0
+        names, summed = np.array(solver.model.compartments), solver.model.parts(at_start=False)
+        parts = [summed.index(solver.model.measures[count].of) for count in counts]
+        backs = reversed(range((end - start).bit_length()))
+        dates = [start + 0.5, *(close + 0.5 - 2**n for n in backs)]
+        opening = self.solve(start, end, values).starting_state
+        states, sums = solver.integrate(
+            values, np.array([opening.get(name, 0.0) for name in names]), [start, *dates, close]
+        )
+        added = np.empty((len(places), len(counts), len(dates)))
+        for n, date in enumerate(dates):
+            for i, place in enumerate(places):
+                nudged = states[n + 1] + _NUDGE * (names == place)
+                found = solver.integrate(values, nudged, [date, close])[1][0] - sums[n + 1 :].sum(0)
+                added[i, :, n] = found[parts] / _NUDGE
+        middles = np.arange(start, close) + 0.5
+        return np.array(
+            [[np.interp(middles, dates, row) for row in each] for each in added]
+        ).swapaxes(1, 2)
 
     def solve(self, start: int, end: int, values: Values | None = None) -> Solution:
         """The calendar years `start` to `end`, at these values of the open parameters."""

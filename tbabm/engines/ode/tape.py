@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tbabm.engines.ode.flows import FlowModel
 from tbabm.numerics.curve import Floats
 from tbabm.numerics.formula import TIME, Formula, Quantity, nodes
-from tbabm.numerics.jit import njit
+from tbabm.numerics.jit import inner, njit
 
 Indices = NDArray[np.uint32]
 
@@ -81,7 +81,7 @@ def assemble(
     return tape, np.array(values)
 
 
-@njit(error_model="numpy")
+@inner(error_model="numpy")
 def _line(points: Floats, first: int, stop: int, x: float) -> tuple[float, float]:
     """The value and the slope at `x`."""
     low, high = np.int64(first), np.int64(stop) - 1
@@ -94,7 +94,7 @@ def _line(points: Floats, first: int, stop: int, x: float) -> tuple[float, float
     return points[1, low] + slope * (x - points[0, low]), slope
 
 
-@njit(error_model="numpy")
+@njit(error_model="numpy", _nrt=False)
 def run(steps: Indices, points: Floats, r: Floats) -> None:
     for i in range(len(steps)):
         op, a, b = steps[i, 0], r[steps[i, 2]], steps[i, 3]
@@ -121,7 +121,7 @@ def run(steps: Indices, points: Floats, r: Floats) -> None:
         r[steps[i, 1]] = value
 
 
-@njit(error_model="numpy")
+@inner(error_model="numpy")
 def slope(tape: Tape, r: Floats, time: float, y: Floats, size: int, out: Floats) -> None:
     """The rates of change. `y` and `out` hold the compartments, the outside, and the sums."""
     if r[size + 1] != time:
@@ -140,7 +140,7 @@ def slope(tape: Tape, r: Floats, time: float, y: Floats, size: int, out: Floats)
         out[size + 1 + i] = r[tape.summed[i]]
 
 
-@njit(error_model="numpy")
+@inner(error_model="numpy")
 def jacobian(tape: Tape, r: Floats, size: int, gradients: Floats, out: Floats) -> None:
     """The exact derivative of the last `slope`. `gradients` begins with the identity."""
     steps, row, flows = tape.live, tape.gradient, tape.flows
@@ -167,7 +167,9 @@ def jacobian(tape: Tape, r: Floats, size: int, gradients: Floats, out: Floats) -
         to, a, b = row[steps[i, 1]], row[first], row[second]
         for j in range(size):
             gradients[to, j] = by_a * gradients[a, j] + by_b * gradients[b, j]
-    out[:] = 0.0
+    for i in range(size):
+        for j in range(size):
+            out[i, j] = 0.0
     for i in range(len(flows)):
         source, target, rate = flows[i, 0], flows[i, 1], flows[i, 2]
         if source != size:
@@ -179,7 +181,8 @@ def jacobian(tape: Tape, r: Floats, size: int, gradients: Floats, out: Floats) -
                 out[source, j] -= people * gradients[of, j]
             for j in range(size):
                 out[target, j] += people * gradients[of, j]
-    out[size] = 0.0
+    for j in range(size):
+        out[size, j] = 0.0
     for i in range(len(tape.summed)):
         for j in range(size):
             out[size + 1 + i, j] = gradients[row[tape.summed[i]], j]

@@ -1,11 +1,13 @@
 """Connecting to a Dask cluster, and waiting for it."""
 
+import math
 import time
 from collections.abc import Collection
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from tbabm import __version__
+from tbabm.engines.workers import memory
 from tbabm.errors import InputError
 
 _CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 4, 60, 2
@@ -15,6 +17,17 @@ def _installed() -> str:
     import tbabm
 
     return tbabm.__version__
+
+
+def _room(dask_worker: Any) -> tuple[float, int]:
+    """Dask stops a worker at 95% of its limit."""
+    limit = dask_worker.memory_manager.memory_limit or math.inf
+    return min(0.95 * limit, memory.room_here()), dask_worker.state.nthreads
+
+
+def check_memory(client: Any, task_bytes: float) -> None:
+    for name, (room, threads) in client.run(_room).items():
+        memory.check_worker(name, room, threads, task_bytes)
 
 
 def connect(address: str) -> Any:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -10,9 +11,11 @@ from tbabm import limits
 from tbabm.errors import InputError, warn
 from tbabm.inputs.settings.setting import Setting
 
-# Measured by `benchmarks/growth.py`, and rounded up. They hold while few people are ill.
+# Measured by `benchmarks/growth.py`, and rounded up.
 _PROCESS_BYTES = 450 * 2**20
 _BYTES_PER_LIFE = 90
+#: A patient who is ill; the log of one of a year's new cases; and what a past case leaves behind.
+_BYTES_PER_PATIENT, _BYTES_PER_NEW_CASE, _BYTES_PER_PAST_CASE = 3000, 5000, 500
 BYTES_PER_TABLE_ROW = 250
 #: Address space that the libraries reserve and never touch. It counts against `ulimit -v`.
 _RESERVED_BYTES = 900 * 2**20
@@ -45,23 +48,52 @@ def _process_cap() -> float:
     return min((cap - reserved for cap, reserved in caps if cap > 0), default=math.inf)
 
 
-def agent_bytes(setting: Setting, population: int, start: int, end: int) -> float:
+class Illness(NamedTuple):
+    """The most who are ill at once, and who fall ill in a year, for each person at the start."""
+
+    ill: float = 0.0
+    new: float = 0.0
+
+
+def agent_bytes(setting: Setting, population: int, start: int, end: int, illness: Illness) -> float:
     """For one run of the agents, beyond what any process takes."""
     if (lives := population * setting.lives_per_person(start, end)) > limits.LIVES:
         raise InputError(
             f"With births, this would simulate about {lives:.2g} people, and the limit is "
             f"{limits.LIVES:,}. Lower --population, or give an earlier --end."
         )
-    return _BYTES_PER_LIFE * lives
+    each_case = _BYTES_PER_NEW_CASE + _BYTES_PER_PAST_CASE * (end + 1 - start)
+    patients = _BYTES_PER_PATIENT * illness.ill + each_case * illness.new
+    return _BYTES_PER_LIFE * lives + population * patients
 
 
 def _gb(size: float) -> str:
     return f"{max(size, 0) / 2**30:,.1f} GB"
 
 
-def workers_that_fit(wanted: int, task_bytes: float, table_bytes: float = 0) -> int:
-    """At most `wanted`. The tables are built once the workers have gone."""
-    free = free_bytes() + psutil.Process().memory_info().rss
+def room_here() -> float:
+    """What this process could grow to."""
+    return min(free_bytes() + psutil.Process().memory_info().rss, _process_cap())
+
+
+def check_worker(name: str, room: float, threads: int, task_bytes: float) -> None:
+    """Refuse a cluster's worker that cannot hold a task on each of its threads."""
+    if (need := _PROCESS_BYTES + threads * task_bytes) > room:
+        fix = "--nthreads 1, or a" if threads > 1 else "a"
+        raise InputError(
+            f"The Dask worker {name} would need about {_gb(need)} of memory, and has {_gb(room)}. "
+            f"Start it with {fix} higher --memory-limit, or lower --population and raise --replicates."
+        )
+
+
+def workers_that_fit(
+    wanted: int, task_bytes: float, table_bytes: float = 0, held: float = 0
+) -> int:
+    """At most `wanted`. The tables are built once the workers have gone.
+
+    `held` is what the workers have taken already.
+    """
+    free = held + free_bytes() + psutil.Process().memory_info().rss
     room, each = min(free, _process_cap()), _PROCESS_BYTES + task_bytes
     if (need := max(each, _PROCESS_BYTES + table_bytes)) > room:
         fix = (

@@ -1,6 +1,7 @@
 """Run independent tasks in this process, on all cores, or on a Dask cluster."""
 
 import contextlib
+import gc
 import os
 import signal
 import threading
@@ -12,11 +13,12 @@ from itertools import islice
 from typing import Any, TypeVar
 
 import loky
+import psutil
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
-from tbabm.engines.workers.cluster import connect, wait_for_one
+from tbabm.engines.workers.cluster import check_memory, connect, wait_for_one
 from tbabm.engines.workers.memory import workers_that_fit
 from tbabm.errors import InputError
 
@@ -37,6 +39,7 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)  # as the command line does, and for its reason
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -62,10 +65,33 @@ class Workers:
 
     def fit(self, tasks: int, task_bytes: float, table_bytes: float = 0) -> None:
         """Lower the number of processes to what memory holds, or refuse what it cannot."""
-        if self.scheduler:  # the cluster's memory is not known here
+        if self.scheduler:
             workers_that_fit(1, 0, table_bytes)
-        elif (fitting := workers_that_fit(min(self.jobs, tasks), task_bytes, table_bytes)) < tasks:
+            if self._client:
+                check_memory(self._client, task_bytes)
+            return
+        wanted = min(self.jobs, tasks)
+        if (fitting := workers_that_fit(wanted, task_bytes, table_bytes, self._held())) < wanted:
+            self.stop()
             self.jobs = fitting
+
+    def _held(self) -> float:
+        """The memory of the workers that have started, which is theirs to use."""
+        held = 0
+        for child in psutil.Process().children() if self._pool else ():
+            with contextlib.suppress(psutil.Error):
+                held += child.memory_info().rss
+        return held
+
+    def get_ready(self, tasks: int, prepare: Callable[[], object]) -> None:
+        """Start the local processes now, and have one `prepare` while this process does its own part."""
+        if not self.scheduler and (pool := self._executor(tasks)[0]):
+            pool.submit(prepare)
+
+    def stop(self) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+        self._pool = None
 
     def __enter__(self) -> "Workers":
         self._client = self.scheduler and connect(self.scheduler)
@@ -75,17 +101,19 @@ class Workers:
 
     def __exit__(self, *error: object) -> None:
         self._threads.restore_original_limits()
-        if self._pool:
-            self._pool.shutdown(kill_workers=True)
+        self.stop()
         if self._client:
             self._client.close()
+
+    @property
+    def count(self) -> int:
+        """How many tasks run at once."""
+        return max(sum(self._client.nthreads().values()), 1) if self._client else self.jobs
 
     def _executor(self, tasks: int) -> tuple[Executor | None, int]:
         """Where tasks run, or None for here; and how many to have in flight."""
         if self._client:
-            return self._client.get_executor(pure=False), 2 * sum(
-                self._client.nthreads().values()
-            ) + 8
+            return self._client.get_executor(pure=False), 2 * self.count + 8
         if (jobs := min(self.jobs, tasks)) > 1 and self._pool is None:
             context = loky.backend.get_context(START_METHOD)
             self._pool = loky.ProcessPoolExecutor(

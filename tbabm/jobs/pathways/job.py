@@ -31,7 +31,7 @@ from tbabm.models.city.interventions.outreach import Outreach
 from tbabm.models.city.setting import City, CitySetting, city_setting
 from tbabm.results.events import encode, placed
 from tbabm.results.store import to_frame
-from tbabm.results.summary import COLUMNS, over_patients
+from tbabm.results.summary import COLUMNS, mean_of
 from tbabm.results.traces.episodes import as_survey, episodes, spells
 
 #: Patients in one task, and on one clock. SimPy slows down as its queue grows.
@@ -144,7 +144,7 @@ def _summarise(patients: dict[str, pd.DataFrame]) -> pd.DataFrame:
         table = table.drop(columns="censored")
         for name in _DURATIONS if scenario != BASELINE.name else ():
             table[f"{name}_saved"] = patients[BASELINE.name][name] - table[name]
-        rows += [(scenario, name, *over_patients(table[name].to_numpy())) for name in table]
+        rows += [(scenario, name, *mean_of(table[name].to_numpy())) for name in table]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -5,32 +5,30 @@ A request is read and sized here, before the engines are imported, so a refusal 
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from tbabm.engines.workers import memory
-from tbabm.engines.workers.pool import Workers
+from tbabm.engines.workers.memory import Illness
 from tbabm.errors import InputError
-from tbabm.inputs.settings.load import Source
+from tbabm.inputs.settings.load import OWN_POSTERIOR, Source
+from tbabm.inputs.settings.setting import Setting
 from tbabm.jobs.job import How, Job, Scenarios, given, public, rerun
-from tbabm.jobs.run.request import Request, amend, from_manifest, from_source
+from tbabm.jobs.run.request import amend, from_manifest, from_source
 from tbabm.results.manifest import read_manifest
 
 if TYPE_CHECKING:
     from tbabm.jobs.result import Result
 
-#: What every model reports besides its `MEASURES`, such as counts and costs.
-_OTHER_MEASURES = 10
+#: So few solves of the ODE are done before a worker process would have started.
+_FEW_SOLVES = 100
 
 
-def _fit(workers: Workers, request: Request) -> None:
-    setting, options, runs = request.setting, request.settled(), request.runs()
-    each = 0.0
-    if options.engine == "agents":
-        each = memory.agent_bytes(setting, options.population, options.start, options.end)
-    rows = runs * (options.end - options.start + 1) * (len(setting.MEASURES) + _OTHER_MEASURES)
-    workers.fit(runs, each, rows * memory.BYTES_PER_TABLE_ROW)
+def _warm_up(setting: Setting) -> None:
+    from tbabm.jobs.run.task import warm_up
+
+    warm_up(setting)
 
 
 @public
@@ -46,6 +44,7 @@ def run(
     end: int | None = None,
     seed: int | None = None,
     events: str | None = None,
+    precision: float | None = None,
     posterior: Any = None,
     sweep: Mapping[str, Any] | None = None,
     scheduler: str | None = None,
@@ -57,12 +56,13 @@ def run(
     `setting` is a bundled name, a setting or experiment file, a `manifest.json`, or what
     `tbabm.load` returns. An option left as None takes the file's value, or else the command
     line's default. `posterior` is a bundled name, a calibration's folder or its result. `sweep`
-    maps keys of the setting or of an intervention to lists of values. With `out`, the result
+    maps keys of the setting or of an intervention to lists of values. `precision` adds
+    replicates until each mean percent of cases averted has that standard error, in points. With `out`, the result
     folder is written as the work goes on, and `resume` carries on with an unfinished one.
     """
     asked = given(
         engine=engine, population=population, replicates=replicates, start=start, end=end,
-        seed=seed, events=events,
+        seed=seed, events=events, precision=precision,
     )  # fmt: skip
     if isinstance(setting, str | PathLike) and Path(setting).suffix == ".json":
         manifest = read_manifest(Path(setting))
@@ -87,10 +87,18 @@ def run(
     is_new = isinstance(setting, str | PathLike) and Path(setting).suffix != ".json"
     if is_new and (fault := request.setting.fault()):  # only now, as a change may mend it
         raise InputError(f"{setting}: {fault}")
-    _fit(job.workers, request)
+    size, agents = request.size(Illness()), request.settled().engine == "agents"
+    job.workers.fit(*size)
+    if not agents and size[0] <= _FEW_SOLVES and how.get("jobs") is None:
+        job.workers.jobs = 1
+    try:
+        if agents and request.setting.run.posterior != OWN_POSTERIOR:
+            job.workers.get_ready(size[0], partial(_warm_up, request.setting))
 
-    from tbabm.jobs.run.execute import execute
-    from tbabm.jobs.workbook.calibration import own_posterior
+        from tbabm.jobs.run.execute import execute
+        from tbabm.jobs.workbook.calibration import own_posterior
 
-    drawn = own_posterior(unchanged, request.setting, request.posterior, how)
-    return execute(job, replace(request, posterior=drawn), asked, resume)
+        drawn = own_posterior(unchanged, request.setting, request.posterior, how)
+        return execute(job, replace(request, posterior=drawn), asked, resume)
+    finally:
+        job.workers.stop()

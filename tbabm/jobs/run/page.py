@@ -7,26 +7,37 @@ import pandas as pd
 
 from tbabm.engines.model import meanings, model_of
 from tbabm.jobs.run.brief import brief as brief
-from tbabm.jobs.run.sweep_page import by_scenario, response_charts, sweep_table
+from tbabm.jobs.run.sweep_page import (
+    about_the_mean,
+    by_scenario,
+    response_charts,
+    sweep_table,
+    with_error,
+)
 from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
 from tbabm.results.report.blocks import Answer, Chart, Section, Table, number, percent, with_range
 from tbabm.results.summary import BURDENS
 
 
-def _averted_table(summary: pd.DataFrame, scenarios: list[str], caption: str) -> Table:
-    rows = []
+def _averted_table(contents: Contents, summary: pd.DataFrame, scenarios: list[str]) -> Table:
+    rows, caption = [], _method(contents)
     for scenario in scenarios:
         for burden in BURDENS:
             if (scenario, f"{burden}_averted") in summary.index:
                 share = summary.loc[scenario, f"{burden}_averted_pct"]
                 count = summary.loc[scenario, f"{burden}_averted"]
+                mean = summary.index.isin([(scenario, f"{burden}_averted_pct_mean")])
+                # A result stored by an earlier release has no mean.
                 error = f"±{share.mc_error:.1f}" if share.mc_error > 0 else ""
+                error = with_error(summary[mean].iloc[0]) if mean.any() and error else error
                 cell = with_range(share.value, share.low, share.high, percent)
                 rows.append([scenario, MEANINGS[burden].label, cell, error, number(count.value)])
     header = ["Scenario", "Averted", "Percent", "Error", "Number"]
     if not any(row[3] for row in rows):
         header, *rows = ([*row[:3], row[4]] for row in (header, *rows))
+    elif mean.any():
+        header[3], caption = "Mean", f"{caption} {about_the_mean(contents)}"
     else:
         caption += " Error is the median's standard error, in points."
     return Table(header, rows, caption, words=2)
@@ -102,7 +113,10 @@ def _sentences(contents: Contents, summary: pd.DataFrame, period: str) -> Iterat
         begins = min((item.start for item in listed.intervention), default=start)
         begun = f", {'begun' if begins < start else 'starting'} in {begins:g}," * (begins != start)
         yield from model_of(contents.setting).headlines(summary.loc[scenario], scenario)
-        cases, deaths = (summary.loc[scenario, f"{b}_averted_pct"].value for b in BURDENS[::2])
+        best = "_mean" * ("precision" in contents.manifest.options)
+        cases, deaths = (
+            summary.loc[scenario, f"{b}_averted_pct{best}"].value for b in BURDENS[::2]
+        )
         if math.isnan(cases):
             yield f"'{scenario}' has no cases to avert over {period}."
             continue
@@ -121,12 +135,14 @@ def _cautions(contents: Contents) -> Iterator[str]:
     if count < 5 and (drawn or options["engine"] == "agents"):
         yield f"{count} replicate{'s are' if count > 1 else ' is'} too few to tell how sure this is. Raise --replicates."
         return
-    shares = summary[summary["measure"].str.endswith("_averted_pct")]
+    shares = summary[summary["measure"].str.endswith("_averted_pct_mean")]
+    if shares.empty:
+        shares = summary[summary["measure"].str.endswith("_averted_pct")]
     for name, rows in shares[shares["value"].abs() < 2 * shares["mc_error"]].groupby(
         "scenario", sort=False
     ):
         what = " or ".join(
-            MEANINGS[m.removesuffix("_averted_pct")].label for m in rows["measure"].unique()
+            MEANINGS[m.partition("_averted")[0]].label for m in rows["measure"].unique()
         )
         yield (
             f"There are too few replicates to tell whether '{name}' changes {what.lower().replace('tb', 'TB')}. "
@@ -158,7 +174,7 @@ def answer(contents: Contents) -> Answer:
             [Table(levels.header, levels.rows, _method(contents), 2)],
             list(_cautions(contents)),
         )
-    tables = [_averted_table(summary, scenarios, _method(contents)), *more]
+    tables = [_averted_table(contents, summary, scenarios), *more]
     if "uncertainty" in contents.tables and options["replicates"] > 1:
         tables.append(_sources_table(contents))
     return Answer(

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from tbabm import limits
+from tbabm.engines.workers import memory
 from tbabm.errors import InputError
 from tbabm.inputs.explain import validate
 from tbabm.inputs.files.bundled import is_workbook, label, locate
@@ -19,10 +20,15 @@ from tbabm.inputs.scenarios.scenario import Scenario, build_scenario, load_scena
 from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import Source, draft_of, load, restore
 from tbabm.inputs.settings.setting import Setting
-from tbabm.inputs.units import CalendarYear, Whole
+from tbabm.inputs.units import CalendarYear, Number, Whole
 from tbabm.jobs.job import Scenarios, Seed, given
 from tbabm.models.city.setting.currency import RATE
 from tbabm.results.manifest import Manifest
+
+#: Fewer replicates cannot tell how large their error is.
+LEAST_FOR_PRECISION = 10
+#: What every model reports besides its `MEASURES`, such as counts and costs.
+_OTHER_MEASURES = 16
 
 
 class Options(Section):
@@ -33,6 +39,8 @@ class Options(Section):
     end: CalendarYear
     seed: Seed = 1
     events: Literal["first", "all", "none"] = "first"
+    #: The standard error to reach on each percent of cases averted, in points.
+    precision: Annotated[Number, Field(gt=0, le=100)] | None = None
     #: At each swept value, fit the transmission rates again.
     refit: Annotated[bool, Field(strict=True)] = False
 
@@ -92,21 +100,45 @@ class Request:
                 f"'{self.setting.name}' has no engine '{options.engine}'. It runs on: {', '.join(engines)}."
             )
         if options.engine == "ode" and self.draws_from is None:
-            return options.model_copy(update={"replicates": 1})
+            return options.model_copy(update={"replicates": 1, "precision": None})
+        if options.precision and not self.scenarios[1:]:
+            raise InputError("precision is about the percent of cases averted. Add a --scenario.")
+        if options.precision and options.replicates < LEAST_FOR_PRECISION:
+            return options.model_copy(update={"replicates": LEAST_FOR_PRECISION})
         return options
 
-    def runs(self) -> int:
-        """One for each swept point, scenario and replicate. Too many raise `InputError`."""
+    def _cells(self) -> int:
         if (points := prod(map(len, self.sweep.values()))) > limits.SWEEP_POINTS:
             raise InputError(
                 f"sweep: the grid has {points:,} points, and the limit is {limits.SWEEP_POINTS:,}. Thin it."
             )
-        if (count := points * len(self.scenarios) * self.settled().replicates) > limits.TASKS:
+        return points * len(self.scenarios)
+
+    def most_replicates(self) -> int:
+        options = self.settled()
+        if not options.precision:
+            return options.replicates
+        within = min(limits.REPLICATES_FOR_PRECISION, limits.TASKS // max(self._cells(), 1))
+        return max(options.replicates, within)
+
+    def runs(self) -> int:
+        """At most one for each swept point, scenario and replicate. Too many raise `InputError`."""
+        if (count := self._cells() * self.most_replicates()) > limits.TASKS:
             raise InputError(
                 f"This would be {count:,} tasks, and the limit is {limits.TASKS:,}. "
                 "Use fewer replicates, scenarios or swept values."
             )
         return count
+
+    def size(self, illness: memory.Illness) -> tuple[int, float, float]:
+        """The most tasks that it may come to, and the bytes for each and for their tables."""
+        options, runs, each = self.settled(), self.runs(), 0.0
+        if options.engine == "agents":
+            each = memory.agent_bytes(
+                self.setting, options.population, options.start, options.end, illness
+            )
+        rows = (options.end - options.start + 1) * (len(self.setting.MEASURES) + _OTHER_MEASURES)
+        return runs, each, runs * rows * memory.BYTES_PER_TABLE_ROW
 
 
 def _swept(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

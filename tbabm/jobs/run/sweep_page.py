@@ -14,6 +14,16 @@ def _word(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def with_error(mean: pd.Series) -> str:
+    digits = 2 if 0 < mean.mc_error < 0.95 else 1
+    return f"{mean.value:.{digits}f}% ± {mean.mc_error:.{digits}f}"
+
+
+def about_the_mean(contents: Contents) -> str:
+    lucky = ", with the luck of who falls ill taken out," * ("luck" in contents.tables)
+    return f"The mean{lucky} is surer than the median; ± is its standard error, in points."
+
+
 def _responses(contents: Contents) -> dict[str, str]:
     """The measures that a sweep is judged by, with their labels."""
     if contents.scenarios[1:]:
@@ -39,7 +49,14 @@ def sweep_table(contents: Contents, caption: str) -> Table:
     counts = {m.removesuffix("_pct"): "Number" for m in responses if m.endswith("_averted_pct")}
     measures = [c for m in responses for c in (m, *counts.keys() & {m.removesuffix("_pct")})]
 
+    if "precision" in contents.manifest.options:
+        counts["cases_averted_pct_mean"] = "Mean cases averted"
+        measures.append("cases_averted_pct_mean")
+        caption += f" {about_the_mean(contents)}"
+
     def cell(row: pd.Series, measure: str) -> str:
+        if measure.endswith("_mean"):
+            return with_error(row)
         return (
             number(row.value)
             if measure in counts

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from tbabm.engines.agents.shared import Shared
+from tbabm.engines.luck import luck_in
 from tbabm.engines.model import Draw, meanings, model_of
 from tbabm.engines.refit import refit
-from tbabm.engines.runs import run_agents, run_ode
+from tbabm.engines.runs import gc_paused, run_agents, run_ode
 from tbabm.inputs.scenarios.scenario import Scenario
+from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.settings.setting import Setting
 from tbabm.jobs.run.request import Options
 from tbabm.numerics.curve import Yearly
@@ -26,6 +29,8 @@ class Task:
     draw: Draw
     #: Whether an agent run also reports the ODE that it started from.
     with_ode: bool
+    #: Whether the run has scenarios to compare.
+    compared: bool
     #: The setting and draw whose level the transmission rates are first refitted to.
     level: tuple[Setting, Draw] | None = None
     point: int = 0
@@ -35,16 +40,18 @@ class Task:
 
 @dataclass(frozen=True)
 class Part:
-    #: `yearly`, and perhaps `ode` and `programme`.
+    #: `yearly`, and perhaps `ode`, `programme` and `luck`.
     tables: dict[str, Yearly]
     #: The event log, if it is kept: Parquet, or the file that it was streamed to.
     events: bytes | Path | None = None
 
 
-def _simulate(task: Task, draw: Draw) -> tuple[Yearly, bytes | Path | None]:
+def _simulate(task: Task, draw: Draw, shared: Shared | None) -> tuple[Yearly, bytes | Path | None]:
     options = task.options
     job = task.setting, task.scenario, (options.start, options.end), draw
-    simulate = partial(run_agents, *job, options.population, (options.seed, task.replicate))
+    simulate = partial(
+        run_agents, *job, options.population, (options.seed, task.replicate), shared=shared
+    )
     if options.events == "none" or (options.events == "first" and task.replicate):
         return simulate(), None
     memory = io.BytesIO()
@@ -58,19 +65,34 @@ def _simulate(task: Task, draw: Draw) -> tuple[Yearly, bytes | Path | None]:
     return yearly, task.spool or memory.getvalue()
 
 
-def run_task(task: Task) -> Part:
-    options, events = task.options, None
+def run_task(task: Task, shared: Shared | None = None) -> Part:
+    options, events, luck = task.options, None, {}
     draw = refit(*task.level, task.setting, task.draw) if task.level else task.draw
     job = task.setting, task.scenario, (options.start, options.end)
     if options.engine == "ode":
         tables = {"yearly": run_ode(*job, draw)}
     else:
-        yearly, events = _simulate(task, draw)
+        yearly, events = _simulate(task, draw, shared)
         tables = {"yearly": yearly} | ({"ode": run_ode(*job, draw)} if task.with_ode else {})
+        luck = luck_in(*job, draw, yearly) if task.compared else {}
     reported = meanings(task.setting)
     programme = model_of(task.setting).programme(*job, draw, tables["yearly"])
     tables = {
         name: {m: v for m, v in table.items() if m in reported and m not in programme}
         for name, table in tables.items()
     }
-    return Part(tables | ({"programme": programme} if programme else {}), events)
+    further = {"programme": programme, "luck": luck}
+    return Part(tables | {name: table for name, table in further.items() if table}, events)
+
+
+def warm_up(setting: Setting) -> None:
+    """Import and compile what the agents need, by setting up a few of them with no TB."""
+    timeline, agents = Timeline(setting), model_of(setting).agents()
+    with gc_paused(), agents(timeline, 100, setting.years, (0, 0), {"uninfected": 1.0}):
+        pass
+
+
+def run_together(tasks: list[Task]) -> list[Part]:
+    """Tasks of one replicate, which share what they have in common."""
+    shared = Shared()
+    return [run_task(task, shared) for task in tasks]

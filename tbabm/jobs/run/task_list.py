@@ -29,7 +29,11 @@ class TaskList:
         self.options = options = request.settled()
         #: Warnings that come from reading the request.
         self.cautions: list[str] = []
+        #: The most replicates that the run may come to. Tasks are numbered for so many.
+        self.most = request.most_replicates()
         self.draws = self._take_draws(request.draws_from)
+        if self.draws:  # a draw that is taken again says nothing new
+            self.most = max(min(self.most, len(self.draws.rows)), options.replicates)
         if options.refit and not (request.sweep and anchors(self.setting)):
             raise InputError(
                 "refit needs a sweep, and a setting with targets. Add them, or remove it."
@@ -63,7 +67,7 @@ class TaskList:
         self.cautions += calibration.warnings_for(self.setting, held)
         if "coupling.factor" not in held:
             self.setting = calibration.tie(self.setting)
-        draws = calibration.choose(self.options.replicates, self.options.seed).without(held)
+        draws = calibration.choose(self.most, self.options.seed).without(held)
         ranged = [p for p in parameters(self.setting) if p.range and p.allowed]
         costs = [p for p in ranged if p.key.startswith("costs.") or p.unit == "money"]
         unfitted = {p.key for p in ranged} - {*calibration.table, *(p.key for p in costs)}
@@ -74,16 +78,32 @@ class TaskList:
             )
         return draws.with_ranges(costs, self.options.seed)
 
+    def extend(self, replicates: int) -> None:
+        self.options = self.options.model_copy(update={"replicates": replicates})
+
+    def close(self) -> None:
+        """No more replicates will come, so their draws are dropped."""
+        if self.draws and self.options.precision:
+            rows = self.draws.rows[: self.options.replicates]
+            self.draws = self.draws.model_copy(update={"rows": rows})
+
     def stored(self) -> dict[str, Any]:
         """The options, as a manifest keeps them."""
         extras = {
             "sweep": self.request.sweep,
             "posterior": self.draws and self.draws.model_dump(mode="json"),
         }
-        return self.options.model_dump() | {key: value for key, value in extras.items() if value}
+        return self.options.model_dump(exclude_none=True) | {
+            key: value for key, value in extras.items() if value
+        }
 
     def __len__(self) -> int:
         return len(self._cells) * self.options.replicates
+
+    def numbers(self) -> list[int]:
+        """Every task's, a replicate at a time."""
+        cells, replicates = range(len(self._cells)), range(self.options.replicates)
+        return [cell * self.most + replicate for replicate in replicates for cell in cells]
 
     def draw_for(self, replicate: int) -> dict[str, float]:
         """A replicate's draw, less the keys that are swept."""
@@ -92,20 +112,22 @@ class TaskList:
 
     def task(self, number: int, spool: Callable[[int], Path | None] = lambda _: None) -> Task:
         """`spool` says where the events at a position in the result may be streamed."""
-        cell, replicate = divmod(number, self.options.replicates)
+        cell, replicate = divmod(number, self.most)
         setting, scenario = self._cells[cell]
         draw, own = self.draws.of(replicate) if self.draws else {}, self.draw_for(replicate)
         own = setting.around_held(own)
         level = (self.setting, draw) if self.options.refit else None
         with_ode = self._has_ode[cell] and (bool(draw) or not replicate)
         point, position = self.places(number)[0]
+        compared = len(self.request.scenarios) > 1
         return Task(
-            setting, scenario, replicate, self.options, own, with_ode, level, point, spool(position)
-        )
+            setting, scenario, replicate, self.options, own, with_ode, compared, level, point,
+            spool(position),
+        )  # fmt: skip
 
     def places(self, number: int) -> list[tuple[int, int]]:
         """Each point that a task serves, and its position among all the result's runs."""
-        cell, replicate = divmod(number, count := self.options.replicates)
+        cell, replicate = divmod(number, count := self.most)
         width = len(self.request.scenarios)
         return [(p, (p * width + s) * count + replicate) for p, s in self._places[cell]]
 
@@ -115,7 +137,7 @@ class TaskList:
         measures = list(next(iter(parts.values())))
         years = np.arange(self.options.start, self.options.end + 1)
         each = len(years) * len(measures)
-        cell, replicate = np.divmod([position for position, _ in runs], self.options.replicates)
+        cell, replicate = np.divmod([position for position, _ in runs], self.most)
         point, scenario = np.divmod(cell, len(self.request.scenarios))
         names = pd.Series([s.name for s in self.request.scenarios])
         values = [np.ravel([parts[n][m] for m in measures], "F") for _, n in runs]

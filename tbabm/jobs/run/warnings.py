@@ -17,6 +17,7 @@ from tbabm.inputs.settings.setting import Setting
 from tbabm.jobs.run.request import Options
 from tbabm.jobs.run.task_list import TaskList
 from tbabm.numerics.formula import Evaluator
+from tbabm.results.effects import largest_error
 from tbabm.results.measures import PER_100K
 from tbabm.results.summary import BURDENS
 
@@ -69,9 +70,11 @@ def _about_targets(work: TaskList) -> Iterator[str]:
 def _before_run(work: TaskList, asked: Collection[str]) -> Iterator[str]:
     options = work.options
     yield from work.cautions
-    idle = ("population", "events", *(() if work.draws else ("replicates", "seed")))
+    idle = ("population", "events", *(() if work.draws else ("replicates", "precision", "seed")))
     if options.engine == "ode" and (unused := [key for key in idle if key in asked]):
         yield f"The ODE is exact, and has no use for {' or '.join(unused)}."
+    if options.precision and work.request.options.get("replicates", math.inf) < options.replicates:
+        yield f"--precision starts from {options.replicates} replicates, as fewer cannot tell their error."
     if work.draws and len(work.draws.rows) < options.replicates:
         yield f"There are only {len(work.draws.rows):,} draws, so replicates take them again."
     yield from _about_targets(work)
@@ -169,8 +172,22 @@ def _effects(work: TaskList, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
             yield f"'{name}' adds {what}. Better care can do that here because {reasons}."
 
 
+def _imprecise(work: TaskList, summary: pd.DataFrame) -> Iterator[str]:
+    count, precision = work.options.replicates, work.options.precision
+    if precision and (error := largest_error(summary)) > precision:
+        drawn = work.draws and count < work.request.most_replicates()
+        why = "as there are no more draws" if drawn else "which is its limit"
+        noise = "" if work.draws else " Or raise --population."
+        yield (
+            f"--precision {precision:g} is not reached: the error is {error:.2g} points after "
+            f"{count:,} replicates, {why}. It would take about {count * (error / precision) ** 2:,.0f}"
+            f"{' draws, from a longer calibration' if drawn else ', which --replicates can ask for'}.{noise}"
+        )
+
+
 def after_run(work: TaskList, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     yield from _no_burden(tables["yearly"], work.options)
     if "ode" in tables and work.setting.targets:
         yield from islice(_agents_adrift(work, tables), 3)
     yield from _effects(work, tables)
+    yield from _imprecise(work, tables["summary"])

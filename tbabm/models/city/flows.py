@@ -11,9 +11,18 @@ from tbabm.models.city.measures import of_the_ode
 from tbabm.models.city.providers.choice import choice_shares, next_visit_rate
 from tbabm.models.city.providers.practice import Practice, as_hazards, course_rate
 from tbabm.models.city.providers.waits import EXPONENTIAL, race
-from tbabm.models.city.setting import City
+from tbabm.models.city.setting import City, CitySetting
 from tbabm.models.city.setting.table import public_standard
-from tbabm.models.city.states import ACTIVE, FATES, RECOVERED, SOUGHT_CARE, STRAINS, UNTREATED, State, among
+from tbabm.models.city.states import (
+    ACTIVE,
+    FATES,
+    RECOVERED,
+    SOUGHT_CARE,
+    STRAINS,
+    UNTREATED,
+    State,
+    among,
+)
 from tbabm.numerics.formula import Quantity, maximum, people, rate_of, total
 
 UNINFECTED = State("uninfected")
@@ -141,12 +150,22 @@ def _symptom_rate(p: City) -> Quantity:
     return rate_of(p("disease.asymptomatic.months") / MONTHS_PER_YEAR)
 
 
-def _onset(p: City, strain: str) -> State:
-    return State("asymptomatic" if p.setting.disease.asymptomatic else "sick", strain)
+def _onset(setting: CitySetting, strain: str) -> State:
+    return State("asymptomatic" if setting.disease.asymptomatic else "sick", strain)
+
+
+def fast_path(setting: CitySetting, strain: str) -> State:
+    """Where an infection that progresses fast takes a person."""
+    incubates = setting.disease.progression or setting.disease.incubation_months is not None
+    return State("incubating", strain) if incubates else _onset(setting, strain)
 
 
 def _dormancy(p: City, strain: str) -> Iterator[Move]:
-    disease, onset, incubating = p.setting.disease, _onset(p, strain), State("incubating", strain)
+    disease, onset, incubating = (
+        p.setting.disease,
+        _onset(p.setting, strain),
+        State("incubating", strain),
+    )
     high, low, stable = (State(stage, strain) for stage in RECOVERED)
     if disease.progression:
         yield "onset", incubating, onset, 2 / disease.progression.fast_years
@@ -170,10 +189,8 @@ def _infection(p: City, strain: str, force: Quantity) -> Iterator[Move]:
     stages = ("latent", *RECOVERED, *["incubating"] * bool(disease.progression))
     infected = [State(stage, old) for stage in stages for old in STRAINS]
     for state, rate in [(UNINFECTED, force), *((state, again) for state in infected)]:
-        if not disease.progression and disease.incubation_months is None:
-            yield "onset", state, _onset(p, strain), rate * fast
-        elif state != State("incubating", strain):
-            yield "infection", state, State("incubating", strain), rate * fast
+        if state != (to := fast_path(p.setting, strain)):
+            yield "infection" if to.stage == "incubating" else "onset", state, to, rate * fast
         if state != State("latent", strain):
             yield "infection", state, State("latent", strain), rate * (1 - fast)
 
@@ -221,7 +238,7 @@ def pathway_flows(p: City) -> FlowModel:
     flows.append(Flow("birth", None, UNINFECTED.name, (mortality + growth) * everyone + tb_deaths))
 
     cases = flux(flows, "onset")
-    dr_onsets = [flow for flow in flows if flow.target == _onset(p, "DR").name]
+    dr_onsets = [flow for flow in flows if flow.target == _onset(p.setting, "DR").name]
     dr_cases = flux(dr_onsets, "onset") + flux(flows, "resistance")
     seed = {UNINFECTED: 0.99, State("sick", "DS"): 0.01}
     return FlowModel(

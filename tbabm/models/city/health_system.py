@@ -146,7 +146,9 @@ class HealthSystem:
     def one_of(self, kind: ProviderType, draw: float) -> Provider:
         """A provider of this type, in proportion to their caseload."""
         mark = int(draw * _MARKS)
-        number = kind.first + bisect_right(kind.caseloads, draw, kind.guide[mark], kind.guide[mark + 1])
+        number = kind.first + bisect_right(
+            kind.caseloads, draw, kind.guide[mark], kind.guide[mark + 1]
+        )
         if (provider := self.providers.get(number)) is None:
             provider = self.providers[number] = Provider(self._model, kind, number)
         return provider

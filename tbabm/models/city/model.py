@@ -8,11 +8,12 @@ from tbabm.inputs.settings.setting import Setting
 from tbabm.models.city import checks
 from tbabm.models.city.costs import page
 from tbabm.models.city.costs.programme import programme
-from tbabm.models.city.flows import pathway_flows
+from tbabm.models.city.flows import fast_path, pathway_flows
 from tbabm.models.city.interventions.base import CityIntervention
 from tbabm.models.city.measures import CITY_MEANINGS
 from tbabm.models.city.setting import City, CitySetting
 from tbabm.models.city.setting.coupling import contact_factor
+from tbabm.models.city.states import STRAINS
 from tbabm.models.city.warnings import about_run, about_scenario, why_harm
 from tbabm.results.contents import Contents
 from tbabm.results.report.blocks import Columns
@@ -33,6 +34,11 @@ class Pathway(Model):
         from tbabm.models.city.simulation import CityModel
 
         return CityModel
+
+    def fast_paths(self, setting: CitySetting) -> dict[str, tuple[str, tuple[str, ...]]]:
+        onsets = {"DS": ("cases",), "DR": ("cases", "dr_cases")}
+        paths = {strain: fast_path(setting, strain) for strain in STRAINS}
+        return {s: (to.name, onsets[s] * (to.stage != "incubating")) for s, to in paths.items()}
 
     def varying(self, setting: Setting) -> list[str]:
         # What the agents settle at infection, or take from a table by age, cannot change later.

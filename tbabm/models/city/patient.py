@@ -33,7 +33,7 @@ class Patient(Case):
     """Each stage draws its competing times, waits once, and names the stage that follows."""
 
     __slots__ = (
-        "city", "courses", "diagnoses", "engaged", "last_seen", "practice", "provider", "rates",
+        "_found_by", "city", "courses", "diagnoses", "engaged", "last_seen", "practice", "provider", "rates",
         "untreated", "untreated_spells", "visits",
     )  # fmt: skip
 
@@ -127,7 +127,9 @@ class Patient(Case):
         self.record_care("diagnosis")
         return self.start_treatment()
 
-    def _queue(self, testing: Resource, gives_up: float, offer: float) -> Generator[Event, Any, float]:
+    def _queue(
+        self, testing: Resource, gives_up: float, offer: float
+    ) -> Generator[Event, Any, float]:
         """Wait for a testing slot, and hold it until the visit ends. Returns the date of the offer."""
         offered = inf
         with testing.request() as slot:

@@ -14,6 +14,7 @@ from tbabm.engines.agents.contacts import ContactLayers
 from tbabm.engines.agents.epidemic import EpidemicModel
 from tbabm.engines.agents.infection import INCUBATING, INFECTED
 from tbabm.engines.agents.population import Population
+from tbabm.engines.agents.shared import Shared
 from tbabm.engines.agents.transmission import Rules, Transmission
 from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.city.costs.usage import usage, years_lost
@@ -44,6 +45,7 @@ class CityModel(EpidemicModel):
         years: tuple[int, int],
         seed: tuple[int, int],
         starting_state: Mapping[str, float],
+        shared: Shared | None = None,
     ) -> None:
         """`starting_state` is the share of people in each of the ODE's compartments."""
         super().__init__(years[0], years[1] + 1, seed)
@@ -59,19 +61,24 @@ class CityModel(EpidemicModel):
         self._stabilisation = curve(p("disease.stabilisation_rate"))
 
         mortality, table = curve(p("population.mortality_rate")), setting.population.life_table
-        population = Population(
-            setting.population,
-            size,
-            (self.start, self.end),
-            growth=curve(p("population.growth_rate") * p.ramp(setting.history.start)),
-            lifetimes=lifetimes(table)
+        growth = curve(p("population.growth_rate") * p.ramp(setting.history.start))
+        deaths = (
+            lifetimes(table)
             if table
-            else lambda born, since, male, luck: mortality.waits(since, luck),
-            seed=seed,
-            ageless=table is None,
+            else lambda born, since, male, luck: mortality.waits(since, luck)
         )
+        shared, people = shared or Shared(), (setting.population, size, (self.start, self.end))
+        population = shared.get(
+            "population",
+            (people, growth.knots.tolist(), mortality.knots.tolist(), seed),
+            lambda: Population(*people, growth, deaths, seed, ageless=table is None),
+        )
+        population.rewind()
         self.health_system.limit_testing(population.alive, self.end)
-        layers, self._rules = ContactLayers(population, setting.contacts, seed), self._rules_of(p)
+        layers, self._rules = (
+            ContactLayers(population, setting.contacts, seed, shared),
+            self._rules_of(p),
+        )
         self._fast_years = (
             setting.disease.progression.fast_years if setting.disease.progression else 0.0
         )
@@ -211,7 +218,9 @@ class CityModel(EpidemicModel):
                 state.stage == "recovered_low" and self._settles
             ):
                 for row, key in zip(rows.tolist(), derive_all(root, keys).tolist(), strict=True):
-                    self._expect_relapse(row, key, state.strain, state.stage == "recovered_high", self.start)
+                    self._expect_relapse(
+                        row, key, state.strain, state.stage == "recovered_high", self.start
+                    )
             else:
                 dates, cause = self._dormant_onsets(state, rows, draws)
                 self.transmission.expect(rows, dates, root, state.strain, cause)

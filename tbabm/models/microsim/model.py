@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tbabm.engines.model import Model
+from tbabm.engines.workers.memory import Illness
 from tbabm.inputs.settings.parameters import parameters
 from tbabm.inputs.settings.setting import Setting
 from tbabm.models.microsim.setting import DEFAULT_SHARES, VARYING
@@ -33,6 +34,10 @@ class Microsim(Model):
 
     def size(self, setting: Any, year: int) -> float:
         return float(np.interp(year, setting.population.size_years, setting.population.sizes))
+
+    def illness(self, setting: Any) -> Illness:
+        """Twice the bundled settings' peak, unless more are ill at the start."""
+        return Illness(max(0.02, setting.population.active_share), 0.008)
 
     def agents(self) -> Any:
         from tbabm.models.microsim.simulation import MicrosimModel

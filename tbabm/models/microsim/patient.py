@@ -74,9 +74,7 @@ class DotsPatient(Case):
         )
 
     def _care(self, event: str, detail: str = "", sector: str = "public") -> None:
-        self.host.log.add(
-            self.now, self.person, self.episode, event, self.strain, detail, sector
-        )
+        self.host.log.add(self.now, self.person, self.episode, event, self.strain, detail, sector)
 
     def _die(self) -> Stage | None:
         self.record(self.fate, self.stage)
@@ -129,11 +127,7 @@ class DotsPatient(Case):
         return self.untreated
 
     def _may_resist(self, draw: float, risk: float, sector: str = "public") -> None:
-        if (
-            self.strain == "DS"
-            and draw < risk
-            and self.now >= self.setting.disease.mdr_seed_year
-        ):
+        if self.strain == "DS" and draw < risk and self.now >= self.setting.disease.mdr_seed_year:
             self.strain = "DR"
             self._care("resistance", sector=sector)
 

@@ -12,6 +12,7 @@ from tbabm.engines.agents.contacts import ContactLayers
 from tbabm.engines.agents.epidemic import EpidemicModel
 from tbabm.engines.agents.households import OCCUPANT
 from tbabm.engines.agents.population import Population
+from tbabm.engines.agents.shared import Shared
 from tbabm.engines.agents.transmission import Rules, Transmission
 from tbabm.engines.ode.demography import DOTS_PLUS, DOTS_PLUS_YEARS
 from tbabm.inputs.scenarios.timeline import Timeline
@@ -40,7 +41,12 @@ class MicrosimModel(EpidemicModel):
     """`size` people are alive when the first of `years` begins, after the burn-in."""
 
     def __init__(
-        self, p: Timeline[MicrosimSetting], size: int, years: tuple[int, int], seed: tuple[int, int]
+        self,
+        p: Timeline[MicrosimSetting],
+        size: int,
+        years: tuple[int, int],
+        seed: tuple[int, int],
+        shared: Shared | None = None,
     ) -> None:
         self.setting = setting = p.setting
         nation, disease = setting.population, setting.disease
@@ -56,11 +62,14 @@ class MicrosimModel(EpidemicModel):
 
         growth = self.curve(interpolate(TIME, nation.growth_years, nation.growth_rates))
         founders = max(round(size * math.exp(-growth.integral(self.start, years[0]))), 10)
-        span = self.start, self.end
-        population = Population(
-            nation.people, founders, span, growth, lifetimes(nation.life_table), seed, ageless=False
+        shared, people = shared or Shared(), (nation.people, founders, (self.start, self.end))
+        population = shared.get(
+            "population",
+            (nation, people, seed),
+            lambda: Population(*people, growth, lifetimes(nation.life_table), seed, ageless=False),
         )
-        layers = ContactLayers(population, setting.contacts.age_matrix, seed)
+        population.rewind()
+        layers = ContactLayers(population, setting.contacts.age_matrix, seed, shared)
 
         usual = _CONTACT_DAYS * p("transmission.per_contact")
         rates = {"DS": usual, "DR": usual * p("transmission.mdr_fitness")}

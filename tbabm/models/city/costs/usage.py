@@ -45,7 +45,7 @@ def _of_practice(log: EventLog, rows: NDArray[np.bool_], practices: Practices, n
     found = np.zeros(len(times))
     for kind, listed in practices.items():
         here = kinds == log.code(kind)
-        for i in np.flatnonzero(np.bincount(engaged[here])):
+        for i in np.flatnonzero(np.bincount(engaged[here])).tolist():
             met = here & (engaged == i)
             found[met] = getattr(listed[i], name).values(times[met])
     return found
