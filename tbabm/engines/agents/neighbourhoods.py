@@ -1,5 +1,7 @@
 """The neighbourhood layer: graphs built in networkx, and kept as arrays."""
 
+from itertools import chain
+
 import networkx as nx
 import numpy as np
 
@@ -23,7 +25,7 @@ def _small_worlds(contacts: Contacts, size: int, seed: tuple[int, int]) -> tuple
         graph = nx.watts_strogatz_graph(people, degree, contacts.rewiring, int(rng.integers(2**31)))
         # Households are runs of places. Shuffling keeps neighbours from being the same people.
         place = i * people + rng.permutation(people)
-        pairs.append(place[np.array(graph.edges, np.int64).reshape(-1, 2)])
+        pairs.append(place[np.fromiter(chain.from_iterable(graph.edges), np.int64).reshape(-1, 2)])
     return count * people, np.concatenate(pairs).astype(np.int32)
 
 
@@ -38,4 +40,4 @@ def neighbour_lists(contacts: Contacts, size: int, seed: tuple[int, int]) -> tup
         nodes, pairs = _small_worlds(contacts, size, seed)
     ends, others = pairs.ravel(), pairs[:, ::-1].ravel()
     starts = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=nodes))])
-    return starts.astype(np.int32), others[np.lexsort((others, ends))].astype(np.int32)
+    return starts.astype(np.int32), (np.sort(ends.astype(np.int64) * nodes + others) % nodes).astype(np.int32)
