@@ -110,3 +110,20 @@ def test_a_survival_curve_with_ties_as_worked_by_hand():
     assert curve.mean() == pytest.approx((2.2, 1.2 * np.sqrt(2 / (5 * 3))))
     assert KaplanMeier.of(np.array([4.0]), np.array([False])).mean() == (4, 0)
     assert np.isnan(KaplanMeier.of(np.empty(0), np.empty(0, bool)).quantile(0.5))
+
+
+def test_compiled_code_follows_a_change_in_a_file_that_it_imports(tmp_path):
+    shutil.copytree(ROOT / "tbabm", tmp_path / "tbabm", ignore=lambda *_: ["__pycache__"])
+    program = (
+        "import numpy as np; from tbabm.numerics.polyline import wait\n"
+        "print(wait(np.array([[0.0, 4, 0, 0]]), 0, 1, 0.0, 1.0), len(wait.stats.cache_hits))"
+    )
+
+    def printed():
+        command, env = [sys.executable, "-B", "-c", program], os.environ | {"PYTHONPATH": "."}
+        return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).split()
+
+    assert [printed(), printed()] == [["0.25", "0"], ["0.25", "1"]]
+    with (tmp_path / "tbabm" / "numerics" / "formula.py").open("a") as file:
+        file.write("AT_ONCE = 3.0\n")
+    assert printed() == ["0.0", "0"]

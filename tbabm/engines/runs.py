@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import Any
@@ -39,7 +38,7 @@ def _histories(setting: Setting, free: tuple[str, ...], rtol: float) -> dict[Any
 def projection(
     setting: Setting, scenario: Scenario, free: tuple[str, ...], rtol: float = RTOL
 ) -> Projection:
-    departs = min((item.start for item in Timeline(setting, scenario).proposed), default=math.inf)
+    departs = Timeline(setting, scenario).departs
     own = tuple(key for key in free if not key.startswith("intervention."))
     models = flows_of(setting, BASELINE, own), flows_of(setting, scenario, free)
     return Projection(
@@ -123,7 +122,12 @@ def run_agents(
         else {}
     )
     timeline = Timeline(setting.with_values(draw), scenario)
-    with kind.agents()(timeline, population, years, seed, state, shared) as model:
+    with kind.agents()(timeline, population, years, seed, state, shared=shared) as model:
+        if shared:
+            from tbabm.engines.agents.past import share_past  # which imports Mesa
+
+            causes = setting, draw, population, years, seed, state
+            share_past(model, shared, causes, timeline.departs, sink, years[0])
         yearly = model.simulate(sink, years[0])
     return scaled(
         setting, yearly, (kind.size(setting, years[0]) or population) / yearly["population"][0]

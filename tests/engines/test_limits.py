@@ -1,12 +1,15 @@
 import subprocess
 import sys
+import tracemalloc
 
 import pytest
-from helpers import city
+from helpers import BUSY, city
 
 import tbabm
+from tbabm.engines.runs import illness, run_agents
 from tbabm.engines.workers import memory
 from tbabm.engines.workers.pool import Workers
+from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.models.microsim.simulation import MicrosimModel
 
@@ -75,3 +78,35 @@ def test_what_fits_under_the_cap_runs(tmp_path):
     line = "run mumbai --population 20000 --replicates 1 --out r"
     subprocess.run([sys.executable, "-c", CAPPED, *line.split()], cwd=tmp_path, check=True)
     assert len(tbabm.open(tmp_path / "r").events)
+
+
+def test_the_estimate_counts_the_ill(monkeypatch):
+    setting, years = tbabm.load("mumbai", BUSY), (2018, 2019)
+    ill, peaks = illness(setting, BASELINE, years, {}), []
+    run_agents(setting, BASELINE, years, {}, 10, (1, 0), sink=len)
+    for size in (1000, 5000):
+        tracemalloc.start()
+        run_agents(setting, BASELINE, years, {}, size, (1, 0), sink=len)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    used = peaks[1] - peaks[0]
+    assert used < memory.agent_bytes(setting, 4000, *years, ill) < 2 * used
+    assert memory.agent_bytes(setting, 4000, *years, memory.Illness()) < 0.1 * used
+    monkeypatch.setattr(memory, "free_bytes", lambda: 2 * GB)
+    with pytest.raises(tbabm.InputError, match=r"needs about 1\d\.\d GB"):
+        tbabm.run(setting, population=5_000_000, replicates=1)
+
+
+def test_a_dask_worker_that_is_too_small_is_named(tmp_path):
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with (
+        LocalCluster(
+            n_workers=1, threads_per_worker=2, processes=False, memory_limit=4 * GB, **local
+        ) as cluster,
+        pytest.raises(tbabm.InputError, match=r"worker tcp://127.0.0.1.*has 3.8 GB.*--nthreads 1"),
+    ):
+        asked = {"population": 20_000_000, "out": tmp_path / "r"}
+        tbabm.run("mumbai", scheduler=cluster.scheduler_address, **asked)
+    assert not (tmp_path / "r").exists()

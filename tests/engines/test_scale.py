@@ -175,7 +175,7 @@ def test_a_full_disk_or_a_crash_at_the_end_loses_nothing(expected, tmp_path, mon
     with monkeypatch.context() as patch, pytest.raises((tbabm.InputError, KeyboardInterrupt)):
         patch.setattr(Path, "replace", failing)
         tbabm.run("mumbai", ["timely"], jobs=1, out=tmp_path, **ASKED)
-    assert len(finished_tasks(tmp_path)) == (3 if when.endswith("json") else 15)
+    assert len(finished_tasks(tmp_path)) == (9 if when.endswith("json") else 15)
     with pytest.raises(tbabm.InputError, match="unfinished"):
         tbabm.open(tmp_path)
     assert same(

@@ -17,6 +17,10 @@ from tbabm.results.events import EventLog
 class ClockedModel(mesa.Model):
     """Time is in decimal years. Use it in a `with` block, which frees it afterwards."""
 
+    #: Whatever may look at any patient at any time sets this before the first story begins. Then
+    #: none runs ahead of the clock.
+    watched = False
+
     def __init__(self, start: float, end: float, seed: tuple[int, int]) -> None:
         """`seed` is the run's seed and the replicate."""
         self._unlisted: dict[mesa.Agent, None] = {}
@@ -25,9 +29,8 @@ class ClockedModel(mesa.Model):
         self.env = Environment(float(start))
         #: Stories may run ahead of the clock up to this date.
         self.horizon = -math.inf
-        #: Set by whatever may look at any patient at any time. Then no story runs ahead.
-        self.watched = False
         self.log = EventLog()
+        self.tabulated: list[Curve] = []
         #: Everyone with active TB, by row.
         self.cases: dict[int, Case] = {}
         #: The date and amount of things that the log does not show, since the last tally.
@@ -37,7 +40,8 @@ class ClockedModel(mesa.Model):
         self.marks.setdefault(name, []).append((self.env.now, amount))
 
     def curve(self, quantity: Quantity) -> Curve:
-        return tabulate(quantity, self.start, self.end)
+        self.tabulated.append(tabulate(quantity, self.start, self.end))
+        return self.tabulated[-1]
 
     def staged(self, case: Case, date: float) -> None:
         """Called when a patient enters a stage."""

@@ -90,9 +90,9 @@ class Environment(simpy.Environment):
         return event
 
     def wake(self, before: float) -> None:
-        """Fire the parked events of earlier dates at once, and leave the clock where it is."""
+        """Fire the parked events of earlier dates at once, in order, and leave the clock where it is."""
         parked, self._parked = self._parked, []
-        for event in parked:
+        for event in sorted(parked, key=attrgetter("date")):
             if event.date < before:
                 event.callbacks.pop()(event)
             else:

@@ -21,12 +21,19 @@ from tbabm.engines.agents.infection import (
 )
 from tbabm.engines.agents.population import ID_STRIDE, Population
 from tbabm.engines.agents.transmission import STRAINS, Transmission
-from tbabm.numerics.curve import Floats, Yearly
+from tbabm.numerics.curve import Curve, Floats, Yearly
 from tbabm.numerics.streams import OFFSPRING, luck
 from tbabm.results.measures import counts_in, rates_from, years_after
 
+Sink = Callable[[pa.Table], None]
+
 
 class EpidemicModel(ClockedModel, ABC):
+    #: The attributes that the years build up, besides the population, transmission and patients.
+    REMEMBERED: tuple[str, ...] = ("episodes", "_cleared", "_emptied", "_totals", "_heads")
+    #: Whether each story so far can be told again with no other patient there.
+    independent = True
+
     def populate(
         self, population: Population, layers: ContactLayers, transmission: Transmission
     ) -> None:
@@ -35,7 +42,11 @@ class EpidemicModel(ClockedModel, ABC):
         #: What interventions do as each patient is first ill in the run, and first diagnosed.
         self.on_illness: list[Callable[[Case], object]] = []
         self.on_diagnosis: list[Callable[[Case], object]] = []
-        self._episodes: dict[int, int] = {}
+        #: How many episodes each person has had; and by row, the onset of each that is under way.
+        self.episodes: dict[int, int] = {}
+        self.onsets: dict[int, Onset] = {}
+        self._totals: Yearly = {}
+        self._heads: list[dict[str, float]] = []
         # From when, and until the row's date of death: rows that become uninfected, or fall empty.
         self._cleared: list[tuple[float, float]] = []
         self._emptied: list[tuple[float, float]] = []
@@ -72,10 +83,21 @@ class EpidemicModel(ClockedModel, ABC):
     def open_report(self) -> None:
         """Called as the first reported year begins."""
 
+    def drawn_ahead(self) -> list[Curve]:
+        """The curves, besides those of transmission, by which onsets are set long in advance."""
+        return []
+
+    def forget(self) -> None:
+        """Drop what has been logged and marked since the last tally."""
+        self.log.clear()
+        for marked in self.marks.values():
+            marked.clear()
+
     def admit(self, onset: Onset) -> tuple[Episode, str, str]:
         """The episode, strain and cause of an onset."""
         number, _, person, row, key, dies, strain, cause = onset
-        count = self._episodes[person] = self._episodes.get(person, 0) + 1
+        count = self.episodes[person] = self.episodes.get(person, 0) + 1
+        self.onsets[row] = onset
         return (person, row, count, key, dies, number), STRAINS[strain], CAUSES[cause]
 
     def clear(self, case: Case) -> None:
@@ -84,7 +106,7 @@ class EpidemicModel(ClockedModel, ABC):
         self._cleared.append((case.now, case.dies))
 
     def release(self, case: Case, outcome: str) -> None:
-        del self.cases[case.row]
+        del self.cases[case.row], self.onsets[case.row]
         now, survives = case.now, outcome not in ("death", "tb_death")
         self.transmission.staged(case, now, RECOVERY if survives else STAGE_CHANGE)
         if survives:
@@ -110,57 +132,64 @@ class EpidemicModel(ClockedModel, ABC):
                 env.skip_to(onset[1])
                 self.fall_sick(*self.admit(onset))
 
-    def simulate(
-        self, sink: Callable[[pa.Table], None] | None = None, first_year: int | None = None
-    ) -> Yearly:
-        """Run to the end, and return the yearly measures in simulated people.
+    def live(self, until: int, sink: Sink | None = None, first_year: int | None = None) -> None:
+        """Run on to the start of a year. Each reported year's events go to `sink`, and are forgotten."""
+        bounds, population = self._bounds(first_year), self.population
+        for year in range(int(self.env.now), until):
+            if year == bounds[0]:
+                self._cleared.clear()
+                self.open_report()
+                uninfected = self.transmission.state.status == UNINFECTED
+                lives = population.born[uninfected], population.dies[uninfected]
+                self._totals = {"exposure": _lived(*lives, bounds)}
+            heads = self.census(year)
+            self.run_until(year + 1)
+            infections = self.transmission.take_infections()
+            if year >= bounds[0]:
+                self._heads.append(heads)
+                self._close_year(year, bounds, infections, sink)
+            self.log.clear()
 
-        Each reported year's events go to `sink` and are then forgotten.
-        """
-        population = self.population
-        bounds = np.arange(
+    def _bounds(self, first_year: int | None) -> Floats:
+        return np.arange(
             self.start if first_year is None else first_year, self.end + 1, dtype=float
         )
-        for year in range(int(self.start), int(bounds[0])):
-            self.census(year)
-            self.run_until(year + 1)
-            self.transmission.take_infections()
-            self.log.clear()
-        self._cleared.clear()
-        self.open_report()
 
-        uninfected = self.transmission.state.status == UNINFECTED
-        totals = {
-            "exposure": _lived(population.born[uninfected], population.dies[uninfected], bounds)
+    def _close_year(
+        self, year: int, bounds: Floats, infections: NDArray[Any], sink: Sink | None
+    ) -> None:
+        if year + 1 == self.end:
+            self.record_all("censored", self.end)
+        self.log.sort()
+        population, first, now = (
+            self.population,
+            infections[infections["first"]],
+            bounds[:-1] == year,
+        )
+        added = self.tally(bounds)
+        added["exposure"] = -_lived(
+            first["time"], population.dies[first["person"] % ID_STRIDE], bounds
+        )
+        added["first_infections"] = now * float(len(first))
+        surprises = np.bincount(infections["strain"], infections["surprise"], len(STRAINS))
+        added |= {f"surprise {s}": now * float(x) for s, x in zip(STRAINS, surprises, strict=True)}
+        self._totals = {
+            name: self._totals.get(name, 0.0) + values for name, values in added.items()
         }
-        heads = []
-        for year in bounds[:-1].tolist():
-            heads.append(self.census(int(year)))
-            self.run_until(year + 1)
-            if year + 1 == self.end:
-                self.record_all("censored", self.end)
-            self.log.sort()
-            infections = self.transmission.take_infections()
-            first = infections[infections["first"]]
-            added = self.tally(bounds)
-            added["exposure"] = -_lived(
-                first["time"], population.dies[first["person"] % ID_STRIDE], bounds
-            )
-            added["first_infections"] = (bounds[:-1] == year) * float(len(first))
-            surprises = np.bincount(infections["strain"], infections["surprise"], len(STRAINS))
-            for strain, surprise in zip(STRAINS, surprises, strict=True):
-                added[f"surprise {strain}"] = (bounds[:-1] == year) * surprise
-            totals = {name: totals.get(name, 0.0) + values for name, values in added.items()}
-            if sink:
-                self.complete_log(year, infections)
-                persons = np.maximum(self.log.column("person"), 0)
-                sink(self.log.table(population.births_and_sexes(persons)))
-            self.log.clear()
+        if sink:
+            self.complete_log(year, infections)
+            persons = np.maximum(self.log.column("person"), 0)
+            sink(self.log.table(population.births_and_sexes(persons)))
 
+    def simulate(self, sink: Sink | None = None, first_year: int | None = None) -> Yearly:
+        """`live` to the end, and return the yearly measures in simulated people."""
+        self.live(int(self.end), sink, first_year)
+        bounds, population = self._bounds(first_year), self.population
+        totals, heads = dict(self._totals), self._heads
         cleared, emptied = (
             np.array(spans).reshape(-1, 2).T for spans in (self._cleared, self._emptied)
         )
-        totals["exposure"] += _lived(cleared[0], cleared[1], bounds)
+        totals["exposure"] = totals["exposure"] + _lived(cleared[0], cleared[1], bounds)
         empty = np.array(
             [((emptied[0] <= date) & (date < emptied[1])).sum() for date in bounds[:-1]]
         )

@@ -40,4 +40,6 @@ def neighbour_lists(contacts: Contacts, size: int, seed: tuple[int, int]) -> tup
         nodes, pairs = _small_worlds(contacts, size, seed)
     ends, others = pairs.ravel(), pairs[:, ::-1].ravel()
     starts = np.concatenate([[0], np.cumsum(np.bincount(ends, minlength=nodes))])
-    return starts.astype(np.int32), (np.sort(ends.astype(np.int64) * nodes + others) % nodes).astype(np.int32)
+    return starts.astype(np.int32), (
+        np.sort(ends.astype(np.int64) * nodes + others) % nodes
+    ).astype(np.int32)

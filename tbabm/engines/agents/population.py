@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +76,11 @@ class Population:
         self.progress = np.array([0, self.size])
         #: How many times each row has been handed on.
         self.generation = np.zeros(len(self.born), np.uint16)
+
+    def changing(self) -> list[NDArray[Any]]:
+        """The arrays that a run changes."""
+        placing = [self.places, self.place_of, self.place_born, self.progress]
+        return [*placing, self.generation, self.born, self.male]
 
     def _draw_lives(self, born: Floats) -> households.Ints:
         """Follow each place's line of successors to the end. Returns whom each birth replaces."""

@@ -11,6 +11,9 @@ class Shared:
 
     def __init__(self) -> None:
         self._held: dict[str, tuple[Any, Any]] = {}
+        #: The years that have been lived, as a `Past`; and whether a run is to come that could use more.
+        self.past: Any = None
+        self.wanted = False
 
     def get(self, name: str, causes: Any, make: Callable[[], T]) -> T:
         """`causes` is everything that `make` depends on."""

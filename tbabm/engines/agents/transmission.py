@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -19,6 +20,7 @@ from tbabm.numerics.jit import direct
 from tbabm.numerics.streams import derive, derive_all
 
 STRAINS = ("DS", "DR")
+Saved = tuple[Any, ...]
 _COLUMNS = 8
 _ENTRY_BYTES, _entry = ENTRY.itemsize, struct.Struct("<d8xi4B").pack
 
@@ -168,6 +170,20 @@ class Transmission:
         due = self.state.episodes[self._expected[row]]
         if STRAINS[due[core.STRAIN]] == "DS" and core.CAUSES[due[core.CAUSE]] != "relapse":
             self.status[row], self._expected[row] = core.INFECTED, 0
+
+    def saved(self) -> Saved:
+        s = self.state
+        return deepcopy(
+            (s.queue, s.episodes, s.counts, s.status, s.expected, self._new, self.stages)
+        )
+
+    def restore(self, saved: Saved) -> None:
+        s = self.state
+        queue, episodes, s.counts[:], s.status[:], s.expected[:], self._new, self.stages = deepcopy(
+            saved
+        )
+        self.state = s._replace(queue=queue, episodes=episodes)
+        self._make_room(0)
 
     def take_infections(self) -> NDArray[Any]:
         """Those since the last call."""

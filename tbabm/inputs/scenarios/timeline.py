@@ -77,6 +77,11 @@ class Timeline(Generic[S]):
         }
         return item.model_copy(update=free) if free else item
 
+    @property
+    def departs(self) -> float:
+        """Until this date it is the baseline."""
+        return min((item.start for item in self.proposed), default=math.inf)
+
     def at(self, date: float) -> "Timeline[S]":
         return Timeline(self.setting, self.scenario, free=self.free, date=date)
 

@@ -94,5 +94,11 @@ def warm_up(setting: Setting) -> None:
 
 def run_together(tasks: list[Task]) -> list[Part]:
     """Tasks of one replicate, which share what they have in common."""
-    shared = Shared()
-    return [run_task(task, shared) for task in tasks]
+    shared, parts = Shared(), dict[int, Part]()
+    # Each carries the common past on a little further, so the baseline comes last.
+    for n in sorted(
+        range(len(tasks)), key=lambda n: Timeline(tasks[n].setting, tasks[n].scenario).departs
+    ):
+        shared.wanted = len(parts) + 1 < len(tasks)
+        parts[n] = run_task(tasks[n], shared)
+    return [parts[n] for n in range(len(tasks))]

@@ -88,6 +88,7 @@ class CityModel(EpidemicModel):
         self.populate(population, layers, transmission)
         for item in p.interventions(CityIntervention):
             item.attach(p, self, [each is item for each in p.interventions(type(item))].index(True))
+        self.independent = not (setting.capacities or any(item.AGENTS_ONLY for item in p.past))
         self._fate = sum(curve(p(key)).first for key in FATES)
         self._mortality = mortality.first
         self._deal(starting_state)
@@ -112,6 +113,9 @@ class CityModel(EpidemicModel):
             slow_by_age=by_age[1],
             incubation=curve(incubation),
         )
+
+    def drawn_ahead(self) -> list[Curve]:
+        return [self._relapse_low, self._relapse_high, self._relapse_stable, self._stabilisation]
 
     def _patient(self, episode: Episode, strain: str) -> Patient:
         patient = Patient(self, episode, strain)

@@ -37,12 +37,13 @@ class Microsim(Model):
 
     def illness(self, setting: Any) -> Illness:
         """Twice the bundled settings' peak, unless more are ill at the start."""
-        return Illness(max(0.02, setting.population.active_share), 0.008)
+        return Illness(max(0.01, setting.population.active_share), 0.004)
 
     def agents(self) -> Any:
         from tbabm.models.microsim.simulation import MicrosimModel
 
-        return lambda *run: MicrosimModel(*run[:-1])  # it has no ODE to take a state from
+        # It has no ODE to take a state from.
+        return lambda *run, shared=None: MicrosimModel(*run[:-1], shared)
 
     def varying(self, setting: Setting) -> list[str]:
         return list(VARYING)

@@ -24,8 +24,8 @@ class Country(Host, Protocol):
     curves: dict[str, Curve]
     infects: dict[str, Curve]
     dots_plus: Curve
-    #: Everyone who has ever been treated in the programme.
-    treated: set[int]
+    #: For everyone who has ever been treated in the programme, the first episode in which they were.
+    treated: dict[int, int]
     #: By regimen, each course's end and the hazard of default that built up over it.
     ended: dict[str, list[tuple[float, float]]]
 
@@ -85,7 +85,8 @@ class DotsPatient(Case):
             "lost" if self.courses else "between" if self.waits else "sick",
             self.country.infects[self.strain],
         )
-        now, care, again = self.now, self.setting.care, self.person in self.country.treated
+        now, care = self.now, self.setting.care
+        again = self.courses or self.country.treated.get(self.person, math.inf) < self.episode
         death, private, public = luck(self.key, WAIT, self.waits)[:3]
         self.waits += 1
         self._face(self._untreated_mortality(), death)
@@ -148,7 +149,7 @@ class DotsPatient(Case):
 
     def _start(self, regimen: str) -> Stage:
         self.regimen = regimen
-        self.country.treated.add(self.person)
+        self.country.treated.setdefault(self.person, self.episode)
         self._care("treatment_start", regimen)
         return self.treatment
 

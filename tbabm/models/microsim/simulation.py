@@ -40,6 +40,8 @@ def _dots_plus(plan: str) -> Quantity:
 class MicrosimModel(EpidemicModel):
     """`size` people are alive when the first of `years` begins, after the burn-in."""
 
+    REMEMBERED = (*EpidemicModel.REMEMBERED, "treated")
+
     def __init__(
         self,
         p: Timeline[MicrosimSetting],
@@ -57,7 +59,7 @@ class MicrosimModel(EpidemicModel):
         )
         self.curves = {key: self.curve(p(key)) for key in VARYING}
         self.dots_plus = self.curve(_dots_plus(setting.programme.dots_plus))
-        self.treated: set[int] = set()
+        self.treated: dict[int, int] = {}
         self.ended: dict[str, list[tuple[float, float]]] = defaultdict(list)
 
         growth = self.curve(interpolate(TIME, nation.growth_years, nation.growth_rates))
@@ -156,9 +158,12 @@ class MicrosimModel(EpidemicModel):
         age = self._slow.wait(case.now - born, -math.log(luck(case.key, RELAPSE, 0)[0]))
         self.transmission.expect_one(case.row, born + age, case.key, case.strain, "relapse")
 
-    def open_report(self) -> None:
-        self.log.clear()
+    def forget(self) -> None:
+        super().forget()
         self.ended.clear()
+
+    def open_report(self) -> None:
+        self.forget()
         self.record_all("prevalent", self.env.now)
 
     def census(self, year: int) -> dict[str, float]:

@@ -75,7 +75,7 @@ def test_run_gives_the_plans_own_figures(planned):
         "city-2026", [planned.path / "plan.toml"], engine="ode", replicates=3, **SHORT
     )
     own = tbabm.open(planned.path).summary.query("scenario in ('baseline', 'plan')")
-    pd.testing.assert_frame_equal(own, again.summary)
+    pd.testing.assert_frame_equal(own.reset_index(drop=True), again.summary)
     spending = (
         again.tables["programme"]
         .query("measure == 'spending'")

@@ -59,7 +59,6 @@ def incidence_and_exposure(setting, replicate):
             yield model.env.timeout(1 / 12)
 
     with city(setting, 100_000, replicate=replicate) as model:
-        model.watched = True
         model.env.process(watch())
         yearly = model.simulate()
     exposure = 1e5 * np.reshape(counts, (-1, 12, 2)).mean(axis=1) / yearly["person_years"][:, None]
@@ -71,11 +70,12 @@ def by_strain(yearly):
     return np.array([yearly["incidence"].mean() - dr, dr])
 
 
-def test_mumbais_dr_share_agrees_at_equal_exposure():
+def test_mumbais_dr_share_agrees_at_equal_exposure(monkeypatch):
     """Chains of transmission make the raw share noisy, so its two causes are tested apart.
 
     One is how many cases arise at the ODE's exposure, the other how long each is infectious.
     """
+    monkeypatch.setattr("tbabm.models.city.simulation.CityModel.watched", True)
     setting = tbabm.load("mumbai", {"contacts.mixing": "random"})
     ode_cases = by_strain(solve_ode(setting, BASELINE, 2018, 2025).yearly)
     states = [solve_ode(setting, BASELINE, year, year).starting_state for year in range(2018, 2027)]

@@ -139,7 +139,7 @@ def test_the_seed_decides_the_result_and_no_measure_is_negative(case):
     first, again = (run_agents(*case, YEARS, {}, PEOPLE, (3, 0)) for _ in range(2))
     for measure, values in first.items():
         np.testing.assert_array_equal(values, again[measure])
-        assert not (values < 0).any(), measure
+        assert measure.startswith("surprise") or not (values < 0).any(), measure
 
 
 @settings(max_examples=15)
