@@ -8,7 +8,9 @@ import math
 from measure import command
 
 import tbabm
+from tbabm.engines.runs import illness
 from tbabm.engines.workers.memory import agent_bytes
+from tbabm.inputs.scenarios.scenario import BASELINE
 
 DEFAULT = {"population": 200_000, "end": 2025, "replicates": 10}
 CASES = {
@@ -31,10 +33,11 @@ def main() -> None:
             f"run mumbai --population {people} --end {end} --replicates {replicates} --jobs 1"
         )
         lived = replicates * people * math.expm1(growth * (end - 2017)) / growth
+        ill = illness(mumbai, BASELINE, (2018, end), {})
         print(
             f"  {name}: {1e6 * (used.cpu_seconds - fixed.cpu_seconds) / lived:.2f} CPU s for a "
             f"million person-years; {used.peak_mb - fixed.peak_mb:,.0f} MB more, "
-            f"estimated at {agent_bytes(mumbai, people, 2018, end) / 2**20:,.0f}"
+            f"estimated at {agent_bytes(mumbai, people, 2018, end, ill) / 2**20:,.0f}"
         )
     used = command(
         "run mumbai --engine ode --posterior mumbai --replicates 2000 --end 2097 --jobs 1"

@@ -16,11 +16,15 @@ class Usage(NamedTuple):
     output: str
 
 
-def python(*arguments: str) -> Usage:
+def python(*arguments: str, **environment: str) -> Usage:
     began = time.perf_counter()
     with tempfile.TemporaryFile("w+") as errors:
         child = subprocess.Popen(
-            [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=errors, text=True
+            [sys.executable, *arguments],
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            text=True,
+            env=os.environ | environment,
         )
         output = child.stdout.read()
         _, status, used = os.wait4(child.pid, 0)
@@ -32,10 +36,10 @@ def python(*arguments: str) -> Usage:
     )
 
 
-def command(line: str, out: str | None = None) -> Usage:
+def command(line: str, out: str | None = None, **environment: str) -> Usage:
     with tempfile.TemporaryDirectory() as scratch:
         place = ["--out", out or scratch] if line.startswith(("run", "plan")) else []
-        used = python("-m", "tbabm", *line.split(), *place)
+        used = python("-P", "-m", "tbabm", *line.split(), *place, **environment)
     print(
         f"tbabm {line}: {used.seconds:.2f} s, {used.cpu_seconds:.1f} CPU s, {used.peak_mb:,.0f} MB",
         flush=True,

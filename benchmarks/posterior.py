@@ -3,6 +3,7 @@
 import time
 from itertools import pairwise
 
+import numba
 import numpy as np
 from reference import ReferenceSolver
 from scipy.integrate import solve_ivp
@@ -15,17 +16,17 @@ from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.jobs.calibrate.posterior import Posterior
 from tbabm.jobs.run.draws import read_calibration
 
-ADVANCE = rosenbrock.advance
+ADVANCE, SLOPE = rosenbrock.advance, numba.njit(tape.slope)
 
 
-def lsoda_on_compiled_flows(tape_, registers, y, size, stops, rtol, pace) -> bool:
+def lsoda_on_compiled_flows(tape_, work, registers, y, size, steering, stops, rtol, pace) -> bool:
     """Stands in for our stepper, so that LSODA is not held back by Python's arithmetic."""
     if not pace:
-        return ADVANCE(tape_, registers, y, size, stops, rtol, pace)
+        return ADVANCE(tape_, work, registers, y, size, steering, stops, rtol, pace)
 
     def slope(time: float, state: np.ndarray) -> np.ndarray:
         out = np.empty(len(state))
-        tape.slope(tape_, registers, time, state, size, out)
+        SLOPE(tape_, registers, time, state, size, out)
         return out
 
     for start, end in pairwise(stops):

@@ -1,25 +1,31 @@
 """Person-years per CPU second and peak memory, beside Starsim on a comparable model.
 
 Each runs in a process of its own, after a small run that imports and compiles. The time includes
-building the population and the network, and for tbabm the event log.
+reading the setting and building the population and the network, and for tbabm the event log. A
+shared machine's speed drifts, so the short runs are repeated between the long ones.
 """
 
+import statistics
 import sys
 import time
 import warnings
+from collections import defaultdict
 from functools import partial
 
 from measure import python
 
 import tbabm
 
-PEOPLE, YEARS = 1_000_000, 8
+MILLION, YEARS = 1_000_000, 8
+SETTINGS = ("mumbai", "mumbai-2026")
 
 
-def ours(people: int, years: int) -> tuple[float, float]:
-    result = tbabm.run("mumbai", population=people, replicates=1, end=2017 + years, jobs=1)
+def ours(name: str, people: int, years: int) -> tuple[float, float]:
+    setting = tbabm.load(name)
+    end = setting.years[0] + years - 1
+    result = tbabm.run(setting, population=people, replicates=1, end=end, jobs=1)
     totals = result.yearly.groupby("measure")["value"].sum()
-    lived = totals["person_years"] * people / result.setting["population.size"]
+    lived = totals["person_years"] * people / setting["population.size"]
     return lived, 1e5 * totals["cases"] / totals["person_years"]
 
 
@@ -29,38 +35,46 @@ def starsim(redrawn: bool, people: int, years: int) -> tuple[float, float]:
     return starsim_tb.simulate(tbabm.load("mumbai"), people, years, redrawn)
 
 
-SIMULATORS = {
-    "tbabm": ours,
+SIMULATORS = {name: partial(ours, name) for name in SETTINGS} | {
     "Starsim": partial(starsim, True),
-    "Starsim with a frozen network": partial(starsim, False),
+    "Starsim, frozen network": partial(starsim, False),
 }
 
 
-def timed(name: str) -> None:
+def timed(name: str, people: int) -> None:
     warnings.simplefilter("ignore", tbabm.TbabmWarning)
     SIMULATORS[name](20_000, 1)
     began = time.process_time()
-    lived, incidence = SIMULATORS[name](PEOPLE, YEARS)
+    lived, incidence = SIMULATORS[name](people, YEARS)
     print(lived, time.process_time() - began, incidence)
 
 
 def main() -> None:
-    speeds, peaks = {}, {}
-    for name in SIMULATORS:
-        used = python(__file__, name)
+    short = [(name, MILLION) for name in SETTINGS] * 2
+    cities = [(name, tbabm.load(name)["population.size"]) for name in SETTINGS]
+    long = [cities[0], ("Starsim", MILLION), cities[1], ("Starsim, frozen network", MILLION)]
+    found = defaultdict(list)
+    for name, people in [*short, *(run for each in [*long, *cities] for run in (each, *short))]:
+        used = python(__file__, name, str(people))
         lived, seconds, incidence = map(float, used.output.split()[-3:])
-        speeds[name], peaks[name] = lived / seconds, used.peak_mb
+        found[name, people].append((lived / seconds, seconds, used.peak_mb, incidence))
+    middle = {
+        run: [*map(statistics.median, zip(*each, strict=True))] for run, each in found.items()
+    }
+    for (name, people), (speed, seconds, peak, incidence) in middle.items():
+        times = [each[1] for each in found[name, people]]
         print(
-            f"{name}: {speeds[name]:,.0f} person-years per CPU second ({seconds:.1f} s), "
-            f"{peaks[name]:,.0f} MB, incidence {incidence:.0f} per 100,000",
-            flush=True,
+            f"{name}, {people:,} people: {speed:,.0f} person-years per CPU second ({seconds:.1f} s; "
+            f"{len(times)} runs of {min(times):.1f} to {max(times):.1f}), {peak:,.0f} MB, incidence {incidence:.0f}"
         )
-        if name != "tbabm":
+        if name in SETTINGS:
+            ratios = [speed / middle[other, MILLION][0] for other in (*list(SIMULATORS)[2:], name)]
             print(
-                f"  tbabm has {speeds['tbabm'] / speeds[name]:.1f} times its speed, "
-                f"and {peaks['tbabm'] / peaks[name]:.2f} times its memory"
+                "  {:.1f} times Starsim, {:.1f} times frozen, {:.0%} of a million's rate".format(
+                    *ratios
+                )
             )
 
 
 if __name__ == "__main__":
-    timed(sys.argv[1]) if sys.argv[1:] else main()
+    timed(sys.argv[1], int(sys.argv[2])) if sys.argv[1:] else main()

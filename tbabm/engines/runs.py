@@ -60,8 +60,15 @@ def solving(setting: Setting) -> Iterator[None]:
 def solve_ode(
     setting: Setting, scenario: Scenario, start: int, end: int, draw: Draw | None = None
 ) -> Solution:
+    return _solution(setting, scenario, start, end, tuple((draw or {}).items()))
+
+
+@lru_cache(maxsize=2)  # agents start from the solution that their task then reports
+def _solution(
+    setting: Setting, scenario: Scenario, start: int, end: int, draw: tuple[tuple[str, float], ...]
+) -> Solution:
     with solving(setting):
-        return projection(setting, scenario, tuple(draw or ())).solve(start, end, draw)
+        return projection(setting, scenario, tuple(dict(draw))).solve(start, end, dict(draw))
 
 
 def scaled(setting: Setting, yearly: Yearly, factor: float) -> Yearly:

@@ -121,6 +121,7 @@ class RunDefaults(Section):
 
 
 _HASHES: dict[int, int] = {}
+_TWINS: dict[int, weakref.ref[object]] = {}
 
 
 class Setting(Section):
@@ -168,6 +169,16 @@ class Setting(Section):
             _HASHES[id(self)] = hash(tuple(self.__dict__.values()))
             weakref.finalize(self, _HASHES.pop, id(self), None)
         return _HASHES[id(self)]
+
+    def __eq__(self, other: object) -> bool:
+        """A cache compares the same two settings thousands of times, so a match is remembered."""
+        if (twin := _TWINS.get(id(self))) and twin() is other is not None:
+            return True
+        if (equal := super().__eq__(other)) is True:
+            if id(self) not in _TWINS:
+                weakref.finalize(self, _TWINS.pop, id(self), None)
+            _TWINS[id(self)] = weakref.ref(other)
+        return equal
 
     def __getitem__(self, key: str) -> Any:
         """The value of a dotted key, such as `care.gap_days`."""
