@@ -42,9 +42,10 @@ class EpidemicModel(ClockedModel, ABC):
         #: What interventions do as each patient is first ill in the run, and first diagnosed.
         self.on_illness: list[Callable[[Case], object]] = []
         self.on_diagnosis: list[Callable[[Case], object]] = []
-        #: How many episodes each person has had; and by row, the onset of each that is under way.
+        #: How many episodes each person has had.
         self.episodes: dict[int, int] = {}
-        self.onsets: dict[int, Onset] = {}
+        #: Each episode's onset, by number, while they are being kept.
+        self.onsets: dict[int, Onset] | None = None
         self._totals: Yearly = {}
         self._heads: list[dict[str, float]] = []
         # From when, and until the row's date of death: rows that become uninfected, or fall empty.
@@ -97,7 +98,8 @@ class EpidemicModel(ClockedModel, ABC):
         """The episode, strain and cause of an onset."""
         number, _, person, row, key, dies, strain, cause = onset
         count = self.episodes[person] = self.episodes.get(person, 0) + 1
-        self.onsets[row] = onset
+        if self.onsets is not None:
+            self.onsets[number] = onset
         return (person, row, count, key, dies, number), STRAINS[strain], CAUSES[cause]
 
     def clear(self, case: Case) -> None:
@@ -106,7 +108,7 @@ class EpidemicModel(ClockedModel, ABC):
         self._cleared.append((case.now, case.dies))
 
     def release(self, case: Case, outcome: str) -> None:
-        del self.cases[case.row], self.onsets[case.row]
+        del self.cases[case.row]
         now, survives = case.now, outcome not in ("death", "tb_death")
         self.transmission.staged(case, now, RECOVERY if survives else STAGE_CHANGE)
         if survives:

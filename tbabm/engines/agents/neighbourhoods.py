@@ -26,6 +26,7 @@ def _small_worlds(contacts: Contacts, size: int, seed: tuple[int, int]) -> tuple
         # Households are runs of places. Shuffling keeps neighbours from being the same people.
         place = i * people + rng.permutation(people)
         pairs.append(place[np.fromiter(chain.from_iterable(graph.edges), np.int64).reshape(-1, 2)])
+        graph.clear()  # or its memory would wait for the garbage collector
     return count * people, np.concatenate(pairs).astype(np.int32)
 
 

@@ -48,7 +48,8 @@ class Past:
         self._transmission = model.transmission.saved()
         self._remembered = {name: copy(getattr(model, name)) for name in model.REMEMBERED}
         # Those who were ill as the run began are in every new model already.
-        self._onsets = [onset for onset in model.onsets.values() if onset[1]]
+        onsets = model.onsets or {}
+        self._onsets = [onsets[c.number] for c in model.cases.values() if c.number in onsets]
 
     def leads_to(self, model: EpidemicModel, causes: Any) -> bool:
         """Whether the model would have lived these years the same, to the last bit."""
@@ -99,6 +100,7 @@ def share_past(
     if not model.independent or len(model.population.born) > _MOST_LIVES:
         return
     past, events, causes = shared.past, [], (causes, sink is None)
+    model.onsets = {}
     if past and past.year <= departs and past.leads_to(model, causes):
         past.restore(model)
         events = list(past.events)
@@ -106,6 +108,7 @@ def share_past(
         shared.past = past = None  # so that memory never holds two
         model.live(int(departs), events.append if sink else None, first_year)
         shared.past = Past(model, causes, events)
+    model.onsets = None
     if sink:
         for table in events:
             sink(table)

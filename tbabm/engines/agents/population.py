@@ -102,7 +102,7 @@ class Population:
         self.born, self.dies, self.male, replaced = map(
             np.concatenate, zip(*generations, strict=True)
         )
-        order = self.size + np.argsort(self.born[self.size :], kind="stable")
+        order = self.size + np.argsort(self.born[self.size :])
         renumbered = np.arange(rows, dtype=np.int32)
         renumbered[order] = np.arange(self.size, rows)
         for column in (self.born, self.dies, self.male):

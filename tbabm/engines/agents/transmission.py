@@ -94,12 +94,12 @@ class Transmission:
         self._counts, self._dies = self.state.counts.data, population.dies.data
         self._spread = direct(core.spread, self.state, self._layers, 0.0)
         #: Entries that have yet to join the queue.
-        self._new = bytearray()
+        self._new: list[bytes] = []
         self._make_room(0)
 
     def _make_room(self, more: int) -> None:
         s, (episodes, records), (near, later, counts) = self.state, self._counts, self.state.queue
-        queued = counts[NEAR] + counts[LATER] + len(self._new) // _ENTRY_BYTES + 8
+        queued = counts[NEAR] + counts[LATER] + sum(map(len, self._new)) // _ENTRY_BYTES + 8
         self.state = s = s._replace(
             queue=Agenda(_widened(near, queued), _widened(later, queued), counts),
             episodes=_widened(s.episodes, episodes + more + 8),
@@ -109,11 +109,11 @@ class Transmission:
 
     def next_onset(self, until: float) -> core.Onset:
         """Spread up to `until`. Stops early at an onset, and otherwise gives a negative number."""
-        new, first = self._new, self._lengths[LATER] * _ENTRY_BYTES
+        new, first = b"".join(self._new), self._lengths[LATER] * _ENTRY_BYTES
         if (stop := first + len(new)) > len(self._later):
             self._make_room(0)
         self._later[first:stop], self._lengths[LATER] = new, stop // _ENTRY_BYTES
-        new.clear()
+        self._new.clear()
         while (found := self._spread(self.state, self._layers, until))[0] == core.FULL:
             self._make_room(0)
         return found
@@ -123,24 +123,28 @@ class Transmission:
         level, stage = self._levels[case.infectiousness], self.stages.get(case.stage)
         if stage is None:
             stage = self.stages[case.stage] = len(self.stages)
-        self._new += _entry(date, case.number, kind, level, stage, case.strain == "DR")
+        self._new.append(_entry(date, case.number, kind, level, stage, case.strain == "DR"))
 
-    def _add(self, rows: Any, keys: Any, strain: str, cause: str) -> range:
-        """New episodes, by number."""
+    def _add(self, count: int) -> range:
+        """The numbers of so many new episodes."""
         first = self._counts[core.EPISODES]
-        if first + len(rows) > len(self.state.episodes):
-            self._make_room(len(rows))
-        self._counts[core.EPISODES] += len(rows)
-        new = self.state.episodes[first : first + len(rows)]
+        if first + count > len(self.state.episodes):
+            self._make_room(count)
+        self._counts[core.EPISODES] += count
+        return range(first, first + count)
+
+    def _add_all(self, rows: core.Whole, keys: core.Whole, strain: str, cause: str) -> range:
+        numbers = self._add(len(rows))
+        new = self.state.episodes[numbers.start : numbers.stop]
         new[:, core.ROW], new[:, core.KEY] = rows, keys
         new[:, core.STRAIN :] = STRAINS.index(strain), core.CAUSES.index(cause)
-        return range(first, first + len(rows))
+        return numbers
 
     def begin(
         self, rows: core.Whole, keys: core.Whole, strain: str, cause: str
     ) -> list[core.Onset]:
         """Make these founders active as the run starts."""
-        numbers, kinds = self._add(rows, keys, strain, cause), STRAINS.index(strain)
+        numbers, kinds = self._add_all(rows, keys, strain, cause), STRAINS.index(strain)
         self.state.status[rows] = core.ACTIVE
         each = zip(numbers, rows.tolist(), keys.tolist(), strict=True)
         return [
@@ -154,16 +158,18 @@ class Transmission:
         """Expect these onsets, where the run and the person last until then."""
         due = np.flatnonzero(dates < self.state.end)
         due = due[dates[due] < self.state.dies[rows[due]]]
-        numbers = self._add(rows[due], derive_all(root, due), strain, cause)
+        numbers = self._add_all(rows[due], derive_all(root, due), strain, cause)
         onsets = np.zeros(len(due), ENTRY)
         onsets["date"], onsets["episode"], onsets["kind"] = dates[due], numbers, core.ONSET
         self.state.expected[rows[due]] = onsets["episode"]
-        self._new += onsets.tobytes()
+        self._new.append(onsets.tobytes())
 
     def expect_one(self, row: int, date: float, key: int, strain: str, cause: str) -> None:
         if date < self.state.end and date < self._dies[row]:
-            self._expected[row] = number = self._add([row], derive(key, 0, 0), strain, cause)[0]
-            self._new += _entry(date, number, core.ONSET, 0, 0, 0)
+            self._expected[row] = number = self._add(1)[0]
+            kinds = STRAINS.index(strain), core.CAUSES.index(cause)
+            self.state.episodes[number, core.ROW :] = row, derive(key, 0, 0), *kinds
+            self._new.append(_entry(date, number, core.ONSET, 0, 0, 0))
 
     def prevent(self, row: int) -> None:
         """End a latent or incubating drug-sensitive infection. A relapse that is due still comes."""

@@ -152,9 +152,10 @@ def _own_rows(work: TaskList, yearly: pd.DataFrame) -> pd.DataFrame:
 
 def _summaries(work: TaskList, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     exact = work.options.engine == "ode" and work.draws is None
+    compared = len(work.request.scenarios) > 1 and not exact
     both = pd.concat([tables[name] for name in ("yearly", "programme") if name in tables])
     found = {"summary": by_point(both, lambda rows: summarise_run(rows, exact))}
-    for more in by_point(both, partial(_own_rows, work)), () if exact else _means(work, tables):
+    for more in by_point(both, partial(_own_rows, work)), _means(work, tables) if compared else ():
         if len(more):
             found["summary"] = pd.concat([found["summary"], more], ignore_index=True)
     if work.draws and "ode" in tables:

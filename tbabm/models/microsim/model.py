@@ -43,7 +43,7 @@ class Microsim(Model):
         from tbabm.models.microsim.simulation import MicrosimModel
 
         # It has no ODE to take a state from.
-        return lambda *run, shared=None: MicrosimModel(*run[:-1], shared)
+        return lambda *run, **shared: MicrosimModel(*run[:-1], **shared)
 
     def varying(self, setting: Setting) -> list[str]:
         return list(VARYING)
