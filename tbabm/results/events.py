@@ -60,6 +60,7 @@ def parquet(sink: Any) -> Iterator[Callable[[pa.Table], None]]:
     options = {
         "use_dictionary": [*words, "replicate", "point"],
         "write_statistics": False,
+        "write_batch_size": 2**16,
         "column_encoding": dict.fromkeys(("person", "source"), "DELTA_BINARY_PACKED"),
     }
     with pq.ParquetWriter(

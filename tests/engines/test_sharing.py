@@ -44,11 +44,10 @@ def test_mesa_knows_the_patients_and_providers(mumbai):
     with city(mumbai, 10_000) as model:
         for year in (2019, 2020):
             model.run_until(year)
+            visited = list(filter(None, model.health_system.providers))
             assert set(model.agents_by_type[Patient]) == set(model.cases.values())
-            assert set(model.agents_by_type[Provider]) == set(
-                model.health_system.providers.values()
-            )
-            assert len(model.agents) == len(model.cases) + len(model.health_system.providers) > 30
+            assert set(model.agents_by_type[Provider]) == set(visited)
+            assert len(model.agents) == len(model.cases) + len(visited) > 30
         assert all(isinstance(p, mesa.Agent) and p.process.is_alive for p in model.cases.values())
 
 

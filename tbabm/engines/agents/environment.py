@@ -23,17 +23,13 @@ class _Alarm(simpy.Event):
 
 
 class _Parked(simpy.Event):
-    _ok = _value = True
-
     def __init__(self, date: float) -> None:
-        self.date, self.callbacks = date, []
+        self.date, self.callbacks, self._ok, self._value = date, [], True, True
 
 
 class _Past(simpy.Event):
-    _ok, callbacks = True, None  # type: ignore[assignment]
-
     def __init__(self, value: Any) -> None:
-        self._value = value
+        self.callbacks, self._ok, self._value = None, True, value  # type: ignore[assignment]
 
 
 #: An event that is over, with the value True. A process that waits for it carries straight on.
@@ -90,9 +86,9 @@ class Environment(simpy.Environment):
         return event
 
     def wake(self, before: float) -> None:
-        """Fire the parked events of earlier dates at once, in order, and leave the clock where it is."""
+        """Fire the parked events of earlier dates at once, and leave the clock where it is."""
         parked, self._parked = self._parked, []
-        for event in sorted(parked, key=attrgetter("date")):
+        for event in parked:
             if event.date < before:
                 event.callbacks.pop()(event)
             else:

@@ -20,6 +20,7 @@ Lifetimes = Callable[[Floats, Floats, Flags, Floats], Floats]
 #: Whoever is born in place of a person who died of TB takes over their row, with an ID this much
 #: higher. Births thus replace all deaths, and nobody else's ID depends on the scenario.
 ID_STRIDE = 10**9
+_PIECE = 2**14
 
 
 class Population:
@@ -54,7 +55,10 @@ class Population:
         self.places = np.concatenate([old, new])
         del old, new
 
-        replaced = self._draw_lives(np.concatenate([self.start - ages, self.openings]))
+        born = np.concatenate([np.subtract(self.start, ages, out=ages), self.openings])
+        del ages
+        replaced = self._draw_lives(born)
+        del born
         moves = described.household_mean_size > 1
         self.cradles = households.plan_births(
             self.places, self.born, replaced, moves, root_key(*seed, "moves")
@@ -88,12 +92,17 @@ class Population:
         generations: list[tuple[Floats, Floats, Flags, households.Ints]] = []
         rows = 0
         while len(born):
+            dies, male = np.empty(len(born)), np.empty(len(born), bool)
             sexes, lives = (
-                uniforms(root_key(*self._seed, f"{purpose} {len(generations)}"), lines)
-                for purpose in ("sex", "life")
+                root_key(*self._seed, f"{kind} {len(generations)}") for kind in ("sex", "life")
             )
-            male = sexes < self._male_share
-            dies = self._lifetimes(born, np.maximum(born, self.start), male, -np.log(lives))
+            for some in _pieces(len(born)):
+                male[some] = uniforms(sexes, lines[some]) < self._male_share
+                since, luck = (
+                    np.maximum(born[some], self.start),
+                    -np.log(uniforms(lives, lines[some])),
+                )
+                dies[some] = self._lifetimes(born[some], since, male[some], luck)
             generations.append((born, dies, male, replaced))
             dying = np.flatnonzero(dies < self.end)
             replaced = (rows + dying).astype(np.int32)
@@ -148,7 +157,16 @@ class Population:
         return self.size * np.diff(bounds) + years_after(self.openings, bounds)
 
 
+def _pieces(count: int) -> list[slice]:
+    """Work on a piece at a time stays in the processor's cache, and needs no fresh memory."""
+    return [slice(first, first + _PIECE) for first in range(0, count, _PIECE)]
+
+
 def _draw_ages(percent: tuple[float, ...], size: int, rng: np.random.Generator) -> Floats:
-    cumulative = np.cumsum([0, *percent]) / sum(percent)
-    edges = people.AGE_BAND_YEARS * np.arange(len(cumulative))
-    return np.interp(rng.random(size), cumulative, edges)
+    cumulative, ages = np.cumsum([0, *percent]) / sum(percent), rng.random(size)
+    years = people.AGE_BAND_YEARS / np.maximum(np.diff(cumulative), 1e-300)
+    for some in _pieces(size):  # as `np.interp`, which takes three times as long
+        drawn = ages[some]
+        band = (drawn >= cumulative[1:-1, None]).sum(axis=0, dtype=np.uint8).astype(np.intp)
+        ages[some] = years[band] * (drawn - cumulative[band]) + people.AGE_BAND_YEARS * band
+    return ages

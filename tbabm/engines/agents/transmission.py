@@ -93,6 +93,7 @@ class Transmission:
         self.status, self._expected = self.state.status.data, self.state.expected.data
         self._counts, self._dies = self.state.counts.data, population.dies.data
         self._spread = direct(core.spread, self.state, self._layers, 0.0)
+        self._end = self.state.end
         #: Entries that have yet to join the queue.
         self._new: list[bytes] = []
         self._make_room(0)
@@ -165,7 +166,7 @@ class Transmission:
         self._new.append(onsets.tobytes())
 
     def expect_one(self, row: int, date: float, key: int, strain: str, cause: str) -> None:
-        if date < self.state.end and date < self._dies[row]:
+        if date < self._end and date < self._dies[row]:
             self._expected[row] = number = self._add(1)[0]
             kinds = STRAINS.index(strain), core.CAUSES.index(cause)
             self.state.episodes[number, core.ROW :] = row, derive(key, 0, 0), *kinds

@@ -96,7 +96,8 @@ class HealthSystem:
         self._model, self._timeline = model, timeline
         table = timeline.setting.providers
         self.types = {name: ProviderType(name, timeline, curve) for name in table}
-        self.providers: dict[int, Provider] = {}
+        #: By number.
+        self.providers: list[Provider | None] = [None] * len(providers_of(timeline.setting).shares)
         self._listed = list(self.types.values())
         self._first = Choice([curve(share) for share in choice_shares(timeline, None).values()])
         #: Who gives second-line treatment, and diagnoses those found by outreach.
@@ -149,7 +150,7 @@ class HealthSystem:
         number = kind.first + bisect_right(
             kind.caseloads, draw, kind.guide[mark], kind.guide[mark + 1]
         )
-        if (provider := self.providers.get(number)) is None:
+        if (provider := self.providers[number]) is None:
             provider = self.providers[number] = Provider(self._model, kind, number)
         return provider
 

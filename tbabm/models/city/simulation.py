@@ -53,6 +53,7 @@ class CityModel(EpidemicModel):
         self.rates = Rates(p, curve)
         self.health_system = HealthSystem(self, p, curve, seed)
         self._setting, self._timeline = setting, p
+        self._silent = setting.disease.asymptomatic is not None
         self._relapse_low = curve(p("disease.relapse_rate_low"))
         self._relapse_high = curve(p("disease.relapse_rate_high"))
         self._relapse_stable = curve(p(setting.disease.stable_relapse_key))
@@ -175,7 +176,7 @@ class CityModel(EpidemicModel):
     def fall_sick(self, episode: Episode, strain: str, cause: str) -> None:
         patient = self._patient(episode, strain)
         patient.record("onset", cause)
-        patient.begin(patient.asymptomatic if self._setting.disease.asymptomatic else patient.sick)
+        patient.begin(patient.asymptomatic if self._silent else patient.sick)
 
     def recover(self, case: Case, outcome: str) -> None:
         self._expect_relapse(case.row, case.key, case.strain, outcome == "recovered_high", case.now)

@@ -199,7 +199,7 @@ class MicrosimModel(EpidemicModel):
         # Over a cohort, the hazard built up has the same mean as the count of defaults, and far
         # less noise: 300,000 people have only about ten Category II defaults a year.
         for regimen in DEFAULT_SHARES.values():
-            dates, hazards = np.array(self.ended[regimen]).reshape(-1, 2).T
+            dates, hazards = np.array(sorted(self.ended[regimen])).reshape(-1, 2).T
             counts[f"{regimen}_courses"] = by_year(dates, bounds)
             counts[f"{regimen}_defaults"] = by_year(dates, bounds, hazards)
         self.ended.clear()
