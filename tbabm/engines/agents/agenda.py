@@ -30,7 +30,7 @@ class Agenda(NamedTuple):
     counts: NDArray[np.int64]
 
 
-@inner()
+@inner(forceinline=True)
 def enter(a: Agenda, date: float, kind: int, episode: int) -> None:
     entry = a.later[a.counts[LATER]]
     entry.date, entry.kind, entry.episode = date, kind, episode
@@ -42,7 +42,7 @@ def _before(a: Any, b: Any) -> bool:
     return (a.date < b.date) | ((a.date == b.date) & (a.order < b.order))
 
 
-@inner()
+@inner(forceinline=True)
 def take(a: Agenda, until: float) -> bool:
     """Move the first entry to the end of `near`, if it comes before `until`."""
     near, later, counts = a

@@ -19,7 +19,7 @@ LAYERS = ("household", "neighbourhood", "casual")
 HOUSEHOLD, NEIGHBOURHOOD, CASUAL = range(3)
 
 #: After this many misses an age band counts as empty, and anyone will do.
-_TRIES, _BATCH = 20_000, 16
+_TRIES, _BATCH = 20_000, 32
 _EVERYONE = AgeMatrix(ages=(0,), contacts=((1,),))
 
 
@@ -125,7 +125,7 @@ def age_band(edges: Floats, age: float) -> int:
     return _band(edges, age) - 1
 
 
-@inner()
+@inner(forceinline=True)
 def meet(
     a: Layers, row: int, now: float, key: int, number: int, home: float, near: float
 ) -> tuple[int, int]:

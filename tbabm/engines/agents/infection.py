@@ -76,17 +76,17 @@ class Spread(NamedTuple):
     incubates: bool
 
 
-@inner()
+@inner(forceinline=True)
 def _at(knots: Floats, curves: Whole, curve: int, time: float) -> float:
     return polyline.at(knots, curves[curve], curves[curve + 1], time)
 
 
-@inner()
+@inner(forceinline=True)
 def _wait(knots: Floats, curves: Whole, curve: int, now: float, luck: float) -> float:
     return polyline.wait(knots, curves[curve], curves[curve + 1], now, luck)
 
 
-@inner()
+@inner(forceinline=True)
 def _infect(
     s: Spread, born: Floats, source: int, row: int, layer: int, now: float, stream: int
 ) -> None:

@@ -13,6 +13,7 @@ from tbabm.inputs.scenarios.intervention import Change
 from tbabm.inputs.scenarios.scenario import BASELINE
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.scenarios.warnings import idle_parts, overlaps, within_run
+from tbabm.inputs.settings.load import OWN_POSTERIOR
 from tbabm.inputs.settings.setting import Setting
 from tbabm.jobs.run.request import Options
 from tbabm.jobs.run.task_list import TaskList
@@ -77,6 +78,11 @@ def _before_run(work: TaskList, asked: Collection[str]) -> Iterator[str]:
         yield f"--precision starts from {options.replicates} replicates, as fewer cannot tell their error."
     if work.draws and len(work.draws.rows) < options.replicates:
         yield f"There are only {len(work.draws.rows):,} draws, so replicates take them again."
+    if work.setting.run.posterior == OWN_POSTERIOR and options.start != work.setting.years[0]:
+        yield (
+            f"Counts are for the workbook's population in {work.setting.years[0]}, and not in "
+            f"{options.start}. To move both, set First year in the workbook and leave out --start."
+        )
     yield from _about_targets(work)
     yield from _capped_draws(work)
     for scenario in work.request.scenarios[1:]:
