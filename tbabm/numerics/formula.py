@@ -11,8 +11,10 @@ from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 Quantity: TypeAlias = "Formula | float"
+Points: TypeAlias = Sequence[float] | NDArray[Any]
 
 #: A step is a ramp this many years long (0.03 s), so every formula is continuous in time.
 INSTANT = 1e-9
@@ -140,7 +142,7 @@ def where(test: Quantity, positive: Quantity, otherwise: Quantity) -> Quantity:
     return positive if isinstance(test, Formula) or test > 0 else otherwise
 
 
-def interpolate(x: Quantity, xs: Sequence[float], ys: Sequence[float]) -> Quantity:
+def interpolate(x: Quantity, xs: Points, ys: Points) -> Quantity:
     """Straight lines through the points, and level beyond the first and the last."""
     if not isinstance(x, Formula):
         return float(np.interp(x, xs, ys))

@@ -147,7 +147,8 @@ class Timeline(Generic[S]):
 
     def changes(self, *keys: str) -> list[Change]:
         """Those that say what a key was lie under the rest, with the earliest on top."""
-        found = [c for c in self.interventions(Change) if not set(keys).isdisjoint(c.keys)]
+        wanted = set(keys)
+        found = [c for c in self.interventions(Change) if not wanted.isdisjoint(c.keys)]
         return [c for c in found[::-1] if c.was is not None] + [c for c in found if c.was is None]
 
     def moments(self, *others: float) -> list[float]:

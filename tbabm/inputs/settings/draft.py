@@ -3,6 +3,7 @@
 import inspect
 from collections import Counter
 from collections.abc import Collection, Mapping
+from itertools import accumulate
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -185,10 +186,11 @@ class Draft:
 
     def forget(self, key: str) -> None:
         """Forget `key`, what lies under it, and any plain value that it lies under."""
-        for old in list(self.values):
-            if f"{old}.".startswith(f"{key}.") or key.startswith(f"{old}."):
-                for kept in (self.values, self.notes, self.origins):
-                    kept.pop(old, None)
+        group, above = f"{key}.", accumulate(key.split("."), "{}.{}".format)
+        under_it = [old for old in self.values if old.startswith(group)]
+        for old in (*under_it, *(old for old in above if old in self.values)):
+            for kept in (self.values, self.notes, self.origins):
+                kept.pop(old, None)
 
     def _resolve(self, key: str, value: Any, origin: str, folder: Path) -> Any:
         """The plain data that a value stands for."""

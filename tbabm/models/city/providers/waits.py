@@ -89,9 +89,9 @@ def race(a: Duration, rate_a: Quantity, b: Duration, rate_b: Quantity) -> tuple[
     """Constant hazards with the exit shares and mean time of two competing waits."""
     if a == b == EXPONENTIAL:
         return rate_a, rate_b
-    ratios = (_SHIFTS * _STEP).tolist()
+    ratios = _SHIFTS * _STEP
     x = log(maximum(rate_b, 1e-30)) - log(maximum(rate_a, 1e-30))
-    hazards = [rate_a * exp(interpolate(x, ratios, table.tolist())) for table in _race_table(a, b)]
+    hazards = [rate_a * exp(interpolate(x, ratios, table)) for table in _race_table(a, b)]
     # A wait that never ends, or that ends at once, leaves nothing to race.
     contested = where(AT_ONCE - maximum(rate_a, rate_b), rate_a * rate_b, 0.0)
     return where(contested, hazards[0], rate_a), where(contested, hazards[1], rate_b)
@@ -104,5 +104,5 @@ def default_ratio(course: Duration, completion: Quantity) -> Quantity:
         return odds
     ends, defaults = _race_table(course, EXPONENTIAL)
     usable = np.flatnonzero(abs(defaults - ends) < 20)
-    log_odds, ratios = (defaults - ends)[usable].tolist(), (_SHIFTS[usable] * _STEP).tolist()
+    log_odds, ratios = (defaults - ends)[usable], _SHIFTS[usable] * _STEP
     return where(odds, exp(interpolate(log(maximum(odds, _TINY)), log_odds, ratios)), 0.0)
