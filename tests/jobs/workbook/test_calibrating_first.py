@@ -102,3 +102,11 @@ def test_it_works_where_the_calibration_cannot_be_kept(tmp_path, sampled):
     with pytest.warns(tbabm.TbabmWarning, match="could not be kept"):
         found = posterior_for(write(tmp_path / "city.xlsx"))
     assert (len(read_calibration(found).table), mine.read_text()) == (80, "mine")
+
+
+def test_another_first_year_says_whose_population_is_counted(tmp_path, sampled, cli):
+    book = write(tmp_path / "city.xlsx")
+    first, quick = tbabm.load(book).years[0], ("--engine", "ode", "--replicates", 2, "--jobs", 1)
+    assert "workbook's population" not in cli("run", book, *quick)[2]
+    said = cli("run", book, *quick, "--start", first + 2)[2]
+    assert f"the workbook's population in {first}, and not in {first + 2}" in said
