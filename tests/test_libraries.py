@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import simpy
 from conftest import ROOT
+from scipy import stats
 
 import tbabm
 from tbabm.engines.agents import environment
@@ -17,6 +18,7 @@ from tbabm.inputs.settings.setting import Note
 from tbabm.inputs.settings.write import scenario_toml, to_toml
 from tbabm.numerics import jit
 from tbabm.numerics.survival import KaplanMeier
+from tbabm.results.summary import median_error
 
 HOMELESS = """
 import os
@@ -127,3 +129,15 @@ def test_compiled_code_follows_a_change_in_a_file_that_it_imports(tmp_path):
     with (tmp_path / "tbabm" / "numerics" / "formula.py").open("a") as file:
         file.write("AT_ONCE = 3.0\n")
     assert printed() == ["0.0", "0"]
+
+
+@pytest.mark.parametrize("n", [3, 4, 5, 20, 301])
+def test_the_median_s_error_and_the_survival_curve_are_scipy_s(n):
+    rng = np.random.default_rng(n)
+    days, ended = rng.exponential(30, n).round(), rng.random(n) < 0.7
+    both_ends = stats.mstats.mjci(days, 0.5)[0] + stats.mstats.mjci(-days, 0.5)[0]
+    assert median_error(days) == pytest.approx(both_ends / 2)
+    ours = KaplanMeier.of(days, ended)
+    theirs = stats.ecdf(stats.CensoredData.right_censored(days, ~ended)).sf
+    assert ours.times == pytest.approx(theirs.quantiles)
+    assert ours.waiting == pytest.approx(theirs.probabilities)

@@ -19,16 +19,11 @@ class KaplanMeier:
 
     @classmethod
     def of(cls, durations: Floats, ended: NDArray[np.bool_]) -> "KaplanMeier":
-        from scipy import stats
-
-        if not len(durations):
-            return cls(np.empty(0), np.empty(0), np.empty(0))
-        curve = stats.ecdf(stats.CensoredData.right_censored(durations, np.logical_not(ended))).sf
-        times, waiting = curve.quantiles, curve.probabilities
-        # SciPy keeps its counts to itself, and the error of the mean needs them.
-        at_risk = len(durations) - np.searchsorted(np.sort(durations), times)
-        ending = 1 - waiting / np.append(1.0, waiting[:-1])
-        return cls(times, waiting, ending / np.maximum(at_risk * (1 - ending), 1))
+        # `scipy.stats` takes half a second to import, and keeps to itself the counts that are needed.
+        times, each, leaving = np.unique(durations, return_inverse=True, return_counts=True)
+        at_risk, ending = np.cumsum(leaving[::-1])[::-1], np.bincount(each, ended)
+        share = ending / at_risk
+        return cls(times, np.cumprod(1 - share), share / np.maximum(at_risk - ending, 1))
 
     def at(self, times: Floats) -> Floats:
         return np.append(1.0, self.waiting)[np.searchsorted(self.times, times, side="right")]

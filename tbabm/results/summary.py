@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import betainc, stdtrit
 
 from tbabm.numerics.curve import Floats
 from tbabm.results.economics import add_ratios
@@ -22,14 +22,13 @@ def median_error(values: Floats) -> float:
     """The standard error of a median, by Maritz and Jarrett (J Am Stat Assoc 1978, 73:194)."""
     if len(values) < 2:
         return math.nan
-    if len(values) == 2:  # the median is the mean, and SciPy has no answer
+    if (n := len(values)) == 2:  # the median is the mean
         return float(np.ptp(values)) / 2
-    from scipy.stats.mstats import mjci
-
-    # SciPy subtracts squares, so the values are centred. Of an even number it takes the lower
-    # middle one, so both ends get a turn: cases and cases averted then have the same error.
-    centred = values - np.median(values)
-    return float(mjci(centred, 0.5)[0] + mjci(-centred, 0.5)[0]) / 2
+    # As `mjci` in `scipy.stats`, which takes half a second to import. Of an even number it takes the
+    # lower middle one, so both ends get a turn: cases and cases averted then have the same error.
+    middle, ordered = (n + 1) // 2, np.sort(values - np.median(values))
+    weights = np.diff(betainc(middle - 1, n - middle, np.arange(n + 1) / n))
+    return sum(math.sqrt(w @ (ordered - w @ ordered) ** 2) for w in (weights, weights[::-1])) / 2
 
 
 def over_replicates(values: Floats, exact: bool = False) -> Estimate:
