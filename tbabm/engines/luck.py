@@ -25,29 +25,26 @@ def _weights(
     scenario: Scenario,
     years: tuple[int, int],
     draw: tuple[tuple[str, float], ...],
-) -> tuple[Floats, Yearly]:
-    """The burdens that follow one fast infection, by strain and year; and the ODE's, for each person."""
+) -> Floats:
+    """The burdens that follow one fast infection, by strain and year."""
     paths, values = model_of(setting).fast_paths(setting).values(), dict(draw)
     with solving(setting):
         solved = projection(setting, scenario, tuple(values), _RTOL)
         later = solved.ripples(*years, values, [place for place, _ in paths], BURDENS)
-        expected = solved.solve(*years, values).yearly
-    return later + np.array([[[b in at_once for b in BURDENS]] for _, at_once in paths]), expected
+    return later + np.array([[[b in at_once for b in BURDENS]] for _, at_once in paths])
 
 
 def luck_in(
     setting: Setting, scenario: Scenario, years: tuple[int, int], draw: Draw, yearly: Yearly
 ) -> Yearly:
-    """What each year's surprises went on to add to each burden, and the ODE's own count of it.
+    """What each year's surprises went on to add to each burden.
 
     `yearly` is from the agents. It is empty for a model that does not say where infection leads.
     """
     strains = model_of(setting).fast_paths(setting)
     if not strains:
         return {}
-    weights, expected = _weights(setting, scenario, years, tuple(draw.items()))
+    weights = _weights(setting, scenario, years, tuple(draw.items()))
     surprises = np.array([yearly[f"surprise {strain}"] for strain in strains])
     lucky = (surprises[..., None] * weights).sum(axis=0).T
-    return dict(zip(BURDENS, lucky, strict=True)) | {
-        f"expected_{burden}": expected[burden] * yearly["population"][0] for burden in BURDENS
-    }
+    return dict(zip(BURDENS, lucky, strict=True))

@@ -23,7 +23,9 @@ class KaplanMeier:
         times, each, leaving = np.unique(durations, return_inverse=True, return_counts=True)
         at_risk, ending = np.cumsum(leaving[::-1])[::-1], np.bincount(each, ended)
         share = ending / at_risk
-        return cls(times, np.cumprod(1 - share), share / np.maximum(at_risk - ending, 1))
+        return cls(
+            times, np.cumprod(1 - share, dtype=float), share / np.maximum(at_risk - ending, 1)
+        )
 
     def at(self, times: Floats) -> Floats:
         return np.append(1.0, self.waiting)[np.searchsorted(self.times, times, side="right")]

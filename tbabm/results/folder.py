@@ -104,6 +104,8 @@ class Writer:
         for name, content in files.items():
             write(self.staging / name, content)
             listed[name] = "" if name == REPORT else _checksum(content)
+        for half_written in (self.staging / EVENTS).glob(".*.tmp"):  # by a process that was killed
+            _remove(half_written)
         if event_parts(self.staging):
             listed[EVENTS] = _events_checksum(self.staging)
         manifest = manifest.model_copy(update={"finished": True, "files": listed})

@@ -71,7 +71,8 @@ def differences(then: Manifest, now: Manifest) -> list[str]:
 
     before, after = facts(then), facts(now)
     # A run to a precision ends with the replicates that it needed, and their draws.
-    grown = ("replicates", "posterior.rows") if then.finished and "precision" in before else ()
+    enough = "precision" in before and before["replicates"] >= after.get("replicates", 0)
+    grown = ("replicates", "posterior.rows") if then.finished and enough else ()
     changed = [k for k in before | after if before.get(k) != after.get(k) and k not in grown]
     return [
         f"{key} was {str(before.get(key))[:60]}, and is now {str(after.get(key))[:60]}"

@@ -101,3 +101,15 @@ def test_runs_that_share_are_those_run_alone(name, changes, scenarios, start, sh
     assert together.events.equals(alone.events)
     assert all(table.equals(alone.tables[key]) for key, table in together.tables.items())
     assert not of(together.events, scenarios[0]["name"]).equals(of(together.events, "baseline"))
+
+
+def test_a_past_with_too_many_episodes_is_shared_in_part(monkeypatch):
+    asked = {"changes": BUSY, "population": 600, "replicates": 1, "end": 2023, "jobs": 1}
+    whole = tbabm.run("mumbai", LATE[:2], **asked)
+    years, restore = [], past.Past.restore
+    monkeypatch.setattr(past.Past, "restore", lambda p, m: (years.append(p.year), restore(p, m)))
+    first = len(of(whole.events, "baseline").query("event == 'prevalent'"))
+    monkeypatch.setattr(past, "_MOST_EPISODES", first + 1)
+    part = tbabm.run("mumbai", LATE[:2], **asked)
+    assert years == [2019, 2019]
+    assert part.events.equals(whole.events) and part.yearly.equals(whole.yearly)

@@ -19,8 +19,8 @@ from tbabm.numerics.polyline import SLOPE, TIME
 
 #: Telling the stories again costs about as much as two years.
 _LEAST_YEARS = 3
-#: With more people than this, a second copy of them would upset the estimate of memory.
-_MOST_LIVES = 2_000_000
+#: With more people or episodes than this, keeping them would upset the estimate of memory.
+_MOST_LIVES, _MOST_EPISODES = 2_000_000, 30_000
 
 
 def _before(curve: Curve, year: int) -> float | bytes:
@@ -34,6 +34,10 @@ def _ahead(model: EpidemicModel) -> list[bytes]:
         model.transmission.state.knots.tobytes(),
         *(c.knots.tobytes() for c in model.drawn_ahead()),
     ]
+
+
+def _has_room(model: EpidemicModel) -> bool:
+    return sum(model.episodes.values()) < _MOST_EPISODES
 
 
 class Past:
@@ -104,9 +108,10 @@ def share_past(
     if past and past.year <= departs and past.leads_to(model, causes):
         past.restore(model)
         events = list(past.events)
-    if shared.wanted and model.env.now + _LEAST_YEARS <= departs < model.end:
+    if shared.wanted and model.env.now + _LEAST_YEARS <= departs < model.end and _has_room(model):
         shared.past = past = None  # so that memory never holds two
-        model.live(int(departs), events.append if sink else None, first_year)
+        while model.env.now < int(departs) and _has_room(model):
+            model.live(int(model.env.now) + 1, events.append if sink else None, first_year)
         shared.past = Past(model, causes, events)
     model.onsets = None
     if sink:

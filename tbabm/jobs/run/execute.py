@@ -17,11 +17,12 @@ from tbabm.jobs.output import Output
 from tbabm.jobs.result import Result
 from tbabm.jobs.run import warnings
 from tbabm.jobs.run.background import background
+from tbabm.jobs.run.precision import largest_error, next_count, shortfall
 from tbabm.jobs.run.request import Request
 from tbabm.jobs.run.task import Part, run_together
 from tbabm.jobs.run.task_list import TaskList
 from tbabm.numerics.curve import Yearly
-from tbabm.results.effects import largest_error, mean_effects, next_count
+from tbabm.results.effects import mean_effects
 from tbabm.results.events import encode, placed
 from tbabm.results.store import Log
 from tbabm.results.summary import by_point, split_uncertainty, summarise_run
@@ -65,9 +66,11 @@ def _simulate(work: TaskList, workers: Workers, output: Output) -> None:
                 _keep_events(Log(part.events), work.places(number), output)
             output.tasks.put(number, part.tables)  # last, since it marks the task as done
         done, count = len(work), work.options.replicates
-        if precision := work.options.precision:
-            error = largest_error(_means(work, _tables(work, _finished(work, output))))
-            work.extend(next_count(count, error, precision, work.most))
+        if work.options.precision:
+            tables = _tables(work, _finished(work, output))
+            error = largest_error(_means(work, tables))
+            short_by = shortfall(work.options, tables["yearly"], error)
+            work.extend(next_count(count, short_by, work.most))
             label = f"±{error:.2f} after {count:,} replicates"
     work.close()
 
@@ -113,6 +116,8 @@ def _tables(
     for number, stored in done:
         for name, yearly in stored.items():
             parts.setdefault(name, {})[number] = yearly
+    if len(parts.get("luck", ())) < len(parts["yearly"]):  # an earlier release began the run
+        parts.pop("luck", None)
     return {name: work.tidy(parts.pop(name)) for name in list(parts)}
 
 

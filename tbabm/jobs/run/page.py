@@ -27,17 +27,17 @@ def _averted_table(contents: Contents, summary: pd.DataFrame, scenarios: list[st
             if (scenario, f"{burden}_averted") in summary.index:
                 share = summary.loc[scenario, f"{burden}_averted_pct"]
                 count = summary.loc[scenario, f"{burden}_averted"]
-                mean = summary.index.isin([(scenario, f"{burden}_averted_pct_mean")])
+                mean = summary[summary.index.isin([(scenario, f"{burden}_averted_pct_mean")])]
                 # A result stored by an earlier release has no mean.
                 error = f"±{share.mc_error:.1f}" if share.mc_error > 0 else ""
-                error = with_error(summary[mean].iloc[0]) if mean.any() and error else error
+                error = with_error(mean.iloc[0]) if mean["mc_error"].notna().any() else error
                 cell = with_range(share.value, share.low, share.high, percent)
-                rows.append([scenario, MEANINGS[burden].label, cell, error, number(count.value)])
-    header = ["Scenario", "Averted", "Percent", "Error", "Number"]
-    if not any(row[3] for row in rows):
-        header, *rows = ([*row[:3], row[4]] for row in (header, *rows))
-    elif mean.any():
-        header[3], caption = "Mean", f"{caption} {about_the_mean(contents)}"
+                rows.append([scenario, MEANINGS[burden].label, cell, number(count.value), error])
+    header = ["Scenario", "Averted", "Percent", "Number", "Error"]
+    if not any(row[4] for row in rows):
+        header, *rows = (row[:4] for row in (header, *rows))
+    elif len(mean):
+        header[4], caption = "Mean", f"{caption} {about_the_mean(contents)}"
     else:
         caption += " Error is the median's standard error, in points."
     return Table(header, rows, caption, words=2)

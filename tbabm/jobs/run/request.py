@@ -40,7 +40,7 @@ class Options(Section):
     seed: Seed = 1
     events: Literal["first", "all", "none"] = "first"
     #: The standard error to reach on each percent of cases averted, in points.
-    precision: Annotated[Number, Field(gt=0, le=100)] | None = None
+    precision: Annotated[Number, Field(ge=0.001, le=100)] | None = None
     #: At each swept value, fit the transmission rates again.
     refit: Annotated[bool, Field(strict=True)] = False
 

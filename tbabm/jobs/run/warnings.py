@@ -15,10 +15,10 @@ from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.scenarios.warnings import idle_parts, overlaps, within_run
 from tbabm.inputs.settings.load import OWN_POSTERIOR
 from tbabm.inputs.settings.setting import Setting
+from tbabm.jobs.run.precision import precision_warnings
 from tbabm.jobs.run.request import Options
 from tbabm.jobs.run.task_list import TaskList
 from tbabm.numerics.formula import Evaluator
-from tbabm.results.effects import largest_error
 from tbabm.results.measures import PER_100K
 from tbabm.results.summary import BURDENS
 
@@ -178,22 +178,9 @@ def _effects(work: TaskList, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
             yield f"'{name}' adds {what}. Better care can do that here because {reasons}."
 
 
-def _imprecise(work: TaskList, summary: pd.DataFrame) -> Iterator[str]:
-    count, precision = work.options.replicates, work.options.precision
-    if precision and (error := largest_error(summary)) > precision:
-        drawn = work.draws and count < work.request.most_replicates()
-        why = "as there are no more draws" if drawn else "which is its limit"
-        noise = "" if work.draws else " Or raise --population."
-        yield (
-            f"--precision {precision:g} is not reached: the error is {error:.2g} points after "
-            f"{count:,} replicates, {why}. It would take about {count * (error / precision) ** 2:,.0f}"
-            f"{' draws, from a longer calibration' if drawn else ', which --replicates can ask for'}.{noise}"
-        )
-
-
 def after_run(work: TaskList, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     yield from _no_burden(tables["yearly"], work.options)
     if "ode" in tables and work.setting.targets:
         yield from islice(_agents_adrift(work, tables), 3)
     yield from _effects(work, tables)
-    yield from _imprecise(work, tables["summary"])
+    yield from precision_warnings(work, tables)

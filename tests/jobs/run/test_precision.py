@@ -3,14 +3,16 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import agrees, city, scenario, value
 
 import tbabm
 from tbabm.engines.ode.flows import Flow, FlowModel, Measure
 from tbabm.engines.ode.solve import Projection
+from tbabm.jobs.run.precision import next_count
 from tbabm.numerics.formula import people
-from tbabm.results.effects import next_count
+from tbabm.results.effects import mean_effects
 from tbabm.results.store import to_frame
 from tbabm.results.summary import by_replicate, mean_of
 
@@ -57,9 +59,50 @@ def test_taking_luck_out_narrows_the_mean_and_does_not_move_it():
 
 def test_a_scenario_that_does_nothing_in_the_run_has_a_mean_of_exactly_zero():
     late = scenario(kind="demand", delay_cut=0.5, start=2021.9999999)
-    result = tbabm.run("mumbai", [late], precision=0.01, jobs=1, **TOWN | {"population": 3000})
+    result = tbabm.run("mumbai", [late], precision=5, jobs=1, **TOWN | {"population": 3000})
     assert value(result, MEAN, "what-if")[["value", "low", "high"]].tolist() == [0, 0, 0]
     assert result.manifest["options"]["replicates"] == 10
+
+
+def test_the_percent_is_unbiased_where_a_replicate_has_few_cases():
+    """Each of a few first cases starts a long chain, and only the chain can be averted."""
+    rng, n = np.random.default_rng(1), 4000
+    chains = rng.poisson(1, n) * 10
+    counts = {"baseline": 10 + chains, "what-if": 10 + rng.binomial(chains, 0.5)}
+    yearly = pd.concat(
+        pd.DataFrame({"scenario": name, "replicate": range(n), "value": cases.astype(float)})
+        for name, cases in counts.items()
+    ).assign(year=2020, measure="cases")
+    row = mean_effects(yearly, None, False).set_index("measure").loc[MEAN]
+    agrees(row.value, 25, row.mc_error, errors=3)
+    assert by_replicate(yearly)["what-if"]["cases_averted_pct"].mean() < 25 - 10 * row.mc_error
+    again = rng.integers(n, size=(400, n))
+    before, after = (cases[again].sum(axis=1) for cases in counts.values())
+    assert row.mc_error == pytest.approx(100 * (after / before).std(), rel=3 / math.sqrt(800))
+
+
+def test_a_rare_effect_is_not_taken_for_none():
+    rare = scenario(kind="screening", reach=0.02, sensitivity=0.8)
+    asked = {"population": 5000, "end": 2020, "seed": 2, "events": "none", "jobs": 1}
+    result = tbabm.run("mumbai", [rare], precision=0.5, **asked)
+    averted = by_replicate(result.yearly)["what-if"]["cases_averted"]
+    assert not averted[:10].any() and averted.any()
+    assert any("changes the number of cases in only" in text for text in result.warnings)
+    assert f"± {value(result, MEAN, 'what-if').mc_error:.2f}" in result._repr_html_()
+
+
+def test_a_run_that_was_begun_with_no_luck_is_resumed(tmp_path, monkeypatch):
+    asked = TOWN | {"population": 3000, "replicates": 3, "jobs": 1, "out": tmp_path}
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("tbabm.jobs.run.task.luck_in", lambda *_: {})
+        patch.setattr("tbabm.jobs.run.execute._gather", lambda *_: 1 / 0)
+        tbabm.run("mumbai", ["timely"], **asked)
+    (tmp_path / "unfinished/tasks/0000001.json").unlink()
+    (tmp_path / "unfinished/events.parquet/.0000001.parquet.1.tmp").touch()
+    result = tbabm.run("mumbai", ["timely"], resume=True, **asked)
+    plain = by_replicate(result.yearly)["timely"]["cases_averted"].mean()
+    assert value(result, "cases_averted_mean", "timely").value == pytest.approx(plain)
+    assert not list(tmp_path.rglob("*.tmp"))
 
 
 @pytest.mark.parametrize("needed", [12, 20, 50])
@@ -69,7 +112,7 @@ def test_an_interval_covers_at_its_rate_though_the_run_stops_when_it_is_narrow(n
         count, more = 0, 10
         while more > count:
             _, low, high, error = mean_of(values[: (count := more)], stopped=True)
-            more = next_count(count, error, needed**-0.5, 200)
+            more = next_count(count, error**2 * needed, 200)
         held.append(low < 0 < high)
         counts.append(count)
     assert -3 < (np.mean(held) - 0.95) / math.sqrt(0.95 * 0.05 / 3000) < 6  # it may err wide
@@ -111,20 +154,22 @@ def test_a_run_to_a_precision_is_resumed_and_repeated(tmp_path, monkeypatch):
     ):
         assert again.summary.equals(whole.summary)
     tighter = tbabm.run(tmp_path / "manifest.json", precision=0.1, jobs=1)
-    assert any("not reached" in text and "no more draws" in text for text in tighter.warnings)
+    assert any("not reached" in text and "give --posterior" in text for text in tighter.warnings)
+    with pytest.raises(tbabm.InputError, match="replicates was"):
+        tbabm.run("mumbai", ["timely"], out=tmp_path, resume=True, replicates=900, **asked)
 
 
 def test_a_precision_that_cannot_be_had_is_said(cli, monkeypatch):
     monkeypatch.setattr("tbabm.limits.REPLICATES_FOR_PRECISION", 12)
     ode = "run", "mumbai", "--engine", "ode", "--end", 2020, "--precision"
     code, _, error = cli(
-        *ode, 1e-9, "--scenario", "timely", "--posterior", "mumbai", "--replicates", 3
+        *ode, 0.001, "--scenario", "timely", "--posterior", "mumbai", "--replicates", 3
     )
     error = " ".join(error.split())
     assert code == 0 and "after 12 replicates, which is its limit" in error
     assert "starts from 10 replicates" in error
     assert "no use for precision" in cli(*ode, 1, "--scenario", "timely")[2]
     assert "Add a --scenario" in cli("run", "mumbai", "--precision", 1)[2]
-    for bad in (0, -1, "nan", 101):
+    for bad in (0, 1e-200, "nan", 101):
         code, _, error = cli("run", "mumbai", "--scenario", "timely", "--precision", bad)
         assert code == 2 and "precision" in error
