@@ -89,7 +89,7 @@ def test_a_wrong_surrogate_does_not_bias_the_draws(warmed, quadrature):
     priors[0, 2:] += 2 * priors[0, 1] * np.arange(priors.shape[1] - 2)  # times beta squared
     wrong = replace(proposal, surrogate=Surrogate(like._replace(priors=priors)))
     rng, start = np.random.default_rng(1), weigh(posterior, wrong.surrogate, points[0])
-    states = walk(posterior, wrong, start, 800, rng)
+    states = walk(posterior, wrong, start, 2000, rng)
     found, error = mean_and_error([state.kept[2] for state in states], 2)
     agrees(found, quadrature[2], error)
     proposed = [posterior.values(wrong.move(state.point, rng)[0])[2] for state in states]
