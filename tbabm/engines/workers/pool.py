@@ -59,6 +59,7 @@ class Workers:
         self._client: Any = None
         self.jobs, self._progress = jobs or loky.cpu_count(), progress
         self._pool: Any = None
+        self._preparing: list[Future[object]] = []
         #: The bar of a `whole` job, how far it has come, and where the present `part` ends.
         self._whole: Progress | None = None
         self._done, self._end = 0.0, 1.0
@@ -83,15 +84,20 @@ class Workers:
                 held += child.memory_info().rss
         return held
 
-    def get_ready(self, tasks: int, prepare: Callable[[], object]) -> None:
-        """Start the local processes now, and have one `prepare` while this process does its own part."""
+    def get_ready(self, tasks: int, prepare: Callable[[bool], object]) -> None:
+        """Start the local processes now, and have them `prepare` while this process does its own part.
+
+        One is told True, and does what need be done only once. No task starts before that is over.
+        """
         if not self.scheduler and (pool := self._executor(tasks)[0]):
-            pool.submit(prepare)
+            self._preparing = [pool.submit(prepare, True)]
+            for _ in range(1, min(self.jobs, tasks)):
+                pool.submit(prepare, False)
 
     def stop(self) -> None:
         if self._pool:
             self._pool.shutdown(kill_workers=True)
-        self._pool = None
+        self._pool, self._preparing = None, []
 
     def __enter__(self) -> "Workers":
         self._client = self.scheduler and connect(self.scheduler)
@@ -131,6 +137,7 @@ class Workers:
         # Only a few tasks are in flight, so that memory does not grow with their number.
         running: dict[Future[R], int] = {}
         try:
+            wait(self._preparing)
             while True:
                 for n, task in islice(waiting, ahead - len(running)):
                     running[pool.submit(work, task)] = n

@@ -25,10 +25,10 @@ if TYPE_CHECKING:
 _FEW_SOLVES = 100
 
 
-def _warm_up(setting: Setting) -> None:
+def _warm_up(setting: Setting, compiles: bool) -> None:
     from tbabm.jobs.run.task import warm_up
 
-    warm_up(setting)
+    warm_up(setting, compiles)
 
 
 @public

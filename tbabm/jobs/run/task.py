@@ -85,11 +85,12 @@ def run_task(task: Task, shared: Shared | None = None) -> Part:
     return Part(tables | {name: table for name, table in further.items() if table}, events)
 
 
-def warm_up(setting: Setting) -> None:
-    """Import and compile what the agents need, by setting up a few of them with no TB."""
+def warm_up(setting: Setting, compiles: bool) -> None:
+    """Import what the agents need. To compile it too, set up a few of them with no TB."""
     timeline, agents = Timeline(setting), model_of(setting).agents()
-    with gc_paused(), agents(timeline, 100, setting.years, (0, 0), {"uninfected": 1.0}):
-        pass
+    if compiles:
+        with gc_paused(), agents(timeline, 100, setting.years, (0, 0), {"uninfected": 1.0}):
+            pass
 
 
 def run_together(tasks: list[Task]) -> list[Part]:
