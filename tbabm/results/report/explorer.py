@@ -28,15 +28,15 @@ def sample(overview: Overview, scenario: str, names: list[str] | None) -> list[d
         sources, targets = links.loc[links["person"].isin(chosen), "source"], links["person"]
         related = [*sources.tolist(), *targets[targets.isin(episodes.index)].tolist()]
         chosen = dict.fromkeys(list(chosen | dict.fromkeys(related))[:_MOST])
-    people = []
+    people, firsts = [], {e.Index: e for e in episodes[episodes.index.isin(chosen)].itertuples()}
     for story in stories(overview.log.about(list(chosen)), list(chosen), scenario, names):
-        first = episodes.loc[story.person]
-        way = route(first) or ("ill before the run" if first["prevalent"] else "no visit")
+        first = firsts[story.person]
+        way = route(first) or ("ill before the run" if first.prevalent else "no visit")
         people.append(
             {
                 "id": story.person,
                 "heading": story.heading,
-                "summary": f"{first['strain']} · {way} · {OUTCOMES[first['outcome']]}",
+                "summary": f"{first.strain} · {way} · {OUTCOMES[first.outcome]}",
                 "steps": [[s.date, round(s.days), s.event, s.text, s.other] for s in story.steps],
             }
         )

@@ -140,7 +140,9 @@ def stories(
     dated = events.assign(date=timestamps(events["time"]).astype("datetime64[D]").astype(str))
     dated["silent"] = shows_no_symptoms(events)
     involving: dict[int, list[dict[str, Any]]] = {person: [] for person in persons}
-    for row in dated.astype(object).where(dated.notna(), None).to_dict("records"):
+    columns = list(dated.columns)
+    for values in dated.astype(object).where(dated.notna(), None).to_numpy().tolist():
+        row = dict(zip(columns, values, strict=True))
         for person in (row["person"], row["source"]):
             involving.get(person, []).append(row)
     return (_tell(person, scenario, rows, names) for person, rows in involving.items())
