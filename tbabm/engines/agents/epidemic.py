@@ -123,7 +123,9 @@ class EpidemicModel(ClockedModel, ABC):
     def run_until(self, date: float) -> None:
         """Step the clock, letting infection spread between one event and the next."""
         env, next_onset = self.env, self.transmission.next_onset
-        self.horizon = date
+        date = float(date)  # which compares with other dates faster than a whole number does
+        if not self.watched:
+            self.horizon = date
         env.wake(date)
         env.alarm(date)
         while env.now < date:
@@ -141,8 +143,8 @@ class EpidemicModel(ClockedModel, ABC):
             if year == bounds[0]:
                 self._cleared.clear()
                 self.open_report()
-                uninfected = self.transmission.state.status == UNINFECTED
-                lives = population.born[uninfected], population.dies[uninfected]
+                uninfected = np.flatnonzero(self.transmission.state.status == UNINFECTED)
+                lives = population.born.take(uninfected), population.dies.take(uninfected)
                 self._totals = {"exposure": _lived(*lives, bounds)}
             heads = self.census(year)
             self.run_until(year + 1)
@@ -163,11 +165,8 @@ class EpidemicModel(ClockedModel, ABC):
         if year + 1 == self.end:
             self.record_all("censored", self.end)
         self.log.sort()
-        population, first, now = (
-            self.population,
-            infections[infections["first"]],
-            bounds[:-1] == year,
-        )
+        population, now = self.population, bounds[:-1] == year
+        first = infections.take(np.flatnonzero(infections["first"]))
         added = self.tally(bounds)
         added["exposure"] = -_lived(
             first["time"], population.dies[first["person"] % ID_STRIDE], bounds

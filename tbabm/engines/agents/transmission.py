@@ -121,9 +121,11 @@ class Transmission:
 
     def staged(self, case: Case, date: float, kind: int = STAGE_CHANGE) -> None:
         """From `date` the episode infects as the case now does, and its infections record this stage."""
-        level, stage = self._levels[case.infectiousness], self.stages.get(case.stage)
-        if stage is None:
+        try:
+            stage = self.stages[case.stage]
+        except KeyError:
             stage = self.stages[case.stage] = len(self.stages)
+        level = self._levels[case.infectiousness]
         self._new.append(_entry(date, case.number, kind, level, stage, case.strain == "DR"))
 
     def _add(self, count: int) -> range:

@@ -35,7 +35,7 @@ class ProviderType:
         bounds = np.cumsum(providers.shares[providers.of(name)])[:-1]
         #: The running total of their shares of visits, and where it passes each of `_MARKS` even steps.
         self.caseloads = bounds.data
-        self.guide = np.searchsorted(bounds, np.arange(_MARKS + 1) / _MARKS, side="right").data
+        self.guide = np.searchsorted(bounds, np.arange(_MARKS + 1) / _MARKS, side="right").tolist()
         self.practices: list[Practice[Curve]] = [p.map(curve) for p, _ in offers(timeline, name)]
         self.next = Choice([curve(share) for share in choice_shares(timeline, name).values()])
         #: For each engagement: whether it covers a visit, given the provider, the date and a draw.

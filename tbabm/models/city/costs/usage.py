@@ -41,12 +41,13 @@ def mean_years_lost(population: Population, costs: Costs, years: int) -> Floats:
 
 def _of_practice(log: EventLog, rows: NDArray[np.bool_], practices: Practices, name: str) -> Floats:
     """For each of these records, a value of the practice that the patient met."""
-    times, kinds, engaged = (log.column(c)[rows] for c in ("time", "provider_type", "engaged"))
+    at = np.flatnonzero(rows)
+    times, kinds, engaged = (log.column(c).take(at) for c in ("time", "provider_type", "engaged"))
     found = np.zeros(len(times))
     for kind, listed in practices.items():
-        here = kinds == log.code(kind)
+        here = np.flatnonzero(kinds == log.code(kind))
         for i in np.flatnonzero(np.bincount(engaged[here])).tolist():
-            met = here & (engaged == i)
+            met = here[engaged[here] == i]
             found[met] = getattr(listed[i], name).values(times[met])
     return found
 
