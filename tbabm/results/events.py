@@ -17,8 +17,7 @@ _WORDS = ("event", "strain", "detail", "provider_type", "layer")
 _RECORD = np.dtype([*_NUMBERS, ("episode", "<u2"), *((w, "u1") for w in (*_WORDS, "engaged"))])
 #: A record as one block, which moves much faster than its fields.
 _WHOLE = f"V{_RECORD.itemsize}"
-#: A record from its fields in order, with words as their codes.
-pack = struct.Struct("<dqqiH6B").pack
+_pack = struct.Struct("<dqqiH6B").pack
 
 _WORD = pa.dictionary(pa.int32(), pa.string())
 SCHEMA = pa.schema(
@@ -81,13 +80,13 @@ class EventLog:
     """Records are packed as they come, at 36 bytes each."""
 
     def __init__(self) -> None:
-        self.packed = bytearray()
+        self._bytes = bytearray()
         self._columns: dict[str, NDArray[Any]] = {}
         #: The words, numbered in the order in which they first appear.
-        self.codes = {"": 0}
+        self._codes = {"": 0}
 
     def code(self, word: str) -> int:
-        return self.codes.setdefault(word, len(self.codes))
+        return self._codes.setdefault(word, len(self._codes))
 
     def add(
         self,
@@ -103,9 +102,9 @@ class EventLog:
         source: int = -1,
         layer: str = "",
     ) -> None:
-        c = self.codes
+        c = self._codes
         try:
-            self.packed += pack(
+            self._bytes += _pack(
                 time, person, source, provider, episode,
                 c[event], c[strain], c[detail], c[provider_type], c[layer], engaged,
             )  # fmt: skip
@@ -118,12 +117,12 @@ class EventLog:
 
     @property
     def records(self) -> NDArray[Any]:
-        return np.frombuffer(self.packed, _RECORD)
+        return np.frombuffer(self._bytes, _RECORD)
 
     def column(self, name: str) -> NDArray[Any]:
         """One field of every record, side by side in memory, where it is read many times faster."""
         made = self._columns.get(name)
-        if made is None or made.size * _RECORD.itemsize != len(self.packed):
+        if made is None or made.size * _RECORD.itemsize != len(self._bytes):
             made = self._columns[name] = self.records[name].copy()
         return made
 
@@ -133,12 +132,12 @@ class EventLog:
         return np.logical_and.reduce(matches)
 
     def clear(self) -> None:
-        self.packed, self._columns = bytearray(), {}
+        self._bytes, self._columns = bytearray(), {}
 
     def sort(self) -> None:
         """Put the records in order of time. Those at one time keep their order."""
         order = np.argsort(self.records["time"], kind="stable")
-        self.packed = bytearray(self.records.view(_WHOLE).take(order).view(np.uint8).data)
+        self._bytes = bytearray(self.records.view(_WHOLE).take(order).view(np.uint8).data)
         self._columns.clear()
 
     def merge(
@@ -160,14 +159,14 @@ class EventLog:
         if (np.diff(times) < 0).any():
             new = new[np.argsort(times, kind="stable")]
         places = np.searchsorted(self.records["time"], new["time"])
-        self.packed = bytearray(
+        self._bytes = bytearray(
             np.insert(self.records.view(_WHOLE), places, new.view(_WHOLE)).view(np.uint8).data
         )
 
     def table(self, lives: tuple[NDArray[np.float64], NDArray[np.bool_]] | None = None) -> pa.Table:
         """The log in the stored form, as yet unplaced. `lives` has each record's birth date and maleness."""
         records = {name: self.column(name) for name in _RECORD.names or ()}
-        words, count = np.array(list(self.codes), object), len(records["time"])
+        words, count = np.array(list(self._codes), object), len(records["time"])
         zeros = np.zeros(count, np.int32)
         columns = {
             "scenario": pa.DictionaryArray.from_arrays(zeros, [""]),

@@ -358,8 +358,8 @@ def test_no_accepted_scenario_stops_the_clock(spans):
     )
     assume(under)
     with city(setting, 200, (2018, 2019), under=under) as model:
-        staged, left = model.staged, iter(range(200_000))
-        model.staged = lambda *stage: (next(left), staged(*stage))  # fails where it would hang
+        add, left = model.log.add, iter(range(200_000))
+        model.log.add = lambda *event: (next(left), add(*event))  # fails where it would hang
         model.simulate()
         assert model.env.now == 2020
 

@@ -47,12 +47,12 @@ class Case(mesa.Agent):
 
     __slots__ = (
         "_appointments", "dies", "elapsed", "episode", "fate", "fate_date", "host", "infectiousness",
-        "key", "log", "now", "number", "person", "process", "row", "stage", "strain",
+        "key", "now", "number", "person", "process", "row", "stage", "strain",
     )  # fmt: skip
 
     def __init__(self, model: Host, episode: Episode, strain: str) -> None:
         super().__init__(model)
-        self.host, self.log, self.now = model, model.log, model.env.now
+        self.host, self.now = model, model.env.now
         self.person, self.row, self.episode, self.key, self.dies, self.number = episode
         model.cases[self.row] = self
         self.strain, self.stage = strain, "sick"
@@ -83,21 +83,14 @@ class Case(mesa.Agent):
 
     def until(self, date: float) -> simpy.Event:
         """Wait once for `date` or the patient's fate. The event's value is whether `date` came."""
-        host = self.host
-        if (
-            date < self.fate_date
-            and date < host.horizon
-            and not (self._appointments and self._seen_by(date))
-        ):
-            self.now = date
-            return PAST
-        reached = date < self.fate_date
+        host, reached = self.host, date < self.fate_date
         self.now = date = date if reached else self.fate_date
+        unseen = reached and not (host.watched or (self._appointments and self._seen_by(date)))
+        if unseen and date < host.horizon:
+            return PAST
         if date >= host.end:
             return host.env.event()  # never fires, and so never weighs on the queue
-        if reached and not (host.watched or (self._appointments and self._seen_by(date))):
-            return host.env.park(date)
-        return host.env.alarm(date, reached)
+        return host.env.park(date) if unseen else host.env.alarm(date, reached)
 
     def appointment(self, date: float) -> simpy.Event:
         """An event for whoever will look at the patient on `date`. Ask before the story begins,
@@ -111,7 +104,7 @@ class Case(mesa.Agent):
         return any(now <= appointment <= date for appointment in self._appointments)
 
     def record(self, event: str, detail: str = "") -> None:
-        self.log.add(self.now, self.person, self.episode, event, self.strain, detail)
+        self.host.log.add(self.now, self.person, self.episode, event, self.strain, detail)
 
     def leave(self, outcome: str) -> Stage | None:
         """End the episode. `outcome` is how they died, or the state that they recover into."""

@@ -27,7 +27,7 @@ class ClockedModel(mesa.Model):
         super().__init__(rng=root_key(*seed, "mesa"))
         self.start, self.end, self.keyed_by = float(start), float(end), seed
         self.env = Environment(float(start))
-        #: Stories may run ahead of the clock up to this date. It stays put if they are `watched`.
+        #: Stories may run ahead of the clock up to this date.
         self.horizon = -math.inf
         self.log = EventLog()
         self.tabulated: list[Curve] = []

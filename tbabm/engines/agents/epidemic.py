@@ -123,9 +123,7 @@ class EpidemicModel(ClockedModel, ABC):
     def run_until(self, date: float) -> None:
         """Step the clock, letting infection spread between one event and the next."""
         env, next_onset = self.env, self.transmission.next_onset
-        date = float(date)  # which compares with other dates faster than a whole number does
-        if not self.watched:
-            self.horizon = date
+        self.horizon = date = float(date)  # a whole number compares with dates more slowly
         env.wake(date)
         env.alarm(date)
         while env.now < date:

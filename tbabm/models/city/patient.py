@@ -16,7 +16,6 @@ from tbabm.numerics import streams
 from tbabm.numerics.curve import Curve
 from tbabm.numerics.jit import direct
 from tbabm.numerics.streams import COURSE, DIAGNOSIS, FATE, SYMPTOMS, VISIT, WAIT, Draws
-from tbabm.results.events import pack
 
 luck = direct(streams.luck, 0, 0, 0)
 
@@ -273,14 +272,8 @@ class Patient(Case):
 
     def record_care(self, event: str, detail: str = "") -> None:
         """Log an event together with the provider last seen."""
-        if (seen := self.last_seen) is None:
-            return self.record(event, detail)
-        codes = self.log.codes
-        try:  # `log.add` in half the time, for six records in seven
-            self.log.packed += pack(
-                self.now, self.person, -1, seen.number, self.episode,
-                codes[event], codes[self.strain], codes[detail], codes[seen.kind.name], 0, self.engaged,
-            )  # fmt: skip
-        except KeyError as new:
-            self.log.code(*new.args)
-            self.record_care(event, detail)
+        seen = self.last_seen
+        self.host.log.add(
+            self.now, self.person, self.episode, event, self.strain, detail,
+            seen.kind.name if seen else "", seen.number if seen else -1, self.engaged,
+        )  # fmt: skip

@@ -74,7 +74,7 @@ class DotsPatient(Case):
         )
 
     def _care(self, event: str, detail: str = "", sector: str = "public") -> None:
-        self.log.add(self.now, self.person, self.episode, event, self.strain, detail, sector)
+        self.host.log.add(self.now, self.person, self.episode, event, self.strain, detail, sector)
 
     def _die(self) -> Stage | None:
         self.record(self.fate, self.stage)
