@@ -76,9 +76,9 @@ def test_the_percent_is_unbiased_where_a_replicate_has_few_cases():
     row = mean_effects(yearly, None, False).set_index("measure").loc[MEAN]
     agrees(row.value, 25, row.mc_error, errors=3)
     assert by_replicate(yearly)["what-if"]["cases_averted_pct"].mean() < 25 - 10 * row.mc_error
-    again = rng.integers(n, size=(400, n))
+    again = rng.integers(n, size=(2000, n))
     before, after = (cases[again].sum(axis=1) for cases in counts.values())
-    assert row.mc_error == pytest.approx(100 * (after / before).std(), rel=3 / math.sqrt(800))
+    assert row.mc_error == pytest.approx(100 * (after / before).std(), rel=3 / math.sqrt(4000))
 
 
 def test_a_rare_effect_is_not_taken_for_none():
