@@ -55,7 +55,7 @@ def true_values(n: int, rate: float, private: float, notified: float) -> dict[st
 
 
 def write_workbook(path: Path, n: int, truth: dict[str, float], years: int, split: bool) -> None:
-    """Each sector's counts have one error for all years, of the size that a workbook assumes."""
+    """Each sector's counts have one error for all years, and Poisson noise."""
     base, rng = tbabm.load("city-2027"), np.random.default_rng(n)
     span = np.arange(LAST + 1 - years, LAST + 1)
     rates = projection(base, BASELINE, tuple(truth)).solve(span[0], LAST, truth).yearly

@@ -12,6 +12,7 @@ from tbabm.release import VERSION
 if TYPE_CHECKING:
     from tbabm.api.open import open
     from tbabm.api.rerun import run
+    from tbabm.jobs.backtest.job import backtest
     from tbabm.jobs.calibrate.job import calibrate
     from tbabm.jobs.districts.job import districts
     from tbabm.jobs.fit.job import fit
@@ -27,8 +28,8 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
-    "InputError", "Result", "TbabmWarning", "calibrate", "districts", "fit", "init", "load", "open",
-    "pathways", "plan", "run", "sensitivity", "show", "trials", "validate", "what_if",
+    "InputError", "Result", "TbabmWarning", "backtest", "calibrate", "districts", "fit", "init",
+    "load", "open", "pathways", "plan", "run", "sensitivity", "show", "trials", "validate", "what_if",
 ]  # fmt: skip
 
 # Imported on first use, so that `tbabm --help` does not wait for Mesa and Numba.

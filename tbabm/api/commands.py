@@ -9,6 +9,7 @@ from tbabm.errors import InputError
 #: The jobs that write a result folder.
 COMMANDS = (
     "run", "pathways", "fit", "validate", "calibrate", "sensitivity", "districts", "plan", "trials",
+    "backtest",
 )  # fmt: skip
 
 

@@ -203,10 +203,8 @@ def calibrate(
     ] = None,
     country: Annotated[str | None, Option(help="Whose figures to take from --who.")] = None,
     year: Annotated[list[int] | None, Option(help="Repeatable.", show_default="the latest")] = None,
-    chains: Annotated[int, Option(max=limits.CHAINS, help="Independent chains.")] = 4,
-    draws: Annotated[
-        int | None, Option(max=limits.DRAWS, help="Kept from each chain.", show_default="500")
-    ] = None,
+    chains: o.Chains = 4,
+    draws: o.ChainDraws = None,
     population: Annotated[
         int, Option(max=limits.CHECK_POPULATION, help="People in each run that ties the agents.")
     ] = 200_000,
@@ -269,6 +267,19 @@ def trials(
     seed: o.Seed = 1,
 ) -> None:
     """Set the model's predictions beside what published trials observed."""
+
+
+@app.command()
+@job
+def backtest(
+    setting: Annotated[str, Argument(metavar="WORKBOOK", help="A city's workbook.")],
+    until: Annotated[int, Option(metavar="YEAR", help="The last year that the fit may see.")],
+    chains: o.Chains = 4,
+    draws: o.ChainDraws = None,
+    seed: o.Seed = 1,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Fit a workbook's earlier years, and forecast its later ones."""
 
 
 @app.command()

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from tbabm import limits
 from tbabm.errors import InputError, warn, writing
 
 RUNS = Path("runs")
@@ -25,6 +26,10 @@ Scenarios = Annotated[
 Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change the setting, baseline included. Repeatable."),
+]
+Chains = Annotated[int, Option(max=limits.CHAINS, help="Independent chains.")]
+ChainDraws = Annotated[
+    int | None, Option(max=limits.DRAWS, help="Kept from each chain.", show_default="500")
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Start = Annotated[int | None, Option(help="The first year reported.", show_default="the setting's")]

@@ -18,7 +18,7 @@ SLUM_SHARE, FATALITY = "groups.slum.share", "treatment.fatality"
 #: The ends of the prior on deaths on treatment, as multiples of its centre. The bundled range is
 #: as wide.
 _FATALITY_SPREAD = (0.6, 1.6)
-_PEOPLE = (20_000, 200_000_000)
+_PEOPLE = (20_000, 500_000_000)
 #: The events of the setting's history have all begun by the first of these years.
 _FIRST_YEARS = (2022, 2100)
 _LONGEST_PLAN = 50
@@ -89,7 +89,7 @@ def _read_population(city: City) -> None:
                 "full, as 2400000, or as 24 lakh."
             )
         elif count > _PEOPLE[1]:
-            cell.fault("is more than any city has. Count its digits.")
+            cell.fault("is more than any city or state has. Count its digits.")
         else:
             city.population = count
             if size := city.people_in(city.first_year):

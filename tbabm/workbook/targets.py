@@ -1,25 +1,21 @@
 """Turning a city's notifications and other figures into calibration targets."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from tbabm.inputs.settings.load import FROM_WORKBOOK
 from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.tables.cells import readings
 from tbabm.inputs.tables.totals import is_total
+from tbabm.methods.notifications.errors import PRIVATE, PUBLIC, TOTAL, Count, intervals
 from tbabm.workbook.cell import Cell
 from tbabm.workbook.city import City, this_year
 from tbabm.workbook.layout import COLUMNS, OUTSIDE, PREVALENCE, RESISTANT
 from tbabm.workbook.tabs import Tree, Workbook
+from tbabm.workbook.trends import trend_events
 
 _COUNTRY = "India"
-#: Each column's measure, and its error in a single year.
-_MEASURES = {
-    "Public": ("public_notifications", 0.1),
-    "Private": ("private_notifications", 0.15),
-    "Total": ("notifications", 0.1),
-}
+_MEASURES = {"Public": PUBLIC, "Private": PRIVATE, "Total": TOTAL}
 #: The model's private providers begin to notify in this year.
 _EARLIEST = 2013
 #: Notifications per 100,000. Beyond the first pair is a fault, and beyond the second a warning.
@@ -101,8 +97,8 @@ def _is_credible(cell: Cell, count: float, people: float) -> bool:
     return _POSSIBLE[0] <= rate <= _POSSIBLE[1]
 
 
-def _rates(book: Workbook, city: City) -> Iterator[tuple[int, str, float, Cell]]:
-    """Each year, column and rate per 100,000, with the cell that it rests on."""
+def _rates(book: Workbook, city: City) -> Iterator[tuple[Count, Cell]]:
+    """Each count as a rate, with the cell that it rests on."""
     if not (tab := book.tab("Notifications")):
         return
     seen: dict[int, int] = {}
@@ -132,7 +128,8 @@ def _rates(book: Workbook, city: City) -> Iterator[tuple[int, str, float, Cell]]
             for name, count in counts.items():
                 cell = row[name] or row["Total"]
                 if count:
-                    yield year, name, count / people * 1e5, cell
+                    rate = float(f"{count / people * 1e5:.8g}")
+                    yield Count(_MEASURES[name], year, rate, round(people)), cell
                 else:
                     cell.caution("no private notifications cannot be fitted, so only Public is.")
     if not seen and len(book.faults) == faults:
@@ -168,24 +165,34 @@ def _surveyed(city: City, last_year: int | None) -> Iterator[tuple[str, dict[str
             )
 
 
-def read_targets(book: Workbook, city: City, base: Setting) -> tuple[Tree, Tree]:
-    """Two layers: the first removes the national targets, and the second gives the city's."""
-    targets = {name: base.targets[name].model_dump() for name in _KEPT}
-    if _SLUM_RATIO in base.targets and city.slum_share != 0:
-        targets[_SLUM_RATIO] = base.targets[_SLUM_RATIO].model_dump()
+def borrowed_targets(base: Setting) -> Tree:
+    """The national targets that a city keeps, unless it has figures of its own."""
+    kept = [name for name in (*_KEPT, _SLUM_RATIO) if name in base.targets]
+    targets = {name: base.targets[name].model_dump() for name in kept}
     for name, figures in _WIDE.items():
         source = "Choice: a wide range for a city in India"
         targets[name] = _target(name, base.targets[name].year, figures, source)
-    targets = {name: target | {"borrowed_from": _COUNTRY} for name, target in targets.items()}
+    return {name: target | {"borrowed_from": _COUNTRY} for name, target in targets.items()}
 
-    rates = sorted(_rates(book, city), key=lambda found: (found[0], found[1] == "Private"))
-    years = {year for year, *_ in rates}
-    # Errors are correlated between years, so more years must not make the fit more certain.
-    widening = math.sqrt(len(years))
-    for year, column, rate, cell in rates:
-        measure, error = _MEASURES[column]
-        figures = rate, rate * (1 - error) ** widening, rate * (1 + error) ** widening
-        source = f"{FROM_WORKBOOK}, {cell.address}"
-        targets[f"{measure}_{year}"] = _target(measure, year, figures, source)
-    targets |= _surveyed(city, max(years, default=None))
-    return {"targets": dict.fromkeys(base.targets, False)}, {"targets": targets}
+
+def series_targets(counts: Sequence[Count], sources: Sequence[str]) -> Tree:
+    """A target for each count, in order. Each interval depends on the whole series."""
+    return {
+        f"{c.measure}_{c.year}": _target(c.measure, c.year, (c.rate, *ends), source)
+        | {"people": c.people}
+        for c, ends, source in zip(counts, intervals(counts), sources, strict=True)
+    }
+
+
+def read_targets(book: Workbook, city: City, base: Setting) -> tuple[Tree, Tree]:
+    """Two layers: one removes the national targets, and one gives the city's, and its trends."""
+    targets = borrowed_targets(base)
+    if city.slum_share == 0:
+        targets.pop(_SLUM_RATIO, None)
+    rates = sorted(_rates(book, city), key=lambda each: (each[0].year, each[0].measure == PRIVATE))
+    sources = [f"{FROM_WORKBOOK}, {cell.address}" for _, cell in rates]
+    targets |= series_targets([count for count, _ in rates], sources)
+    last_year = rates[-1][0].year if rates else None
+    targets |= _surveyed(city, last_year)
+    trends = trend_events(base, last_year) if last_year else {}
+    return {"targets": dict.fromkeys(base.targets, False)}, {"targets": targets} | trends

@@ -2,7 +2,6 @@
 
 import csv
 import datetime
-import math
 import shutil
 import subprocess
 import tomllib
@@ -15,8 +14,11 @@ from conftest import ROOT
 import tbabm
 from tbabm import InputError, TbabmWarning
 from tbabm.inputs.settings.write import setting_toml
+from tbabm.methods.notifications.errors import PRIVATE, PUBLIC, Count
 from tbabm.study.calibration.kept import fingerprint
 from tbabm.workbook.setting import PRIORS
+from tbabm.workbook.targets import series_targets
+from tbabm.workbook.trends import trend_events
 
 pytestmark = pytest.mark.filterwarnings("error::tbabm.TbabmWarning")
 
@@ -90,18 +92,24 @@ def test_a_workbook_and_the_toml_that_says_the_same_give_the_same_numbers(path):
         others_tested = {{ median = 2500, low = 1000, high = 6000 }}
     """)
     with pytest.warns(TbabmWarning):  # of what it borrows, and that nothing is fitted
+        plain = tbabm.run(toml, engine="ode", posterior="none", end=2029, jobs=1)
+        counts = [Count(PUBLIC, 2023, 160, 2e6), Count(PRIVATE, 2023, 40, 2e6)]
+        series = {"targets": series_targets(counts, ["", ""])}
+        toml = tbabm.load(toml, series | trend_events(tbabm.load("city-2027"), 2023))
         assert numbers(tbabm.load(path)) == numbers(tbabm.load(toml))
         ours, theirs = (
             tbabm.run(p, engine="ode", posterior="none", end=2029, jobs=1) for p in (path, toml)
         )
     assert ours.yearly.equals(theirs.yearly)
+    # Until they are fitted, the trends change nothing.
+    assert ours.yearly["value"].tolist() == pytest.approx(plain.yearly["value"].tolist(), rel=1e-4)
 
 
-def test_years_share_their_errors_and_only_five_targets_are_borrowed(path):
+def test_the_last_year_is_held_closest_and_only_five_targets_are_borrowed(path):
     setting = tbabm.load(write(path))
     public = setting.targets["public_notifications_2024"]
     assert public.median == pytest.approx(3264 / 20.4)
-    assert math.log(public.high / public.low) == pytest.approx(math.log(1.1 / 0.9) * math.sqrt(2))
+    assert 0.05 < public.spread < setting.targets["public_notifications_2023"].spread < 0.1
     assert (public.source, public.borrowed_from) == ("Your workbook, Notifications!B3", None)
     others = {n: t.borrowed_from for n, t in setting.targets.items() if "notifications" not in n}
     assert others == dict.fromkeys(

@@ -62,6 +62,7 @@ def some(keys: Sequence[str]) -> str:
     return ", ".join(keys[:4]) + more
 
 
+_COUNTED = ("notifications", "public_notifications", "private_notifications")
 Observed = Annotated[Number, Field(gt=0), Unit("as the measure")]
 
 
@@ -78,9 +79,21 @@ class Target(Section):
     source: str = ""
     #: The setting that it was observed for, if that is another.
     borrowed_from: str | None = None
+    #: For a year's notifications from a register: the population that they were counted in. Such
+    #: targets are one series, with correlated errors.
+    people: Annotated[Number, Field(ge=1)] | None = None
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of its logarithm."""
+        return math.log(self.high / self.low) / 3.92
 
     @model_validator(mode="after")
     def _check_interval(self) -> Self:
+        if self.people and (self.measure not in _COUNTED or self.likelihood != "lognormal"):
+            raise ValueError(
+                f"people is only for {', '.join(_COUNTED)}, with the lognormal likelihood. Remove it."
+            )
         if not self.low <= self.median <= self.high or self.low == self.high:
             raise ValueError(
                 f"the target {self.median:g} must lie inside its own interval "

@@ -34,6 +34,7 @@ from tbabm.study.brief.sentences import describe_actions, describe_effects
 from tbabm.study.planning.menus import default_menu
 from tbabm.study.priced_ode import QUICK_RTOL, PricedOde, priced_ode
 from tbabm.study.replicates.background import background
+from tbabm.study.replicates.causes import Causes
 from tbabm.study.replicates.request import Request
 from tbabm.study.replicates.tables import tables_of
 from tbabm.study.replicates.task_list import TaskList
@@ -219,6 +220,19 @@ class WhatIf:
         tables = split_groups(yearly)
         return tables | {"summary": summarise_run(compare_programmes(tables["yearly"]), exact=True)}
 
+    @cached_property
+    def _causes(self) -> Causes:
+        return Causes(self._work.setting, self._draws)
+
+    def _causes_of(self, yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        if not Causes.apply_to(self.setting, self._draws):
+            return {}
+        rows = yearly[yearly["measure"] == "tb_deaths"]
+        deaths = rows.groupby(["scenario", "replicate"])["value"].sum()
+        return self._causes.tables(
+            "tb_deaths_averted", (deaths["baseline"] - deaths[_NAME]).to_numpy()
+        )
+
     def _headlines(self, summary: pd.DataFrame) -> list[tuple[str, str, str]]:
         rows, found = summary[summary["scenario"] == _NAME].set_index("measure"), []
         for measure in (measure for measure in _HEADLINES if measure in rows.index):
@@ -270,7 +284,8 @@ class WhatIf:
             else:
                 tables = self._quick_tables(listed)
             warnings = list(dict.fromkeys([*self._warnings, *warnings_so_far()]))
-        run = RunOutput(self._work.setting, scenarios, self._options, tables | past)
+        tables = tables | past | (self._causes_of(tables["yearly"]) if entries else {})
+        run = RunOutput(self._work.setting, scenarios, self._options, tables)
         if entries:
             findings = [(describe_actions(scenario, self.setting), describe_effects(run, _NAME))]
             page = brief_of(run, "", findings, {_NAME: "With the change"})

@@ -32,12 +32,12 @@ def describe_conflicts(posterior: Posterior, kept: Floats, missed: int) -> str:
     likelihood, so the draws themselves tell which way each one pulls.
     """
     values, misses = np.split(kept.reshape(-1, kept.shape[-1]), [len(posterior.keys)], axis=1)
-    own = misses[:, missed]
+    modelled = posterior.modelled(misses)
+    own = np.log(modelled[:, missed]) - posterior.centre[missed]
     away = np.sign(np.median(own)) * (own - own.mean()) / len(own)
     pulls = away @ posterior.log_likelihoods(misses)
     rivals = [
-        f"{named(t)} ({t.median:.4g}, where the fit has "
-        f"{t.median * np.exp(np.median(misses[:, i])):.4g})"
+        f"{named(t)} ({t.median:.4g}, where the fit has {np.median(modelled[:, i]):.4g})"
         for i in _strongest(pulls)
         if i != missed and pulls[i] > -0.1 * pulls[missed]
         for t in [posterior.targets[i]]

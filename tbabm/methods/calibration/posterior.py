@@ -2,6 +2,8 @@
 
 The *rates* are the parameters that the targets pin once the others are given: the transmission
 rates, and sometimes more. A *place* holds their logarithms, and the others' normal scores.
+A *miss* is the logarithm of the model's value over a target's. Where targets have correlated
+errors, it is what is left of that once the later years' are known, so misses are independent.
 Functions take many places or sets of values at once, one in each row.
 """
 
@@ -14,8 +16,9 @@ from scipy import special
 
 from tbabm.engines.refit import probe_of
 from tbabm.engines.workers.pool import Workers
-from tbabm.inputs.settings.setting import Setting
+from tbabm.inputs.settings.setting import Setting, Target
 from tbabm.methods.calibration.priors import priors_of
+from tbabm.methods.notifications.errors import counts_in, covariance, with_intervals_of
 from tbabm.numerics.curve import Floats
 
 #: The solves in one task.
@@ -45,6 +48,16 @@ def _by_the_ode(
         return np.concatenate(list(threads.map(work, chunks)))
 
 
+def _factorised(targets: list[Target]) -> tuple[Floats, Floats]:
+    """The errors' covariance as L D Lᵀ: L, which has ones on its diagonal, and the roots of D."""
+    factor, spread = np.eye(len(targets)), np.array([target.spread for target in targets])
+    series = sorted((i for i, t in enumerate(targets) if t.people), key=lambda i: -targets[i].year)
+    if own := [targets[i] for i in series]:
+        root = np.linalg.cholesky(with_intervals_of(own, covariance(counts_in(own))))
+        factor[np.ix_(series, series)], spread[series] = root / np.diag(root), np.diag(root)
+    return factor, spread
+
+
 class Posterior:
     def __init__(self, setting: Setting, workers: Workers | None = None) -> None:
         self.setting, priors = setting, priors_of(setting)[0]
@@ -56,7 +69,8 @@ class Posterior:
             (list(map(self.keys.index, keys)), room) for keys, room in setting.partly_held(priors)
         ]
         self.centre = np.log([target.median for target in self.targets])
-        self.spread = np.log([target.high / target.low for target in self.targets]) / 3.92
+        self._factor, self.spread = _factorised(self.targets)
+        self._to_misses = np.linalg.inv(self._factor).T
         #: From values to the logarithms of the targets' measures. An emulator may replace it.
         self.model: Callable[[Floats], Floats] = partial(
             _by_the_ode, setting, tuple(self.keys), workers or Workers(1)
@@ -77,18 +91,24 @@ class Posterior:
         self.rate_bounds = np.log([self.priors[i].span for i in self.rates]).reshape(-1, 2).T
 
     def misses(self, values: Floats) -> Floats:
-        """The logarithm of each target's measure over its median. A failed solve's row is NaN."""
-        found = self.model(values) - self.centre
+        """Each target's miss. A failed solve's row is NaN."""
+        found = (self.model(values) - self.centre) @ self._to_misses
         self.solves += len(found)
         self.failures += int(np.isnan(found[:, 0]).sum())
         return found
+
+    def modelled(self, misses: Floats) -> Floats:
+        """The model's value for each target."""
+        return np.asarray(np.exp(misses @ self._factor.T + self.centre))
 
     def log_likelihood(self, misses: Floats) -> Floats:
         return self.log_likelihoods(misses).sum(axis=-1)
 
     def log_likelihoods(self, misses: Floats) -> Floats:
         """Each target's density at the model's values, up to a constant."""
-        terms = -((misses / self.spread) ** 2) / 2 - misses
+        # A stated interval is a distribution of the true value, and a count's is one of its error.
+        stated = np.array([not target.people for target in self.targets])
+        terms = -((misses / self.spread) ** 2) / 2 - misses * stated
         for i, target in enumerate(self.targets):
             mean, variance = target.median, ((target.high - target.low) / 3.92) ** 2
             value = mean * np.exp(misses[..., i])

@@ -132,6 +132,7 @@ class CareCounts:
     ) -> None:
         for name, share in kinds_of_test(practice).items():
             (self._further if name.startswith("unpaid") else self._used)[name] += tests * share
+        self._further["true_treatments"] += starts
         self._seen[f"{self._p.setting.sectors[kind]}_notified"] += starts * practice.notification
 
     def _add_found(self, how: str, flows: list[Flow]) -> None:

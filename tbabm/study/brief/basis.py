@@ -9,6 +9,7 @@ from tbabm.models.city import words
 from tbabm.models.city.setting import CitySetting
 from tbabm.results.report.blocks import capital, number, with_range
 from tbabm.study.brief.output import RunOutput
+from tbabm.study.brief.trust import describe_trust
 
 _MIN_DRAWS = 20
 
@@ -55,10 +56,12 @@ def basis_of(run: RunOutput) -> list[tuple[str, list[str]]]:
     setting, targets = run.setting, _targets(run.setting)
     own = targets.pop(None, [])
     borrowed = [f"from {origin}, {in_a_list(listed)}" for origin, listed in targets.items()]
+    trust = "How far to trust it", describe_trust(run)
     if not isinstance(setting, CitySetting):
         return [
             ("Fitted to", [capital(in_a_list(own)) + "."] if own else []),
             ("The model", [setting.description]),
+            trust,
         ]
     mine, others = words.own_and_borrowed(setting)
     ranked = run.tables.get("assumptions")
@@ -81,4 +84,5 @@ def basis_of(run: RunOutput) -> list[tuple[str, list[str]]]:
             [capital("; ".join(assumed)) + "."],
         ),
         ("What is missing", _most_useful_data(run)),
+        trust,
     ]

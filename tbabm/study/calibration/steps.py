@@ -1,7 +1,8 @@
 """The steps of a calibration, which `tbabm calibrate` and a workbook's first use share."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Annotated, cast
 
 import numpy as np
@@ -64,8 +65,10 @@ def _tables(posterior: Posterior, found: sampling.Sample) -> dict[str, pd.DataFr
         "prior_median": [float(prior.at(0.0)) for prior in posterior.priors],
     }
     observed = posterior.targets
-    targets = pd.DataFrame([t.model_dump(exclude={"source", "borrowed_from"}) for t in observed])
-    targets = targets.assign(**_quantiles(np.exp(misses + posterior.centre), "model_"))
+    targets = pd.DataFrame(
+        [t.model_dump(exclude={"source", "borrowed_from", "people"}) for t in observed]
+    )
+    targets = targets.assign(**_quantiles(posterior.modelled(misses), "model_"))
     return {
         "posterior": pd.DataFrame(index | dict(zip(posterior.keys, values.T, strict=True))),
         "diagnostics": pd.DataFrame(
@@ -133,6 +136,19 @@ def _sample(posterior: Posterior, options: CalibrationOptions, workers: Workers)
     return found
 
 
+def fit(
+    setting: Setting, options: CalibrationOptions, workers: Workers
+) -> tuple[dict[str, pd.DataFrame], dict[str, float], list[str], Callable[[], Setting]]:
+    """Sample the posterior. Return its tables, facts about the sampling and any warnings; and a
+    function that gives the setting at a typical draw.
+    """
+    posterior = Posterior(setting, workers)
+    found = _sample(posterior, options, workers)
+    tables = _tables(posterior, found)
+    typical = partial(typical_setting, posterior, found.kept)
+    return tables, found.facts, list(_warnings(posterior, found, tables)), typical
+
+
 def _with_contact_factor(city: Setting, factor: float) -> Setting:
     fitted = {"factor": factor, "fitted_for": coupling.fingerprint(city)}
     source = "Fitted by tbabm calibrate"
@@ -177,12 +193,9 @@ def run_calibration(job: Job, city: Setting, options: CalibrationOptions) -> Res
     facts: dict[str, float] = {}
     with job.workers as workers, workers.whole("Calibrating"):
         if not couple_only:
-            posterior = Posterior(city, workers)
             with workers.part(0.15 if options.replicates and two_engines else 1):
-                found = _sample(posterior, options, workers)
-            tables, facts = _tables(posterior, found), found.facts
-            findings += _warnings(posterior, found, tables)
-            city = typical_setting(posterior, found.kept)
+                tables, facts, more, typical = fit(city, options, workers)
+            findings, city = findings + more, typical()
         if options.replicates and two_engines:
             coupled = couple(city, options.population, options.replicates, options.seed, workers)
             if coupled:

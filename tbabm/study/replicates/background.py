@@ -1,4 +1,4 @@
-"""Two extra tables for the brief: past notifications, and the most influential parameters."""
+"""Extra tables for the brief: past notifications, and what the answer depends on."""
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
 from tbabm.models.city.setting import CitySetting
 from tbabm.numerics.curve import Floats
 from tbabm.study.priced_ode import QUICK_RTOL, in_batches, priced_ode
+from tbabm.study.replicates.causes import causes
 from tbabm.study.replicates.scenario_draws import ScenarioDraws
 from tbabm.study.replicates.task_list import TaskList
 
@@ -88,11 +89,11 @@ def _assumptions(work: TaskList, draws: list[Draw]) -> dict[str, pd.DataFrame]:
 
 
 def background(work: TaskList) -> dict[str, pd.DataFrame]:
-    """Return the tables `past` and `assumptions`, where they apply to this run."""
+    """Return the tables `past`, `assumptions` and `causes`, where they apply to this run."""
     if not isinstance(work.setting, CitySetting):
         return {}
     count = min(work.options.replicates, _MAX_DRAWS) if work.draws else 1
     draws: list[Draw] = [
         work.points[-1].setting.around_held(work.draw_for(n)) for n in range(count)
     ]
-    return _past(work, draws) | _assumptions(work, draws)
+    return _past(work, draws) | _assumptions(work, draws) | causes(work)

@@ -13,6 +13,7 @@ from pydantic import model_validator
 from tbabm.errors import InputError, suggest
 from tbabm.inputs.files.bundled import ROOT
 from tbabm.inputs.section import Section
+from tbabm.inputs.settings.load import FROM_WORKBOOK
 from tbabm.inputs.settings.parameters import Parameter, parameters
 from tbabm.inputs.settings.setting import DEFAULT, DRAWN, Setting, some
 from tbabm.inputs.units import Number
@@ -26,6 +27,7 @@ from tbabm.results.manifest import MANIFEST
 from tbabm.results.tables import from_csv
 from tbabm.study.settings import load
 from tbabm.workbook.model import other_model
+from tbabm.workbook.trends import EVENTS
 
 BUNDLED = ROOT / "config" / "posteriors"
 #: Keys that the ODE ignores. Changing them does not invalidate a calibration.
@@ -47,8 +49,11 @@ def used_in_history(setting: Setting) -> list[str]:
 
 
 def _target_values(setting: Setting) -> set[tuple[Any, ...]]:
+    """A workbook's intervals are left out. They are tbabm's, and have changed between releases."""
     return {
-        (t.measure, t.year, t.median, t.low, t.high, t.likelihood) for t in setting.targets.values()
+        (t.measure, t.year, t.median, t.likelihood)
+        + (() if t.source.startswith(FROM_WORKBOOK) else (t.low, t.high))
+        for t in setting.targets.values()
     }
 
 
@@ -140,11 +145,15 @@ class Calibration:
                 f"The posterior '{self.name}' was fitted to other targets than '{setting.name}' "
                 f"has, so its draws describe another epidemic. {_CALIBRATE}"
             )
+        # An earlier release's calibration has no trends, and unfitted ones change nothing.
+        absent_events = EVENTS.intersection(setting.events) - self.setting.events.keys()
+        idle = tuple(f"history.events.{name}." for name in absent_events)
         edited = self.edited(setting)
         different = [
             k
             for k in own
             if own[k] != fitted.get(k)
+            and not k.startswith(idle)
             and (not k.startswith(_UNFITTED) or k in used_in_history(setting))
             and (k in self.table or not k.endswith("per_100k"))
         ]

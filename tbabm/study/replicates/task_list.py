@@ -23,6 +23,9 @@ from tbabm.study.replicates.request import Request
 from tbabm.study.replicates.scenario_draws import ScenarioDraws
 from tbabm.study.replicates.task import Task
 
+#: A place with counts of notifications keeps this many draws, to weigh why they moved.
+CAUSE_DRAWS = 240
+
 
 class TaskList:
     """The tasks of a request. Creating it raises `InputError` if the request is not valid.
@@ -74,6 +77,10 @@ class TaskList:
             for s, scenario in self._cells
         ]
 
+    @property
+    def _fewest_draws(self) -> int:
+        return CAUSE_DRAWS * any(target.people for target in self.setting.targets.values())
+
     def _take_draws(self, source: Any) -> Draws | None:
         """Choose the draws from `source`. This may also set the contact factor and add cautions."""
         held = self.request.held
@@ -89,7 +96,8 @@ class TaskList:
         if "coupling.factor" not in held:
             self.setting = calibration.with_contact_factor(self.setting)
         self.setting = calibration.with_households(self.setting, held)
-        draws = calibration.choose(self.max_replicates, self.options.seed).without(held)
+        count = max(self.max_replicates, self._fewest_draws)
+        draws = calibration.choose(count, self.options.seed).without(held)
         ranged = [p for p in parameters(self.setting) if p.range and p.allowed]
         costs = [p for p in ranged if p.key.startswith("costs.") or p.unit == "money"]
         unfitted = {p.key for p in ranged} - {*calibration.table, *(p.key for p in costs)}
@@ -107,7 +115,7 @@ class TaskList:
     def close(self) -> None:
         """Drop the unused draws, once no more replicates will be added."""
         if self.draws and self.options.precision:
-            rows = self.draws.rows[: self.options.replicates]
+            rows = self.draws.rows[: max(self.options.replicates, self._fewest_draws)]
             self.draws = self.draws.model_copy(update={"rows": rows})
 
     def stored(self) -> dict[str, Any]:

@@ -60,6 +60,7 @@ class Result(Patients):
     summary, yearly, survey = _table("summary"), _table("yearly"), _table("survey")
     estimates, posterior = _table("estimates"), _table("posterior")
     prcc, checks, trials = _table("prcc"), _table("checks"), _table("trials")
+    forecast = _table("forecast")
 
     def to_arviz(self) -> Any:
         """Convert a calibration's draws for ArviZ.

@@ -1,0 +1,1 @@
+"""A series of notifications: its errors, and forecasts of it."""
