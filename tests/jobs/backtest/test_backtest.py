@@ -111,9 +111,7 @@ def test_a_brief_says_what_its_answer_depends_on(tmp_path):
     assert (causes["part"] > 0.05).all()  # the posterior keeps all three
     assert causes["difference"].idxmax() == "incidence"
     page = (result.path / "report.html").read_text("utf-8")
-    assert re.search(
-        r"rose 40% from 2019 to 2024.*deaths averted are \d+% higher if more TB", page
-    )
+    assert re.search(r"rose 40% from 2019 to 2024.*deaths averted are \d+% higher if more TB", page)
     again = tbabm.run(result.path / "manifest.json", jobs=1)
     assert again.tables["causes"].equals(result.tables["causes"])
     trust = dict(tbabm.what_if(path, draws=40)({"fq": 0.3}).brief.basis)["How far to trust it"]

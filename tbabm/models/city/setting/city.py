@@ -40,10 +40,10 @@ from tbabm.models.city.setting.warnings import city_warnings, unused_keys
 
 
 class MenuItem(Section):
-    """The limits on one item of a plan's default menu: a provider type, or `screening`."""
+    """The limits on one item of a plan's default menu: a provider type, or another option."""
 
     allowed: Annotated[bool, Field(strict=True)] = True
-    #: The share of the type's providers that may be approached, or of people screened each year.
+    #: The share of the type's providers that may be approached, or the option's share.
     at_most: Share | None = None
     acceptance: Share | None = None
 
@@ -52,6 +52,8 @@ class Planning(Section):
     """The default options of `tbabm plan` for this setting."""
 
     budget: Money | None = None
+    #: The month in which a financial year begins. It changes only the labels of a budget.
+    financial_year: Literal["January", "April"] = "January"
     items: Named[MenuItem] = Field(default_factory=dict)
 
 

@@ -30,6 +30,14 @@ class Costs(Section):
     household_visit: Money = 0
     #: For each contact who is fed.
     food_contact: Money = 0
+    #: For each patient notified through a newly engaged provider: field staff, and the incentive.
+    engaged_patient: Money = 0
+    #: For each month of treatment of a notified patient.
+    patient_support_month: Money = 0
+    #: A year's campaign in the whole city that cuts the patient delay by a tenth.
+    campaign_year: Money = 0
+    #: The prices that somebody else pays. They count in `cost`, but not in `spending`.
+    paid_elsewhere: tuple[str, ...] = ()
     #: What a month with symptoms or on treatment costs a household. It is in no total.
     patient_month: Money = 0
     #: A death loses the years left until this age.
