@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tbabm.results.summary import BURDENS, COLUMNS, by_replicate, mean_of
+from tbabm.results.summary import BURDENS, COLUMNS, by_replicate, mean_row
 
 
 def mean_effects(
@@ -32,6 +32,6 @@ def mean_effects(
             # the ratio of the means, and linearise it (the delta method) to get its error.
             share = averted.mean() / baseline_mean
             shares = share + (averted - share * both[0]) / baseline_mean
-            rows.append((name, f"{burden}_averted_mean", *mean_of(averted, stopped)))
-            rows.append((name, f"{burden}_averted_pct_mean", *mean_of(100 * shares, stopped)))
+            rows.append(mean_row(name, f"{burden}_averted_mean", averted, stopped))
+            rows.append(mean_row(name, f"{burden}_averted_pct_mean", 100 * shares, stopped))
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,28 @@ from scipy.special import betainc, stdtrit
 from tbabm.numerics.curve import Floats
 from tbabm.results.measures import MEANINGS, Meaning, quotient
 
-COLUMNS = ["scenario", "measure", "value", "low", "high", "mc_error"]
+COLUMNS = ["scenario", "measure", "value", "low", "high", "mc_error", "mean"]
 #: The counts that a scenario can avert.
 BURDENS = ("cases", "dr_cases", "tb_deaths")
+#: Each measure of gain, and the name of the cost per unit of it.
+RATIOS = {
+    "cases_averted": "cost_per_case_averted",
+    "tb_deaths_averted": "cost_per_death_averted",
+    "dalys_averted": "cost_per_daly_averted",
+}
+#: A column with this prefix is a measure at the stated prices. It gives that measure's mean.
+STATED = "stated_"
 
 Estimate = tuple[float, float, float, float]
+
+
+def cost_per(cost: Floats, gain: Floats) -> Floats:
+    """Return cost / gain.
+
+    It is infinite for a cost with no gain, or for harm, so those rank last.
+    """
+    worst = np.where((cost > 0) | (gain < 0), np.inf, np.nan)
+    return np.divide(cost, gain, worst, where=gain > 0)
 
 
 def median_error(values: Floats) -> float:
@@ -58,6 +76,12 @@ def mean_of(values: Floats, stopped: bool = False) -> Estimate:
     return mean, mean - half_width, mean + half_width, error
 
 
+def mean_row(scenario: str, measure: str, values: Floats, stopped: bool = False) -> tuple[Any, ...]:
+    """Return a summary row whose `value` is itself a mean, as `mean_of` gives it."""
+    estimate = mean_of(values, stopped)
+    return scenario, measure, *estimate, estimate[0]
+
+
 def by_replicate(
     yearly: pd.DataFrame, meanings: Mapping[str, Meaning] = MEANINGS
 ) -> dict[str, pd.DataFrame]:
@@ -96,16 +120,42 @@ def by_point(
     return pd.concat(found, ignore_index=True)
 
 
-def summarise_run(tables: Mapping[str, pd.DataFrame], exact: bool) -> pd.DataFrame:
-    """Return the median and range of each column of `tables`, which come from `by_replicate`.
+def _means(
+    table: pd.DataFrame, baseline: pd.DataFrame, known: Mapping[str, float]
+) -> dict[str, float]:
+    """Return the mean of each column. That of a percent or a cost per gain is a ratio of means."""
+    means = {str(measure): mean for measure, mean in table.mean().items()}
+    means |= {m.removeprefix(STATED): mean for m, mean in means.items() if m.startswith(STATED)}
+    for burden in BURDENS:
+        if (averted := f"{burden}_averted") in means:
+            means[f"{averted}_pct"] = 100 * means[averted] / (baseline[burden].mean() or math.nan)
+    means |= known
+    for gain, ratio in RATIOS.items():
+        if ratio in means:
+            means[ratio] = cost_per(np.array([means["extra_cost"]]), np.array([means[gain]]))[0]
+    return means
 
-    Set `exact` if there is one replicate with no sampling error.
+
+def summarise_run(
+    tables: Mapping[str, pd.DataFrame], exact: bool, effects: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Return the median, range and mean of each column of `tables`, which come from `by_replicate`.
+
+    Set `exact` if there is one replicate with no sampling error. The rows of `mean_effects`, if
+    given as `effects`, replace the plain means of what they estimate.
     """
-    rows = [
-        (scenario, measure, *over_replicates(table[measure].to_numpy(), exact))
-        for scenario, table in tables.items()
-        for measure in table
-    ]
+    known: dict[str, dict[str, float]] = {scenario: {} for scenario in tables}
+    if effects is not None:
+        for scenario, measure, mean in effects[["scenario", "measure", "mean"]].to_numpy():
+            known[scenario][measure.removesuffix("_mean")] = mean
+    rows = []
+    for scenario, table in tables.items():
+        means = _means(table, tables["baseline"], known[scenario])
+        rows += [
+            (scenario, measure, *over_replicates(table[measure].to_numpy(), exact), means[measure])
+            for measure in table.columns
+            if not measure.startswith(STATED)
+        ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -19,7 +19,7 @@ from tbabm.models.city.cohort import FOLLOW_UP_YEARS
 from tbabm.models.city.setting import city_setting
 from tbabm.results.events import encode
 from tbabm.results.store import to_frame
-from tbabm.results.summary import COLUMNS, mean_of
+from tbabm.results.summary import COLUMNS, mean_row
 from tbabm.results.traces.episodes import as_survey, episodes, spells
 from tbabm.study.calibration.on_demand import at_a_typical_draw
 from tbabm.study.cohorts import cohorts, follow
@@ -58,7 +58,7 @@ def _summarise(patients: dict[str, pd.DataFrame]) -> pd.DataFrame:
         if scenario != BASELINE.name:
             for name in _DURATIONS:
                 table[f"{name}_saved"] = patients[BASELINE.name][name] - table[name]
-        rows += [(scenario, name, *mean_of(table[name].to_numpy())) for name in table]
+        rows += [mean_row(scenario, name, table[name].to_numpy()) for name in table]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

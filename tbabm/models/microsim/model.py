@@ -76,7 +76,8 @@ class Microsim(Model):
                 if len(sums)
                 else np.zeros(0)
             )
-            found.append((name, _CUT, *over_replicates(100 * (1 - remaining))))
+            cuts = 100 * (1 - remaining)
+            found.append((name, _CUT, *over_replicates(cuts), pd.Series(cuts).mean()))
         return pd.DataFrame(found, columns=COLUMNS)
 
     def headlines(self, summary: pd.DataFrame, scenario: str) -> list[str]:

@@ -13,7 +13,7 @@ from tbabm.errors import warn
 from tbabm.numerics.curve import Yearly
 from tbabm.results.effects import mean_effects
 from tbabm.results.groups import split_groups
-from tbabm.results.summary import by_point, split_uncertainty, summarise_run
+from tbabm.results.summary import COLUMNS, by_point, split_uncertainty, summarise_run
 from tbabm.study.replicates import warnings
 from tbabm.study.replicates.task import TaskResult, run_together
 from tbabm.study.replicates.task_list import TaskList
@@ -102,11 +102,14 @@ def _summaries(work: TaskList, tables: dict[str, pd.DataFrame]) -> dict[str, pd.
     compared = len(work.request.scenarios) > 1 and not exact
     both = pd.concat([tables[name] for name in ("yearly", "programme") if name in tables])
     model = model_of(work.setting)
-    found = {"summary": by_point(both, lambda rows: summarise_run(model.by_replicate(rows), exact))}
-    for more in (
-        by_point(both, partial(_model_summary, work)),
-        mean_rows(work, tables) if compared else (),
-    ):
+    effects = mean_rows(work, tables) if compared else pd.DataFrame(columns=COLUMNS)
+
+    def summarise(rows: pd.DataFrame) -> pd.DataFrame:
+        own = effects[effects["point"] == rows["point"].iloc[0]] if "point" in effects else effects
+        return summarise_run(model.by_replicate(rows), exact, own)
+
+    found = {"summary": by_point(both, summarise)}
+    for more in (by_point(both, partial(_model_summary, work)), effects):
         if len(more):
             found["summary"] = pd.concat([found["summary"], more], ignore_index=True)
     if work.draws and "ode" in tables:

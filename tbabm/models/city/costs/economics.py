@@ -6,23 +6,13 @@ import pandas as pd
 from tbabm.models.city.measures import CITY_MEANINGS
 from tbabm.numerics.curve import Floats
 from tbabm.results.measures import MEANINGS
-from tbabm.results.summary import by_replicate
-
-#: Each measure of gain, and the name of the cost per unit of it.
-RATIOS = {
-    "cases_averted": "cost_per_case_averted",
-    "tb_deaths_averted": "cost_per_death_averted",
-    "dalys_averted": "cost_per_daly_averted",
-}
+from tbabm.results.summary import RATIOS, STATED, by_replicate, cost_per
 
 
-def cost_per(cost: Floats, gain: Floats) -> Floats:
-    """Return cost / gain.
-
-    It is infinite for a cost with no gain, or for harm, so those rank last.
-    """
-    worst = np.where((cost > 0) | (gain < 0), np.inf, np.nan)
-    return np.divide(cost, gain, worst, where=gain > 0)
+def _spending(yearly: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """Return a measure with a row for each scenario and replicate, and a column for each year."""
+    rows = yearly[yearly["measure"] == measure]
+    return rows.pivot(index=["scenario", "replicate"], columns="year", values="value")
 
 
 def compare_programmes(yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -32,6 +22,10 @@ def compare_programmes(yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """
     tables = by_replicate(yearly, MEANINGS | CITY_MEANINGS)
     baseline = tables["baseline"]
+    if "spending" in baseline:
+        drawn = stated = _spending(yearly, "spending")
+        if f"{STATED}spending" in baseline:  # earlier releases did not store it
+            stated = _spending(yearly, f"{STATED}spending")
     for name, table in tables.items():
         if name == "baseline":
             continue
@@ -45,11 +39,13 @@ def compare_programmes(yearly: pd.DataFrame) -> dict[str, pd.DataFrame]:
             for gain, ratio in RATIOS.items():
                 table[ratio] = cost_per(table["extra_cost"].to_numpy(), table[gain].to_numpy())
         if "spending" in table:
-            rows = yearly[yearly["measure"] == "spending"]
-            spending = rows.set_index(["scenario", "replicate", "year"])["value"].sort_index()
-            extra = (spending.loc[name] - spending.loc["baseline"]).groupby("replicate")
-            table["extra_spending_per_year"] = extra.mean()
-            table["peak_extra_spending"] = extra.max()
+            extra = drawn.loc[name] - drawn.loc["baseline"]
+            table["extra_spending_per_year"] = extra.mean(axis=1)
+            table["peak_extra_spending"] = extra.max(axis=1)
+            extra = stated.loc[name] - stated.loc["baseline"]
+            table[f"{STATED}extra_spending_per_year"] = extra.mean(axis=1)
+            # A budget has one costliest year, though each replicate may have its own.
+            table[f"{STATED}peak_extra_spending"] = extra[extra.mean().idxmax()]
             table["patient_costs_averted"] = baseline["patient_costs"] - table["patient_costs"]
     return tables
 

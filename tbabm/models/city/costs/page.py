@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from tbabm.models.city.costs.economics import RATIOS, acceptability, compare_programmes, dominated
+from tbabm.models.city.costs.economics import acceptability, compare_programmes, dominated
 from tbabm.results.contents import Contents
 from tbabm.results.report.blocks import Chart, Columns, Section, Table, number, percent, with_range
+from tbabm.results.summary import RATIOS
 
 
 def _caveat(contents: Contents) -> str:
