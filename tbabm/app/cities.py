@@ -54,12 +54,12 @@ def _import_models(files: bool = True) -> None:
 
 
 @cache
-def _bundled(name: str, draws: int) -> City:
+def _bundled(name: str, draws: int | None) -> City:
     """Open a bundled city. Tabs can share it, because calls do not change its model's answers."""
     return City(tbabm.what_if(name, draws=draws), (name,))
 
 
-def prepare(source: str, draws: int) -> None:
+def prepare(source: str, draws: int | None) -> None:
     """Do the work that the first tab will need, while the browser is still starting."""
     gc.disable()  # nearly all that is made here is kept, so looking for garbage would be wasted
     try:
@@ -72,7 +72,7 @@ def prepare(source: str, draws: int) -> None:
         gc.enable()
 
 
-def open_city(source: str, draws: int, posterior: str | None = None, name: str = "") -> City:
+def open_city(source: str, draws: int | None, posterior: str | None = None, name: str = "") -> City:
     """Open a bundled city or a file. `name` replaces `source` in the commands that are shown."""
     _import_models(files=source not in BUNDLED or bool(posterior))
     if source in BUNDLED and not posterior:

@@ -22,7 +22,7 @@ from tbabm.app.views import REPORT, TEMPLATES
 _ADDRESS = "127.0.0.1"
 
 
-def build(source: str, draws: int, jobs: int | None) -> App:
+def build(source: str, draws: int | None, jobs: int | None) -> App:
     """Build the Shiny app. Each browser tab starts by opening `source`."""
 
     def server(input: Inputs, output: Outputs, session: Session) -> None:
@@ -43,7 +43,12 @@ def build(source: str, draws: int, jobs: int | None) -> App:
 
 
 def serve(
-    source: str, port: int, browser: bool, draws: int, jobs: int | None, say: Callable[[str], None]
+    source: str,
+    port: int,
+    browser: bool,
+    draws: int | None,
+    jobs: int | None,
+    say: Callable[[str], None],
 ) -> None:
     """Serve the app until it is interrupted. If `port` is 0, any free port is used."""
     if Path(source).exists():

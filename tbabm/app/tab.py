@@ -65,7 +65,7 @@ class Tab:
     too: the progress and errors of a task `NAME` or `NAME:DETAIL` go in the slot `NAME_status`.
     """
 
-    def __init__(self, session: Session, draws: int, jobs: int | None) -> None:
+    def __init__(self, session: Session, draws: int | None, jobs: int | None) -> None:
         self.draws, self.folder = draws, Path(tempfile.mkdtemp(prefix="tbabm-app-"))
         self.pins: dict[str, Pin] = {}
         #: Callbacks for a change of city. `city` is None while a city is being opened.

@@ -317,7 +317,9 @@ def open_app(
     ] = "mumbai-2027",
     port: Annotated[int, Option(min=0, max=65535, show_default="any that is free")] = 0,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
-    draws: Annotated[int, Option(min=2, max=400, help="Draws behind a what-if's ranges.")] = 100,
+    draws: Annotated[
+        int | None, Option(min=2, max=400, help="Draws behind each figure.", show_default="40")
+    ] = None,
     jobs: o.Jobs = None,
 ) -> None:
     """Try what-ifs, make plans and read patients' stories, in a browser."""

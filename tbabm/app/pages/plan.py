@@ -49,7 +49,7 @@ def connect(tab: Tab) -> None:
 
     async def reset() -> None:
         tab.cancel("plan")
-        items = view("items", tab.city.model.levers[:-1]) if tab.city else ""
+        items = view("items", tab.city.model.levers) if tab.city else ""
         hint = view("budget_hint", tab.city.model.setting) if tab.city else ""
         await tab.show(plan="", plan_status="", plan_items=items, budget_hint=hint)
 
@@ -65,8 +65,8 @@ def connect(tab: Tab) -> None:
             raise tbabm.InputError("Type a budget, such as 2M or 5 crore.")
         if form["goal"] != "dalys":
             command += ["--goal", form["goal"]]
-        for lever in city.model.levers[:-1]:  # the last is not on the menu
-            if f"allow:{lever.name}" not in form:
+        for lever in city.model.levers:
+            if lever.planned and f"allow:{lever.name}" not in form:
                 command += ["--set", f"plan.items.{lever.name}.allowed=false"]
         if "check" not in form:
             command += ["--replicates", "0"]

@@ -17,26 +17,28 @@ from tbabm.engines.model import Draw
 from tbabm.engines.ode.stratify import qualified
 from tbabm.engines.ode.tape import LANES
 from tbabm.engines.workers.pool import Workers
-from tbabm.errors import InputError, collecting_warnings, suggest, warn, warnings_so_far
+from tbabm.errors import collecting_warnings, warn, warnings_so_far
 from tbabm.inputs.amounts import money
-from tbabm.inputs.scenarios.scenario import BASELINE, Scenario, build_scenario
+from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
 from tbabm.inputs.settings.load import OWN_POSTERIOR, Source
 from tbabm.inputs.settings.write import scenario_toml
+from tbabm.jobs.what_if.levers import NAME, Levers, Shares, scenario_of
 from tbabm.models.city.costs.economics import compare_programmes
 from tbabm.models.city.setting import city_setting
 from tbabm.models.city.words import FINDABLE
+from tbabm.numerics.curve import Yearly
 from tbabm.results.groups import split_groups
 from tbabm.results.report.blocks import Brief, number
 from tbabm.results.summary import summarise_run
 from tbabm.study.brief.output import RunOutput
 from tbabm.study.brief.page import brief, brief_of
 from tbabm.study.brief.sentences import describe_actions, describe_effects
-from tbabm.study.planning.menus import default_menu
 from tbabm.study.priced_ode import QUICK_RTOL, PricedOde, priced_ode
 from tbabm.study.replicates.background import background
 from tbabm.study.replicates.causes import Causes
 from tbabm.study.replicates.request import Request
-from tbabm.study.replicates.tables import tables_of
+from tbabm.study.replicates.scenario_draws import ScenarioDraws
+from tbabm.study.replicates.tables import all_tables, run_tasks
 from tbabm.study.replicates.task_list import TaskList
 from tbabm.study.replicates.warnings import before_run
 from tbabm.study.settings import load
@@ -44,31 +46,18 @@ from tbabm.study.settings import load
 #: The solver's tolerance after the levers start. It can be loose, because the baseline has nearly
 #: the same errors and they cancel.
 _RTOL = 1e-2
-_DEMAND = {"kind": "demand", "delay_cut": {"between": [0, 0.5]}}
-_NAME = "what-if"
+#: The number of draws, if the setting gives none. A plan has the same.
+_DRAWS = 40
 #: What the sentences and the chart are made from.
 _BRIEF_MEASURES = (
     "cases", "tb_deaths", "incidence", "tb_mortality", "notifications", "false_treatments",
-    "spending", "patient_costs", *FINDABLE,
+    "spending", "stated_spending", "patient_costs", *FINDABLE,
 )  # fmt: skip
 _HEADLINES = {
     "cases_averted": "Cases averted",
     "tb_deaths_averted": "Deaths averted",
     "extra_spending_per_year": "Extra spending a year",
 }
-
-
-@dataclass(frozen=True)
-class Lever:
-    """One slider: a share from 0 to `most`, which sets `key` in `intervention`."""
-
-    name: str
-    label: str
-    key: str
-    most: float
-    intervention: Mapping[str, Any]
-    #: How many providers it is a share of, if it is one of providers.
-    providers: int | None = None
 
 
 @dataclass(frozen=True)
@@ -95,18 +84,22 @@ class WhatIf:
         draws: The number of posterior draws in each estimate.
     """
 
-    def __init__(self, setting: Source, posterior: Any, draws: int) -> None:
+    def __init__(self, setting: Source, posterior: Any, draws: int | None) -> None:
         with collecting_warnings():
             self.setting = city = city_setting(load(setting))
             warn(*city.warnings())
-            self.levers = [self._lever(e) for e in (*default_menu(city)["intervention"], _DEMAND)]
+            self._levers = Levers(city)
+            self.levers = self._levers.listed
             self._warnings = warnings_so_far()
+        if draws is None:
+            draws = city.run.replicates or _DRAWS
         asked = {"engine": "ode", "replicates": draws}
         self._request = Request(city, (BASELINE,), asked, posterior=posterior)
         options = self._request.resolved_options()
         #: 1 where there is no posterior.
         self.draws, self._years = options.replicates, (options.start, options.end)
-        self._keys = [f"intervention.{n}.{lever.key}" for n, lever in enumerate(self.levers)]
+        #: The baseline's finished tasks, which every exact estimate shares.
+        self._exact_baseline: dict[int, dict[str, Yearly]] = {}
         self._lock = threading.Lock()
 
     @property
@@ -134,37 +127,24 @@ class WhatIf:
             drawn = own_posterior(self.setting, self.setting, drawn, {})
         return TaskList(replace(self._request, posterior=drawn))
 
-    def _lever(self, entry: Mapping[str, Any]) -> Lever:
-        """Make a lever from a menu entry that has one range."""
-        key = next(key for key, value in entry.items() if isinstance(value, Mapping))
-        most = entry[key]["between"][1]
-        filled = {"start": self.setting.history_end, **entry, key: most}
-        item: Any = build_scenario({"name": _NAME, "intervention": [filled]}, _NAME).intervention[0]
-        if "types" not in entry:
-            label = "Screening" if item.kind == "screening" else item.subject(self.setting)
-            return Lever(item.kind, label.capitalize(), key, most, filled)
-        label, count = item.subject(self.setting).capitalize(), len(item.eligible(self.setting))
-        return Lever(entry["types"][0], label, key, most, filled, count)
-
-    def _shares(self, given: Mapping[str, float]) -> list[float]:
-        """Check the given shares, and return one for every lever, in order."""
-        known = {lever.name: lever for lever in self.levers}
-        for name, share in given.items():
-            if name not in known:
-                raise InputError(f"There is no lever '{name}'. {suggest(name, known)}")
-            if not (isinstance(share, int | float) and 0 <= share <= known[name].most):
-                raise InputError(
-                    f"{name} cannot be {share!r}. Give a share from 0 to {known[name].most:g}."
-                )
-        return [given.get(name, 0.0) for name in known]
-
     @cached_property
     def _draws(self) -> list[Draw]:
         return [self._work.task(n).draw for n in range(self.draws)]
 
-    def _yearly(self, ode: PricedOde, levers: Draw) -> pd.DataFrame:
+    @cached_property
+    def _draws_with_ranges(self) -> list[Draw]:
+        """The draws, with those of the levers' own uncertain numbers, such as an efficacy."""
+        seed = self._work.options.seed if self._work.draws else None
+        ranges = ScenarioDraws(self._work.setting, self._levers.everything, seed)
+        return [{**draw, **ranges.values(n)} for n, draw in enumerate(self._draws)]
+
+    def _draws_at(self, shares: Shares) -> list[Draw]:
+        values = self._levers.values(shares)
+        return [{**draw, **values} for draw in self._draws_with_ranges]
+
+    def _yearly(self, ode: PricedOde, draws: list[Draw]) -> pd.DataFrame:
         """Solve `ode` at each draw, on every core, and tabulate what the brief needs."""
-        draws, cores = [{**draw, **levers} for draw in self._draws], loky.cpu_count()
+        cores = loky.cpu_count()
         size = LANES * math.ceil(len(draws) / LANES / cores)
         with ThreadPoolExecutor(cores) as threads:
             parts = threads.map(ode.many, [draws[i : i + size] for i in range(0, len(draws), size)])
@@ -183,7 +163,7 @@ class WhatIf:
         work, free = self._work, tuple(self._draws[0])
         ode = priced_ode(work.setting, BASELINE, self._years, free, QUICK_RTOL)
         with collecting_warnings(), ThreadPoolExecutor(1) as thread:
-            yearly = thread.submit(copy_context().run, self._yearly, ode, {})
+            yearly = thread.submit(copy_context().run, self._yearly, ode, self._draws)
             warn(*work.cautions, *before_run(work, ()))
             self._warnings += warnings_so_far()
             past = background(work)
@@ -195,30 +175,37 @@ class WhatIf:
 
         Effects are measured from that table, so that the solver's errors cancel.
         """
-        entries = [lever.intervention for lever in self.levers]
-        everything = build_scenario({"name": _NAME, "intervention": entries}, _NAME)
-        free = (*self._draws[0], *self._keys)
+        draws, everything = self._draws_at({}), self._levers.everything
+        free = tuple(draws[0])
         ode = PricedOde(self._work.setting, everything, self._years, free, _RTOL, QUICK_RTOL)
-        return ode, self._yearly(ode, dict.fromkeys(self._keys, 0.0))
+        return ode, self._yearly(ode, draws)
 
     def _warm_up(self) -> None:
         """Build the levers' equations now, so that the first call to set a lever is no slower."""
         with self._lock:
             _ = self._with_levers
 
-    def _quick_tables(self, shares: list[float]) -> dict[str, pd.DataFrame]:
-        """Shares are rounded to whole providers, as in a run."""
+    def _quick_tables(self, shares: Shares) -> dict[str, pd.DataFrame]:
         yearly = self._as_things_are[0]
-        if any(shares):
+        if any(shares.values()):
             self._warm_up()
             ode, unchanged = self._with_levers
-            values = dict[str, float]()
-            for key, lever, share in zip(self._keys, self.levers, shares, strict=True):
-                count = lever.providers
-                values[key] = round(share * count) / count if count else share
-            yearly = pd.concat([unchanged, self._yearly(ode, values).assign(scenario=_NAME)])
+            changed = self._yearly(ode, self._draws_at(shares))
+            yearly = pd.concat([unchanged, changed.assign(scenario=NAME)])
         tables = split_groups(yearly)
         return tables | {"summary": summarise_run(compare_programmes(tables["yearly"]), exact=True)}
+
+    def _exact_tables(self, scenarios: tuple[Scenario, ...]) -> dict[str, pd.DataFrame]:
+        """The tables of `tbabm.run`. The baseline is solved only the first time."""
+        work, done = (
+            TaskList(replace(self._work.request, scenarios=scenarios)),
+            self._exact_baseline,
+        )
+        warn(*before_run(work, ()))
+        left = [number for number in work.numbers() if number not in done]
+        done = done | {n: part.tables for n, part in run_tasks(work, left, Workers(1), "")}
+        self._exact_baseline = {number: done[number] for number in range(self.draws)}
+        return all_tables(work, sorted(done.items()))
 
     @cached_property
     def _causes(self) -> Causes:
@@ -230,11 +217,11 @@ class WhatIf:
         rows = yearly[yearly["measure"] == "tb_deaths"]
         deaths = rows.groupby(["scenario", "replicate"])["value"].sum()
         return self._causes.tables(
-            "tb_deaths_averted", (deaths["baseline"] - deaths[_NAME]).to_numpy()
+            "tb_deaths_averted", (deaths["baseline"] - deaths[NAME]).to_numpy()
         )
 
     def _headlines(self, summary: pd.DataFrame) -> list[tuple[str, str, str]]:
-        rows, found = summary[summary["scenario"] == _NAME].set_index("measure"), []
+        rows, found = summary[summary["scenario"] == NAME].set_index("measure"), []
         for measure in (measure for measure in _HEADLINES if measure in rows.index):
             row = rows.loc[measure]
             value, low, high = (
@@ -253,7 +240,8 @@ class WhatIf:
 
         Args:
             shares: A share for each lever's name, from 0 to that lever's `most`. Other levers stay
-                at 0.
+                at 0. In a city with slums, `screening` sets both kinds of screening, except one
+                that is given by its own name.
             exact: Give exactly the figures and warnings of `tbabm.run`. This takes seconds.
 
         Returns:
@@ -266,29 +254,20 @@ class WhatIf:
             >>> city = tbabm.what_if("mumbai-2027", draws=5)
             >>> summary = city({"fq": 0.2, "screening": 0.05}).summary
         """
-        listed = self._shares(shares or {})
-        entries = [
-            {**lever.intervention, lever.key: share}
-            for lever, share in zip(self.levers, listed, strict=True)
-            if share
-        ]
-        scenario = build_scenario({"name": _NAME, "intervention": entries}, _NAME)
-        scenarios: tuple[Scenario, ...] = (BASELINE, scenario) if entries else (BASELINE,)
-        with self._lock:
-            past = self._as_things_are[1]
         with collecting_warnings():
-            if exact:
-                tables = tables_of(
-                    TaskList(replace(self._work.request, scenarios=scenarios)), Workers(1), ""
-                )
-            else:
-                tables = self._quick_tables(listed)
+            position = self._levers.checked(shares or {})
+            entries = self._levers.interventions(position)
+            scenario = scenario_of(entries)
+            scenarios: tuple[Scenario, ...] = (BASELINE, scenario) if entries else (BASELINE,)
+            with self._lock:
+                past = self._as_things_are[1]
+            tables = self._exact_tables(scenarios) if exact else self._quick_tables(position)
             warnings = list(dict.fromkeys([*self._warnings, *warnings_so_far()]))
         tables = tables | past | (self._causes_of(tables["yearly"]) if entries else {})
         run = RunOutput(self._work.setting, scenarios, self._options, tables)
         if entries:
-            findings = [(describe_actions(scenario, self.setting), describe_effects(run, _NAME))]
-            page = brief_of(run, "", findings, {_NAME: "With the change"})
+            findings = [(describe_actions(scenario, self.setting), describe_effects(run, NAME))]
+            page = brief_of(run, "", findings, {NAME: "With the change"})
         else:
             page = brief(run)
         text = scenario_toml({"description": "", "intervention": entries})
@@ -300,10 +279,10 @@ class WhatIf:
         return self._work.stored()
 
 
-def what_if(setting: Source, *, posterior: Any = None, draws: int = 100) -> WhatIf:
+def what_if(setting: Source, *, posterior: Any = None, draws: int | None = None) -> WhatIf:
     """Prepare a fast model of a city, for trying many scenarios.
 
-    It has a lever for each item of the default menu, and one for earlier care seeking. It
+    It has a lever for each of a plan's default options, and one for earlier care seeking. It
     approximates `tbabm.run` with `engine="ode"` and `replicates=draws`.
 
     Args:
@@ -311,7 +290,8 @@ def what_if(setting: Source, *, posterior: Any = None, draws: int = 100) -> What
             setting from `tbabm.load`.
         posterior: Where parameter draws come from: a bundled name, a calibration's folder or
             result, or `"none"`. The default is the setting's own posterior, if it has one.
-        draws: The number of posterior draws behind each range.
+        draws: The number of posterior draws behind each figure. The default is that of
+            `tbabm.run` and `tbabm.plan`: the setting's `run.replicates`, or else 40.
 
     Returns:
         A `WhatIf`. Call it with a share for some of its `levers`.

@@ -8,13 +8,38 @@ def model():
     return tbabm.what_if("mumbai")
 
 
-def test_the_open_equations_give_what_a_run_does(model, tmp_path):
-    found = model({"fq": 0.03, "chemist": 0.4, "screening": 0.02, "demand": 0.1})
+@pytest.fixture(scope="module")
+def today():
+    return tbabm.what_if(tbabm.load("city-2027", {"costs.campaign_year": 1e5}), draws=3)
+
+
+def test_the_levers_give_what_a_run_does_with_the_same_draws(today, tmp_path):
+    shares = {lever.name: lever.most / 3 for lever in today.levers}
+    assert len(shares) == 9
+    found = today(shares)
     (path := tmp_path / "what-if.toml").write_text(found.scenario)
-    run = tbabm.run("mumbai", path, engine="ode", jobs=1).summary
+    assert "range" in found.scenario
+    run = tbabm.run(today.setting, path, engine="ode", replicates=3, jobs=1).summary
     both = found.summary.merge(run, on=["scenario", "measure"])
     assert len(both) == len(found.summary) and "extra_spending_per_year" in set(both["measure"])
     assert both["value_x"].tolist() == pytest.approx(both["value_y"].tolist(), rel=2e-4)
+    today({"food": 1}, exact=True)  # so that the next one reuses its baseline
+    exact = today(shares, exact=True).summary
+    assert exact["value"].tolist() == pytest.approx(run["value"].tolist(), rel=1e-9, nan_ok=True)
+
+
+def test_the_earlier_levers_keep_their_names_and_limits(model, today):
+    limits = {"fq": 1, "ltfq": 1, "chemist": 1, "screening": 0.3, "demand": 0.5}
+    assert [(lever.name, lever.most) for lever in model.levers] == list(limits.items())
+    assert (today.levers[-1].name, today.levers[-1].most) == ("demand", 0.5)
+    assert today.levers[-1].planned and not model.levers[-1].planned
+    both = today({"slum_screening": 0.2, "other_screening": 0.2})
+    assert today({"screening": 0.2}).scenario == both.scenario
+
+
+def test_preventive_treatment_without_visits_is_said_to_do_nothing(today):
+    found = today({"preventive_treatment": 0.5})
+    assert not found.headlines and "does nothing without household visits" in found.warnings[-1]
 
 
 @pytest.mark.parametrize(
