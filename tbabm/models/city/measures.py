@@ -37,11 +37,13 @@ CITY_MEANINGS = {
     "false_treatments": Meaning("Treated without TB", "people", count=True, over_years="sum"),
     "cost": Meaning("Cost", "money", over_years="sum"),
     "spending": Meaning("Spending", "money", over_years="sum"),
+    "stated_spending": Meaning("Spending at the stated prices", "money", over_years="sum"),
     "spending_providers": Meaning("Providers", "money", over_years="sum"),
     "spending_running": Meaning("Running costs", "money", over_years="sum"),
     "spending_outreach": Meaning("Screening and tracing", "money", over_years="sum"),
     "spending_tests": Meaning("Tests", "money", over_years="sum"),
     "spending_drugs": Meaning("Drugs", "money", over_years="sum"),
+    "spending_support": Meaning("Support for patients", "money", over_years="sum"),
     "patient_costs": Meaning("Households' costs", "money", over_years="sum"),
     "dalys": Meaning("DALYs", "years", over_years="sum"),
 }
@@ -120,7 +122,9 @@ class CareCounts:
         self._used |= {
             f"{line}_years": among(states, line) for line in ("first_line", "second_line")
         }
-        self._further |= {name: rate * everyone for name, rate in without_tb(p).items()}
+        self._further["notified_treatment_years"] += self._used["second_line_years"]
+        for name, rate in without_tb(p).items():
+            self._further[name] += rate * everyone
         self.before_follow_up = GroupState(
             everyone, self._seen["untreated"], self._seen["asymptomatic"], among(states, "incubating"),
             true_notified=self._seen["public_notified"] + self._seen["private_notified"],
@@ -154,6 +158,9 @@ class CareCounts:
         self._add_diagnoses(tests, starts, practice, state.kind)
         on_treatment = people(state._replace(stage="first_line").name)
         self._further["unpaid_first_line_years"] += practice.unpaid * on_treatment
+        self._further["notified_treatment_years"] += practice.notification * on_treatment
+        if practice.newly_engaged != 0:
+            self._further[f"newly_notified {state.kind}"] += starts * practice.newly_engaged
         if p.setting.sectors[state.kind] == "private":
             arriving = flux((flow for flow in flows if flow.target == state.name), "visit")
             self._used["private_visits"] += arriving

@@ -330,8 +330,11 @@ class Patient(Case):
     def _meet_fate(self) -> Stage | None:
         """End the episode by death or self-cure."""
         self.record(self.fate, self.stage)
-        if self.stage == "first_line" and self.practice.unpaid.first:
-            self.city.mark("unpaid_course_cut")  # the log does not show who pays for a course
+        # The log does not show whose course a death cuts short.
+        if self.stage == "first_line" and self.last_seen and not self.engaged:
+            self.city.mark(
+                "unpaid_course_cut" if self.practice.unpaid.first else "public_course_cut"
+            )
         return self.leave("recovered_high" if self.fate == "self_cure" else self.fate)
 
     def record_care(self, event: str, detail: str = "") -> None:

@@ -180,9 +180,22 @@ class CityModel(EpidemicModel):
             found.append(own)
         return found
 
+    def _notified_years(self, counts: Yearly, bounds: Floats) -> Floats:
+        """The years that notified people with TB spend on treatment. Engaged providers notify all."""
+        found = counts["first_line_years"] + counts["second_line_years"]
+        for whose, sector in (("unpaid", "private"), ("public", "public")):
+            missed = 1 - each_year(self._timeline(f"treatment.{sector}.notification"), bounds)
+            found -= missed * counts[f"{whose}_first_line_years"]
+        return found
+
     def measures(self, counts: Yearly) -> Yearly:
-        each = self._without_tb(counts, np.arange(self.start, self.end + 1))
-        counts |= {name: np.sum([own[name] for own in each], axis=0) for name in each[0]}
+        bounds = np.arange(self.start, self.end + 1)
+        each = self._without_tb(counts, bounds)
+        counts["notified_treatment_years"] = self._notified_years(counts, bounds)
+        for name in each[0]:
+            # These are counted among people with TB too.
+            with_tb = counts[name] if name.startswith(("notified_", "newly_notified")) else 0.0
+            counts[name] = with_tb + np.sum([own[name] for own in each], axis=0)
         for group, own in zip(self.population.group_names, each, strict=False):
             counts |= {qualified(group, name): values for name, values in own.items()}
         observed = {name: m.scale * quotient(m.of, m.per) for name, m in observable(counts).items()}  # type: ignore[arg-type]
@@ -210,8 +223,8 @@ class CityModel(EpidemicModel):
         for name, marked in self.marks.items():
             dates, amounts = np.array(marked).reshape(-1, 2).T
             counts[name] = by_year(dates, bounds, amounts)
-            if name == "unpaid_course_cut":
-                counts["unpaid_first_line_years"] -= years_after(dates, bounds)
+            if name.endswith("_course_cut"):
+                counts[name.replace("course_cut", "first_line_years")] -= years_after(dates, bounds)
             marked.clear()
         # Those found without symptoms count as ill from then on, as in the ODE.
         found_early = self.log.records["time"][self.log.where(event="no_symptoms")]

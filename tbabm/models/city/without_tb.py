@@ -31,6 +31,7 @@ def needless_course(p: City, practice: Practice[Quantity], sector: str) -> dict[
         "false_treatments": practice.start,
         "false_treatment_years": years,
         "unpaid_false_treatment_years": years * practice.unpaid,
+        "notified_treatment_years": years * practice.notification,
         f"false_{sector}_notified": practice.start * practice.notification,
     }
 
@@ -53,9 +54,10 @@ def without_tb(p: City) -> dict[str, Quantity]:
             found["others_tests"] += tested
             for name, share_of_tests in kinds_of_test(practice).items():
                 found[f"others_{name}"] += tested * share_of_tests
-            add_false_positives(
-                tested * (1 - practice.specificity), practice, p.setting.sectors[kind]
-            )
+            in_error = tested * (1 - practice.specificity)
+            add_false_positives(in_error, practice, p.setting.sectors[kind])
+            if practice.newly_engaged:
+                found[f"newly_notified {kind}"] += in_error * practice.start
     if public := public_standard(p.setting.providers):
         errors = total(item.false_positives(p) for item in p.interventions(CityIntervention))
         add_false_positives(errors, usual_practice(p, public), "public")

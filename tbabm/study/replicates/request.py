@@ -29,7 +29,7 @@ from tbabm.study.settings import load, read_workbook
 #: With fewer replicates than this, the standard error cannot be estimated well.
 MIN_FOR_PRECISION = 10
 #: What every model reports besides its `MEASURES`, such as counts and costs.
-_OTHER_MEASURES = 16
+_OTHER_MEASURES = 18
 #: About how many measures each group has of its own.
 _GROUP_MEASURES = 10
 

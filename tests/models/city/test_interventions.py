@@ -22,7 +22,7 @@ from tbabm.engines.agents.households import FIRST
 from tbabm.inputs.scenarios.scenario import load_scenario
 from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
 from tbabm.models.city.costs.economics import acceptability, cost_per
-from tbabm.models.city.costs.programme import priced
+from tbabm.models.city.costs.programme import Pricing
 from tbabm.models.city.costs.usage import usage, years_lost
 from tbabm.models.city.interventions.engagement import offers
 from tbabm.numerics.curve import Curve
@@ -202,9 +202,10 @@ def test_costs_and_dalys_match_a_case_worked_by_hand(mumbai):
     timely = Timeline(mumbai, load_scenario("timely"), date=FULL_SCALE)
     met = {kind: [p.map(Curve) for p, _ in offers(timely, kind)] for kind in mumbai.providers}
     used = usage(log, np.array([2018.0, 2019, 2020]), mumbai, met)
-    used |= {"new_recruits": np.array([2, 0]), "providers_recruited": np.array([2, 2])}
+    used |= {"new_recruits fq": np.array([2, 0]), "providers_recruited": np.array([2, 2])}
+    used |= {"new_recruits ltfq": np.zeros(2), "new_recruits chemist": np.zeros(2)}
     used["years_lost"] = np.array([0, years_lost(np.array(40.0), mumbai.costs)])
-    found = priced(timely, defaultdict(float, used), {})
+    found = Pricing(mumbai, timely.scenario, (2018, 2019), ())({}, defaultdict(float, used))
     assert found["cost"] == pytest.approx(
         [2 * 108 + 4 + 44 + 3 * 8 + 12 * 80, (3 * 8 + 12 * 80) / 1.03]
     )

@@ -1,8 +1,8 @@
 """A run's programme measures: providers recruited, visits covered, costs and DALYs."""
 
-from collections.abc import Callable
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import Any, get_args
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.units import MONTHS_PER_YEAR
 from tbabm.models.city.costs.usage import mean_years_lost
 from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.interventions.lines import ALL, Line, Part, Values, counted
 from tbabm.models.city.setting import City, CitySetting
 from tbabm.numerics.curve import Floats, Yearly, each_year
 from tbabm.numerics.formula import value_at
@@ -24,103 +25,169 @@ def _kinds(p: City) -> list[type[CityIntervention]]:
     return list(dict.fromkeys(map(type, p.interventions(CityIntervention))))
 
 
-@lru_cache(maxsize=8)
-def pricing(
-    setting: CitySetting, scenario: Scenario, years: tuple[int, int], free: tuple[str, ...]
-) -> Callable[[Draw, Yearly], Yearly]:
-    """Return a function that computes the programme's yearly measures.
-
-    The function takes the values of the `free` keys and an engine's yearly output.
-    """
-    p, bounds = Timeline(setting, scenario, free=free), np.arange(years[0], years[1] + 2.0)
-    running = [
-        (i.cost_per_year, each_year(p.scale(i), bounds))
-        for i in p.interventions(Intervention)
-        if i.cost_per_year
-    ]
-    plans = [kind.planned(p, bounds) for kind in _kinds(p)]
-    events = tuple(
-        f"history.events.{name}." for name, e in setting.events.items() if e.kind != "change"
+def _tests(used: Yearly, value: Values, kind: str, patients_pay: bool) -> Floats:
+    every, unpaid = (
+        used[f"{whose}{kind}_tests"] + used[f"others_{whose}{kind}_tests"]
+        for whose in ("", "unpaid_")
     )
-    intervention_keys = [key for key in free if key.startswith(("intervention.", *events))]
-    valuation_keys = [key for key in free if key in ("costs.reference_age", "costs.discount_rate")]
-
-    @lru_cache(maxsize=2)
-    def planned(*given: float) -> Yearly:
-        """Return the amounts that depend only on the scenario, such as providers recruited."""
-        values, zeros = dict(zip(intervention_keys, given, strict=True)), 0 * bounds[1:]
-        costs = (value_at(cost, 0.0, values) * years for cost, years in running)
-        found = {"providers_recruited": zeros, "running_costs": sum(costs, zeros)}
-        return found | {name: each for plan in plans for name, each in plan(values).items()}
-
-    @lru_cache(maxsize=2)
-    def years_per_death(*given: float) -> Floats:
-        drawn = {
-            key.removeprefix("costs."): v for key, v in zip(valuation_keys, given, strict=True)
-        }
-        return mean_years_lost(
-            setting.population, setting["costs"].model_copy(update=drawn), len(bounds) - 1
-        )
-
-    def measures(draw: Draw, yearly: Yearly) -> Yearly:
-        used = planned(*(draw[key] for key in intervention_keys)) | yearly
-        if setting.costs and "years_lost" not in used:
-            used["years_lost"] = (
-                years_per_death(*(draw[key] for key in valuation_keys)) * used["tb_deaths"]
-            )
-        return priced(p, used, draw)
-
-    return measures
+    return unpaid if patients_pay else every - unpaid
 
 
-def priced(p: City, used: Yearly, draw: Draw) -> Yearly:
-    """Return a programme's yearly measures, from the yearly amounts in `used`.
+def _first_line(used: Yearly, value: Values, months: float, patients_pay: bool) -> Floats:
+    every, unpaid = (
+        used[f"{whose}first_line_years"] + used[f"{whose}false_treatment_years"]
+        for whose in ("", "unpaid_")
+    )
+    return (unpaid if patients_pay else every - unpaid) * (MONTHS_PER_YEAR / months)
 
-    `spending` is what the programme pays, undiscounted. `cost` adds the tests and drugs that
-    patients pay for, whose amounts have the prefix `unpaid_`. Costs and DALYs are discounted to the
-    first year.
+
+def _care(setting: CitySetting) -> Iterator[Line]:
+    """The lines of tests, drugs and support, which follow from all the interventions together.
+
+    Drugs are paid for by the month, so a course that is broken off counts in part.
     """
-    found = {
-        "providers_recruited": used["providers_recruited"],
-        "visits_covered": np.nan_to_num(quotient(used["engaged_visits"], used["private_visits"])),
-        "false_treatments": used["false_treatments"],
-    }
-    if p.setting.costs is None:
+    first, second = setting.treatment.first_line_months, setting.treatment.second_line_months
+    for own in (False, True):
+        for kind, item, unit, price in (
+            ("usual", "Smears and X-rays at clinics", "person", "costs.smear_and_xray"),
+            ("molecular", "Molecular tests (NAAT) at clinics", "test", "costs.molecular_test"),
+        ):
+            tests = partial(_tests, kind=kind, patients_pay=own)
+            yield Line(ALL, item, unit, tests, price, "tests", patients_pay=own)
+        yield Line(
+            ALL, "First-line drugs", f"course of {first:g} months",
+            partial(_first_line, months=first, patients_pay=own),
+            "costs.first_line_month", "drugs", first, patients_pay=own,
+        )  # fmt: skip
+    yield Line(
+        ALL, "Second-line drugs", f"course of {second:g} months",
+        lambda used, value: used["second_line_years"] * (MONTHS_PER_YEAR / second),
+        "costs.second_line_multiple", "drugs", second,
+    )  # fmt: skip
+    yield Line(
+        ALL, "Support for notified patients", "patient-month",
+        lambda used, value: MONTHS_PER_YEAR * used["notified_treatment_years"],
+        "costs.patient_support_month", "support",
+    )  # fmt: skip
+
+
+class Pricing:
+    """Turns an engine's yearly output under one scenario into the programme's yearly measures.
+
+    Every sum of money but `patient_costs` is a sum over `lines`. A `draw` gives the values of the
+    `free` keys.
+    """
+
+    def __init__(
+        self,
+        setting: CitySetting,
+        scenario: Scenario,
+        years: tuple[int, int],
+        free: tuple[str, ...],
+    ) -> None:
+        p, bounds = Timeline(setting, scenario, free=free), np.arange(years[0], years[1] + 2.0)
+        self._setting, self._zeros = setting, 0 * bounds[1:]
+        self._plans = [kind.planned(p, bounds) for kind in _kinds(p)]
+        events = tuple(
+            f"history.events.{name}." for name, e in setting.events.items() if e.kind != "change"
+        )
+        self._intervention_keys = [k for k in free if k.startswith(("intervention.", *events))]
+        self._valuation_keys = [
+            k for k in free if k in ("costs.reference_age", "costs.discount_rate")
+        ]
+        self._planned = lru_cache(maxsize=2)(self._plan)
+        self._years_per_death = lru_cache(maxsize=2)(self._years_lost)
+        self._stated = lru_cache(maxsize=None)(setting.__getitem__)
+        #: For each intervention with a `cost_per_year`: that cost in units of its line, and the
+        #: years at full scale.
+        self._running: list[tuple[Any, Floats]] = []
+        self.lines: list[Line] = []
+        if setting.costs:
+            self.lines += (line for kind in _kinds(p) for line in kind.charge(p))
+            self.lines += [*self._running_lines(p, bounds), *_care(setting)]
+        elsewhere = setting.paid_elsewhere
+        #: For each line: whether it counts in `spending`, and what the setting says that a unit costs.
+        self.paid = np.array(
+            [not (line.patients_pay or line.price in elsewhere) for line in self.lines], bool
+        )
+        self.stated_costs = np.array([line.unit_cost(self._stated) for line in self.lines])
+        self._parts = np.array([[n.part == part for n in self.lines] for part in get_args(Part)])
+
+    def _running_lines(self, p: City, bounds: Floats) -> Iterator[Line]:
+        """A scenario may leave its `cost_per_year` open, so what it comes to is in the quantity."""
+        written = Timeline(p.setting, p.scenario).interventions(Intervention)
+        for item, stated in zip(p.interventions(Intervention), written, strict=True):
+            if item.cost_per_year:
+                each, name = stated.cost_per_year or 1.0, f"running {len(self._running)}"
+                self._running.append((item.cost_per_year / each, each_year(p.scale(item), bounds)))
+                yield Line(
+                    item.option(p.setting) if isinstance(item, CityIntervention) else ALL,
+                    f"Running costs of {item.label}", "year at full scale", counted(name),
+                    None, "running", each,
+                )  # fmt: skip
+
+    def _plan(self, *given: float) -> Yearly:
+        """The amounts that depend only on the scenario, such as providers recruited."""
+        values = dict(zip(self._intervention_keys, given, strict=True))
+        found = {"providers_recruited": self._zeros}
+        for n, (cost, years) in enumerate(self._running):
+            found[f"running {n}"] = value_at(cost, 0.0, values) * years
+        return found | {name: each for plan in self._plans for name, each in plan(values).items()}
+
+    def _years_lost(self, *given: float) -> Floats:
+        names = (key.removeprefix("costs.") for key in self._valuation_keys)
+        costs = self._setting["costs"].model_copy(update=dict(zip(names, given, strict=True)))
+        return mean_years_lost(self._setting.population, costs, len(self._zeros))
+
+    def _values(self, draw: Draw) -> Values:
+        return lambda key: draw[key] if key in draw else self._stated(key)
+
+    def used(self, draw: Draw, yearly: Yearly) -> Yearly:
+        """An engine's yearly output, with the amounts that the scenario fixes."""
+        return self._planned(*(draw[key] for key in self._intervention_keys)) | yearly
+
+    def quantities(self, draw: Draw, used: Yearly) -> Floats:
+        """A row for each line, and a column for each year."""
+        value, found = self._values(draw), np.empty((len(self.lines), len(self._zeros)))
+        for n, line in enumerate(self.lines):
+            found[n] = line.quantity(used, value)
         return found
 
-    def price(key: str) -> Any:
-        return draw[key] if key in draw else p.setting[key]
+    def __call__(self, draw: Draw, yearly: Yearly) -> Yearly:
+        """`spending` is what the programme pays, undiscounted, and `stated_spending` is the same
+        at the setting's stated prices. `cost` adds what patients and other budgets pay. Costs and
+        DALYs are discounted to the first year.
+        """
+        used, value = self.used(draw, yearly), self._values(draw)
+        found = {
+            "providers_recruited": used["providers_recruited"],
+            "visits_covered": np.nan_to_num(
+                quotient(used["engaged_visits"], used["private_visits"])
+            ),
+            "false_treatments": used["false_treatments"],
+        }
+        if self._setting.costs is None:
+            return found
+        quantities = self.quantities(draw, used)
+        costs = np.array([line.unit_cost(value) for line in self.lines])
+        spending, *parts = np.vstack([self.paid, self._parts & self.paid]) * costs @ quantities
+        lost = used.get("years_lost")
+        if lost is None:
+            lost = self._years_per_death(*(draw[key] for key in self._valuation_keys))
+            lost = lost * used["tb_deaths"]
+        disabled = value("costs.disability_weight") * used["ill_years"]
+        disabled += value("costs.false_treatment_weight") * used["false_treatment_years"]
+        discount = (1 + value("costs.discount_rate")) ** -np.arange(len(spending), dtype=float)
+        months = MONTHS_PER_YEAR * (used["ill_years"] + used["false_treatment_years"])
+        return found | {
+            "cost": discount * (costs @ quantities),
+            "dalys": discount * (lost + disabled),
+            "spending": spending,
+            "stated_spending": self.paid * self.stated_costs @ quantities,
+            **{f"spending_{part}": bill for part, bill in zip(get_args(Part), parts, strict=True)},
+            "patient_costs": months * value("costs.patient_month"),
+        }
 
-    def tests(whose: str) -> Floats:
-        usual, molecular = (
-            used[f"{whose}{k}_tests"] + used[f"others_{whose}{k}_tests"]
-            for k in ("usual", "molecular")
-        )
-        return usual * price("costs.smear_and_xray") + molecular * price("costs.molecular_test")
 
-    def first_line(whose: str) -> Floats:
-        return (
-            used[f"{whose}first_line_years"] + used[f"{whose}false_treatment_years"]
-        ) * first_line_year_price
-
-    first_line_year_price = MONTHS_PER_YEAR * price("costs.first_line_month")
-    zeros = 0 * used["ill_years"]
-    second_line = (
-        used["second_line_years"] * first_line_year_price * price("costs.second_line_multiple")
-    )
-    items = {"providers": zeros, "running": used["running_costs"], "outreach": zeros}
-    items |= {
-        "tests": tests("") - tests("unpaid_"),
-        "drugs": first_line("") - first_line("unpaid_") + second_line,
-    }
-    for item, bill in (each for kind in _kinds(p) for each in kind.charge(p, used, price)):
-        items[item] = items[item] + bill
-    spending = sum(items.values(), zeros)
-    cost = spending + tests("unpaid_") + first_line("unpaid_")
-    disabled = price("costs.disability_weight") * used["ill_years"]
-    disabled += price("costs.false_treatment_weight") * used["false_treatment_years"]
-    discount = (1 + price("costs.discount_rate")) ** -np.arange(len(cost), dtype=float)
-    found |= {"cost": discount * cost, "dalys": discount * (used["years_lost"] + disabled)}
-    found |= {"spending": spending} | {f"spending_{item}": bill for item, bill in items.items()}
-    months = MONTHS_PER_YEAR * (used["ill_years"] + used["false_treatment_years"])
-    return found | {"patient_costs": months * price("costs.patient_month")}
+#: A cached `Pricing`, so that tasks which differ only in their draw do not build it again.
+pricing = lru_cache(maxsize=8)(Pricing)

@@ -118,6 +118,10 @@ def usage(
             found[qualified(group, f"{sector}_notified")] = by_year(
                 times[treated], bounds, shares * within
             )
+    for kind in setting.private:
+        if any(practice.newly_engaged.first for practice in practices[kind]):
+            shares = _of_practice(log, treated, {kind: practices[kind]}, "newly_engaged")
+            found[f"newly_notified {kind}"] = by_year(times[treated], bounds, shares)
     stops = ends | any_of("failure", "dying")  # the drugs of the dying are not charged
     for line in ("first_line", "second_line"):
         found[f"{line}_years"] = between(
@@ -125,4 +129,10 @@ def usage(
         )
     unpaid = log.where(detail="first_line")
     unpaid[unpaid] = _of_practice(log, unpaid, practices, "unpaid") > 0
-    return found | {"unpaid_first_line_years": between(starts & unpaid, stops & unpaid)}
+    codes = [log.code(kind) for kind, sector in setting.sectors.items() if sector == "public"]
+    public = log.where(detail="first_line")
+    public[public] = np.isin(log.column("provider_type")[public], codes)
+    return found | {
+        f"{whose}_first_line_years": between(starts & rows, stops & rows)
+        for whose, rows in (("unpaid", unpaid), ("public", public))
+    }

@@ -1,11 +1,12 @@
 """All that a kind of intervention can do in a city. Each kind overrides what it needs."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from tbabm.inputs.scenarios.intervention import Intervention
 from tbabm.inputs.units import MONTHS_PER_YEAR
-from tbabm.models.city.setting import City
+from tbabm.models.city.interventions.lines import Line
+from tbabm.models.city.setting import City, CitySetting
 from tbabm.numerics.curve import Floats, Yearly
 from tbabm.numerics.formula import Quantity, rate_of
 
@@ -13,8 +14,6 @@ if TYPE_CHECKING:
     from tbabm.engines.agents.epidemic import EpidemicModel
 
 
-#: Gives the value of a key of the costs or the tests, as a replicate has drawn it.
-Prices = Callable[[str], Any]
 #: Gives yearly amounts, from values for the parameters that were left free.
 Planned = Callable[[Mapping[str, float]], Yearly]
 
@@ -94,14 +93,18 @@ class CityIntervention(Intervention):
         draws.
         """
 
+    def option(self, setting: CitySetting) -> str:
+        """The option of a budget under which its `cost_per_year` is listed."""
+        return self.kind
+
     @classmethod
     def planned(cls, p: City, bounds: Floats) -> Planned:
         """What all the interventions of this kind use in each year, whatever happens to patients."""
         return lambda values: {}
 
     @classmethod
-    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
-        """The yearly spending of this kind on each budget item, apart from `cost_per_year`."""
+    def charge(cls, p: City) -> Iterator[Line]:
+        """What all the interventions of this kind pay for, apart from their `cost_per_year`."""
         yield from ()
 
 

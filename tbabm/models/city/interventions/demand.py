@@ -1,11 +1,19 @@
 """The `demand` intervention, which shortens the delay before the first visit."""
 
+from collections.abc import Iterator
 from typing import Any, Literal
 
+import numpy as np
+
 from tbabm.inputs.units import Share
-from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.interventions.base import CityIntervention, Planned
+from tbabm.models.city.interventions.lines import Line, counted
 from tbabm.models.city.setting import City
-from tbabm.numerics.formula import AT_ONCE, Quantity, maximum, minimum, where
+from tbabm.numerics.curve import Floats, each_year
+from tbabm.numerics.formula import AT_ONCE, Quantity, maximum, minimum, value_at, where
+
+#: The cut in the delay that `costs.campaign_year` buys.
+_PRICED_CUT = 0.1
 
 
 class Demand(CityIntervention):
@@ -29,3 +37,22 @@ class Demand(CityIntervention):
 
     def in_words(self, setting: Any) -> str:
         return f"get people with symptoms to seek care {100 * self.delay_cut:.3g}% sooner"
+
+    @classmethod
+    def planned(cls, p: City, bounds: Floats) -> Planned:
+        each = [
+            (item.delay_cut / _PRICED_CUT, each_year(p.scale(item), bounds))
+            for item in p.interventions(cls)
+        ]
+        return lambda values: {
+            "campaign_years": np.sum(
+                [value_at(size, 0.0, values) * years for size, years in each], axis=0
+            )
+        }
+
+    @classmethod
+    def charge(cls, p: City) -> Iterator[Line]:
+        yield Line(
+            "demand", "Campaigns for earlier care seeking", "year, for each 10% off the delay",
+            counted("campaign_years"), "costs.campaign_year", "running",
+        )  # fmt: skip

@@ -14,7 +14,8 @@ from tbabm.inputs.files.labels import header_key
 from tbabm.inputs.provider_words import DESCRIPTIONS
 from tbabm.inputs.scenarios.intervention import Listed
 from tbabm.inputs.units import DAYS_PER_YEAR, Days, Number, Share, Unit, Whole
-from tbabm.models.city.interventions.base import CityIntervention, Planned, Prices
+from tbabm.models.city.interventions.base import CityIntervention, Planned
+from tbabm.models.city.interventions.lines import Line, counted
 from tbabm.models.city.providers.practice import Offers, Practice, usual_practice
 from tbabm.models.city.providers.turnover import Turnover
 from tbabm.models.city.providers.workforce import (
@@ -365,10 +366,14 @@ class Engagement(CityIntervention):
         dates[np.arange(len(queue)), before] = np.where(before % 2, self.end, np.inf)
         return queue, dates
 
+    def option(self, setting: CitySetting) -> str:
+        kinds = self.kinds(setting)
+        return kinds[0] if len(kinds) == 1 else self.kind
+
     @classmethod
     def planned(cls, p: City, bounds: Floats) -> Planned:
-        """For each year: the peak of providers engaged beyond the history's, provider-years, and
-        recruits.
+        """For each year: the peak of providers engaged beyond the history's, and each type's
+        provider-years and recruits.
 
         Covering a share of visits counts as recruiting that share of providers at random. A
         provider who is already engaged, or who passes straight from one engagement to another, is
@@ -384,11 +389,11 @@ class Engagement(CityIntervention):
                     q for e in found for q in (*e.reach(p, group / group.sum()), e.rejoin_rate)
                 ]
                 past = sum(any(e is event for event in p.past) for e in found)
-                groups.append((group.sum(), past, Evaluator(parts)))
+                groups.append((kind, group.sum(), past, Evaluator(parts)))
 
         def plan(values: Mapping[str, float]) -> Yearly:
-            (extra, engaged), joined = np.zeros((2, len(dates))), np.zeros(len(dates) - 1)
-            for size, past, evaluate in groups:
+            extra, found = np.zeros(len(dates)), dict[str, Floats]()
+            for kind, size, past, evaluate in groups:
                 parts = np.array([q + 0 * dates for q in evaluate(dates, values)])
                 # Each has a row for each engagement, and a column for each date.
                 ever, now, rejoining = parts.reshape(-1, 3, len(dates)).swapaxes(0, 1)
@@ -398,20 +403,27 @@ class Engagement(CityIntervention):
                 staying_out = 1 - np.minimum(joining / np.maximum(1 - now[:, :-1], 1e-12), 1)
                 outside = (1 - now).prod(axis=0)
                 extra += size * ((1 - now[:past]).prod(axis=0) - outside)
-                engaged += size * (1 - outside)
-                joined += size * outside[:-1] * (1 - staying_out.prod(axis=0))
-            return {
-                "providers_recruited": np.maximum.reduceat(extra[1:], firsts).round(),
-                "provider_years": np.add.reduceat(_trapezoids(engaged, dates), firsts),
-                "new_recruits": np.add.reduceat(joined, firsts),
-            }
+                for name, amounts in (
+                    ("provider_years", _trapezoids(1 - outside, dates)),
+                    ("new_recruits", outside[:-1] * (1 - staying_out.prod(axis=0))),
+                ):
+                    yearly = size * np.add.reduceat(amounts, firsts)
+                    found[f"{name} {kind}"] = found.get(f"{name} {kind}", 0.0) + yearly
+            return found | {"providers_recruited": np.maximum.reduceat(extra[1:], firsts).round()}
 
         return plan
 
     @classmethod
-    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
-        yield "providers", used["new_recruits"] * price("costs.provider_engaged")
-        yield "providers", used["provider_years"] * price("costs.provider_year")
+    def charge(cls, p: City) -> Iterator[Line]:
+        for kind in (kind for kind in p.setting.private if engagements(p, kind)):
+            for item, unit, count, price in (
+                ("Providers recruited", "provider", "new_recruits", "provider_engaged"),
+                ("Providers kept engaged", "provider-year", "provider_years", "provider_year"),
+                ("Field staff and incentives", "patient notified", "newly_notified", "engaged_patient"),
+            ):  # fmt: skip
+                yield Line(
+                    kind, item, unit, counted(f"{count} {kind}"), f"costs.{price}", "providers"
+                )
 
 
 def _trapezoids(values: Floats, dates: Floats) -> Floats:
@@ -445,7 +457,10 @@ def offers(p: City, kind: str) -> Offers:
     public = usual_practice(p, public_standard(p.setting.providers) or kind)
     practices, found = [usual_practice(p, kind)], engagements(p, kind)
     for item in found:
-        practices += [item.improve(own, public, kind) for own in practices]
+        improved = [item.improve(own, public, kind) for own in practices]
+        # The history's come first, and every other practice inherits this from the one it improves.
+        improved[0] = replace(improved[0], newly_engaged=float(any(item is e for e in p.proposed)))
+        practices += improved
     if not found:
         return [(practices[0], total([1.0]))]
     # For each set of providers, the share of the type's visits under each combination.

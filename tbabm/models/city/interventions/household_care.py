@@ -9,12 +9,13 @@ from pydantic import Field, model_validator
 
 from tbabm.errors import InputError, in_a_list
 from tbabm.inputs.units import MONTHS_PER_YEAR, Months, Share
-from tbabm.models.city.interventions.base import FollowUp, GroupState, Prices
+from tbabm.models.city.interventions.base import FollowUp, GroupState
 from tbabm.models.city.interventions.contacts import Contact, ContactTeam
-from tbabm.models.city.interventions.outreach import Outreach, preventive_course_price
+from tbabm.models.city.interventions.lines import Line, counted
+from tbabm.models.city.interventions.outreach import Outreach, preventive_courses
 from tbabm.models.city.setting import City
 from tbabm.models.city.states import ON_TREATMENT
-from tbabm.numerics.curve import Curve, Floats, Yearly
+from tbabm.numerics.curve import Curve
 from tbabm.numerics.formula import Quantity, minimum, ratio
 from tbabm.numerics.streams import FOOD, HOUSEHOLD, PREVENTION, TRACING, derive, root_key, uniforms
 
@@ -147,17 +148,22 @@ class HouseholdCare(Outreach):
             },
         )  # fmt: skip
 
+    def option(self, setting: Any) -> str:
+        return "household_visits" if self.coverage else "food"
+
     @classmethod
-    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
+    def charge(cls, p: City) -> Iterator[Line]:
         for n, item in enumerate(p.interventions(cls)):
-            prices = {
-                "visits": price("costs.household_visit"),
-                "examined": item.price_per_person(p, price),
-                "courses": preventive_course_price(price),
-                "fed": price("costs.food_contact"),
-            }
-            for name, each in prices.items():
-                yield "outreach", used.get(f"household {name} {n}", 0.0) * each
+            yield Line(
+                "household_visits", "Visits to households", "visit",
+                counted(f"household visits {n}"), "costs.household_visit", "outreach",
+            )  # fmt: skip
+            yield from item.testing("household_visits", counted(f"household examined {n}"))
+            yield preventive_courses(f"household courses {n}")
+            yield Line(
+                "food", "Food for contacts", "person fed", counted(f"household fed {n}"),
+                "costs.food_contact", "outreach",
+            )  # fmt: skip
 
 
 class _City(Protocol):

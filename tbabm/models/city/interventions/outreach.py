@@ -1,6 +1,8 @@
 """What screening and the care of contacts share: people are tested, and sent to the public sector."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
 from math import prod
 from typing import Annotated, Any
 
@@ -9,11 +11,24 @@ from pydantic import Field
 from tbabm.errors import InputError, suggest
 from tbabm.inputs.scenarios.intervention import Listed
 from tbabm.inputs.units import Share
-from tbabm.models.city.interventions.base import CityIntervention, Prices
+from tbabm.models.city.interventions.base import CityIntervention
+from tbabm.models.city.interventions.lines import Amount, Line, Values, counted
 from tbabm.models.city.setting import City
 from tbabm.models.city.setting.currency import mislabelled
 from tbabm.models.city.setting.table import public_standard
+from tbabm.numerics.curve import Floats, Yearly
 from tbabm.numerics.formula import Quantity, minimum
+
+#: What a budget calls the bundled tests.
+_TEST_ITEMS = {
+    "cough": "Symptom screens",
+    "xray": "X-rays",
+    "xray_cad": "X-rays read by computer",
+    "smear": "Smears",
+    "xpert_ultra": "Molecular tests (NAAT: CBNAAT)",
+    "truenat": "Molecular tests (NAAT: Truenat)",
+    "tongue_swab": "Tongue swabs",
+}
 
 
 class Outreach(CityIntervention):
@@ -79,20 +94,27 @@ class Outreach(CityIntervention):
 
         return examine
 
-    def price_per_person(self, p: City, price: Prices) -> float:
-        """The cost of testing one person. Each test counts for the share of people without TB who need it."""
+    def testing(self, option: str, people: Amount) -> Iterator[Line]:
+        """The lines for testing these people.
+
+        Each test counts for the share of people without TB who need it.
+        """
+
+        def reaching(used: Yearly, value: Values, earlier: int = 0) -> Floats | float:
+            return people(used, value) * prod(islice(self._false_positive_chances(value), earlier))
+
         if not self.tests:
-            # Without named tests, use the price of screening, or else that of a smear and an X-ray.
-            own = price("costs.person_screened")
-            return price("costs.smear_and_xray") if own is None else own
-        cost, reaching = 0.0, 1.0
-        for name, positive in zip(self.tests, self._false_positive_chances(price), strict=True):
-            cost += reaching * price(f"tests.{name}.price")
-            reaching *= positive
-        return cost
+            yield Line(
+                option, "People examined", "person", reaching, "costs.person_screened", "outreach"
+            )
+        for n, name in enumerate(self.tests or ()):
+            item, tests = _TEST_ITEMS.get(name, f"Tests: {name}"), partial(reaching, earlier=n)
+            yield Line(option, item, "test", tests, f"tests.{name}.price", "outreach")
 
 
-def preventive_course_price(price: Prices) -> float:
-    """Three months of first line, unless the setting has a price of its own."""
-    own = price("costs.preventive_course")
-    return 3 * price("costs.first_line_month") if own is None else own
+def preventive_courses(count: str) -> Line:
+    """The line for the courses that an engine counts under this name."""
+    return Line(
+        "preventive_treatment", "TB preventive treatment (TPT)", "course", counted(count),
+        "costs.preventive_course", "outreach",
+    )  # fmt: skip

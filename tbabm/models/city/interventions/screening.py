@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,7 +13,8 @@ from tbabm.errors import InputError, in_a_list, suggest
 from tbabm.inputs.scenarios.intervention import Intervention, Listed
 from tbabm.inputs.units import DAYS_PER_YEAR, Number, Share
 from tbabm.models.city.groups import membership
-from tbabm.models.city.interventions.base import Planned, Prices
+from tbabm.models.city.interventions.base import Planned
+from tbabm.models.city.interventions.lines import Line, Values
 from tbabm.models.city.interventions.outreach import Outreach
 from tbabm.models.city.setting import City, CitySetting
 from tbabm.models.city.setting.groups import group_in_words
@@ -190,6 +192,14 @@ class Screening(Outreach):
 
         agents.on_illness.append(enrol)
 
+    def option(self, setting: CitySetting) -> str:
+        if self.groups and "slum" in setting.groups:
+            if set(self.groups) == {"slum"}:
+                return "slum_screening"
+            if "slum" not in self.groups:
+                return "other_screening"
+        return "screening"
+
     @classmethod
     def planned(cls, p: City, bounds: Floats) -> Planned:
         each = [
@@ -202,9 +212,10 @@ class Screening(Outreach):
         }
 
     @classmethod
-    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
+    def charge(cls, p: City) -> Iterator[Line]:
         for n, item in enumerate(p.interventions(cls)):
-            yield (
-                "outreach",
-                used[f"screens {n}"] * used["person_years"] * item.price_per_person(p, price),
-            )
+            yield from item.testing(item.option(p.setting), partial(_screened, number=n))
+
+
+def _screened(used: Yearly, value: Values, number: int) -> Floats:
+    return used[f"screens {number}"] * used["person_years"]

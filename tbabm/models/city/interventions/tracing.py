@@ -9,11 +9,10 @@ from tbabm.engines.agents.infection import UNINFECTED
 from tbabm.errors import InputError, in_a_list
 from tbabm.inputs.scenarios.intervention import Listed
 from tbabm.inputs.units import DAYS_PER_YEAR, Days, Share
-from tbabm.models.city.interventions.base import Prices
 from tbabm.models.city.interventions.contacts import Contact, ContactTeam
-from tbabm.models.city.interventions.outreach import Outreach, preventive_course_price
+from tbabm.models.city.interventions.lines import Line, counted
+from tbabm.models.city.interventions.outreach import Outreach, preventive_courses
 from tbabm.models.city.setting import City
-from tbabm.numerics.curve import Floats, Yearly
 from tbabm.numerics.streams import TRACING, derive, one_uniform, uniforms
 
 if TYPE_CHECKING:
@@ -102,7 +101,7 @@ class ContactTracing(Outreach):
         agents.on_diagnosis.append(trace)
 
     @classmethod
-    def charge(cls, p: City, used: Yearly, price: Prices) -> Iterator[tuple[str, Floats]]:
+    def charge(cls, p: City) -> Iterator[Line]:
         for n, item in enumerate(p.interventions(cls)):
-            yield "outreach", used[f"traced {n}"] * item.price_per_person(p, price)
-        yield "outreach", used["preventive_courses"] * preventive_course_price(price)
+            yield from item.testing(item.kind, counted(f"traced {n}"))
+        yield preventive_courses("preventive_courses")

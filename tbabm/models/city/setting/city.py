@@ -32,7 +32,7 @@ from tbabm.models.city.setting.epidemic import (
     Treatment,
 )
 from tbabm.models.city.setting.groups import REST, Group, Households, check_groups
-from tbabm.models.city.setting.prices import Costs
+from tbabm.models.city.setting.prices import Costs, price_keys
 from tbabm.models.city.setting.roster import Workforce, read_roster
 from tbabm.models.city.setting.table import ProviderType, check_table, share_rows
 from tbabm.models.city.setting.tests import Test
@@ -125,6 +125,11 @@ class CitySetting(Setting):
         return self
 
     @model_validator(mode="after")
+    def _prices_exist(self) -> Self:
+        price_keys(self.costs.paid_elsewhere if self.costs else (), self.tests)
+        return self
+
+    @model_validator(mode="after")
     def _roster_fits(self) -> Self:
         roster = self.workforce.roster
         if not roster:
@@ -153,6 +158,11 @@ class CitySetting(Setting):
     @property
     def measures(self) -> tuple[str, ...]:
         return (*self.MEASURES, *(f"{name}_prevalence_ratio" for name in self.groups))
+
+    @property
+    def paid_elsewhere(self) -> frozenset[str]:
+        """The full keys of the prices that another budget pays."""
+        return price_keys(self.costs.paid_elsewhere if self.costs else (), self.tests)
 
     @property
     def group_shares(self) -> dict[str, float]:

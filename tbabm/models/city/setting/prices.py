@@ -1,11 +1,27 @@
 """Unit costs, and how health and time are valued."""
 
-from typing import Annotated
+from collections.abc import Iterable
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from tbabm.errors import suggest
 from tbabm.inputs.section import Section
 from tbabm.inputs.units import Factor, Money, Number, Share, Unit, Years
+
+#: The keys of `Costs` that price something which a budget could pay for.
+_PAYABLE = (
+    "provider_engaged", "provider_year", "engaged_patient", "molecular_test", "smear_and_xray",
+    "first_line_month", "second_line_multiple", "patient_support_month", "person_screened",
+    "household_visit", "preventive_course", "food_contact", "campaign_year",
+)  # fmt: skip
+
+
+def _split(names: Any) -> Any:
+    """Accept one text of names with commas between, as `--set` gives."""
+    if not isinstance(names, str):
+        return names
+    return [name.strip() for name in names.strip("[]").split(",") if name.strip()]
 
 
 class Costs(Section):
@@ -37,7 +53,7 @@ class Costs(Section):
     #: A year's campaign in the whole city that cuts the patient delay by a tenth.
     campaign_year: Money = 0
     #: The prices that somebody else pays. They count in `cost`, but not in `spending`.
-    paid_elsewhere: tuple[str, ...] = ()
+    paid_elsewhere: Annotated[tuple[str, ...], BeforeValidator(_split)] = ()
     #: What a month with symptoms or on treatment costs a household. It is in no total.
     patient_month: Money = 0
     #: A death loses the years left until this age.
@@ -46,3 +62,17 @@ class Costs(Section):
     #: The disability weight of a person without TB during a needless course of treatment.
     false_treatment_weight: Share = 0.05
     discount_rate: Annotated[Number, Field(ge=0, le=1), Unit("per year")] = 0.03
+
+
+def price_keys(names: Iterable[str], tests: Iterable[str]) -> frozenset[str]:
+    """The full keys of the prices that `costs.paid_elsewhere` names, in full or for short."""
+    short = {name: f"tests.{name}.price" for name in tests}
+    short |= {name: f"costs.{name}" for name in _PAYABLE}
+    known = short | {form: k for k in short.values() for form in (k, k.removesuffix(".price"))}
+    for name in names:
+        if name not in known:
+            raise ValueError(
+                f"costs.paid_elsewhere: '{name}' is not a price that a budget pays. "
+                + suggest(name, known if "." in name else short)
+            )
+    return frozenset(known[name] for name in names)
