@@ -34,6 +34,12 @@ class City:
     def title(self) -> str:
         return BUNDLED.get(self.arguments[0], self.model.setting.name)
 
+    @property
+    def prices_a_campaign(self) -> bool:
+        """Whether earlier care seeking has a price."""
+        costs = self.model.setting.costs
+        return bool(costs and costs.campaign_year)
+
     @cached_property
     def baseline(self) -> Any:
         """The estimate with every lever at 0, which two pages show."""

@@ -27,6 +27,7 @@ from tbabm.progress import time_left_in_words
 T = TypeVar("T")
 Form = dict[str, Any]
 Work = Coroutine[Any, Any, None]
+PLAN_FILE = "plan.toml"
 
 
 async def in_thread(function: Callable[..., T], *arguments: Any) -> T:
@@ -58,6 +59,18 @@ class Pin:
     exact: bool = False
 
 
+@dataclass(frozen=True)
+class Plan:
+    """The latest plan, as the other pages need it. It is saved as `PLAN_FILE` in the tab's folder."""
+
+    #: It tells this plan from the tab's earlier ones.
+    key: str
+    budget: float
+    command: list[str]
+    #: Its place on the sliders, and its own figures.
+    position: Any
+
+
 class Tab:
     """One browser tab.
 
@@ -68,6 +81,7 @@ class Tab:
     def __init__(self, session: Session, draws: int | None, jobs: int | None) -> None:
         self.draws, self.folder = draws, Path(tempfile.mkdtemp(prefix="tbabm-app-"))
         self.pins: dict[str, Pin] = {}
+        self.plan: Plan | None = None
         #: Callbacks for a change of city. `city` is None while a city is being opened.
         self.on_city: list[Callable[[], Awaitable[None]]] = []
         self.city: City | None = None
@@ -167,7 +181,7 @@ class Tab:
         return self.city
 
     async def set_city(self, city: City | None) -> None:
-        self.city = city
+        self.city, self.plan = city, None
         for changed in self.on_city:
             await changed()
 

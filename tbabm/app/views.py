@@ -8,6 +8,13 @@ import jinja2
 from tbabm.errors import quoted
 from tbabm.results.report import blocks
 
+
+def _money(amount: float, currency: str) -> str:
+    from tbabm.results.report.quote import format_for  # it imports pandas, which is slow
+
+    return format_for("spending", currency)(amount)
+
+
 REPORT = Path(blocks.__file__).resolve().parent / "templates"
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader([Path(__file__).parent / "templates", REPORT]),
@@ -20,6 +27,7 @@ TEMPLATES.filters |= {
     "plainly": blocks.plainly,
     "kind": lambda block: type(block).__name__,
     "quoted": quoted,
+    "money": _money,
 }
 
 

@@ -27,6 +27,13 @@ extends = "mumbai"
 run.end = 2020
 workforce.roster = "roster.csv"
 """
+#: The headers of the tables on show that are wider than their place, with every section opened.
+CUT_OFF = """() => {
+  for (const each of document.querySelectorAll("details")) each.open = true;
+  return [...document.querySelectorAll("table")]
+    .filter((table) => table.offsetWidth > table.parentElement.clientWidth + 1)
+    .map((table) => table.tHead.innerText);
+}"""
 
 
 @pytest.fixture
@@ -79,10 +86,12 @@ def fault(page, words):
 
 
 def is_tidy(page):
-    """Markup has stayed text, and the page fits a phone."""
+    """Markup has stayed text, the page fits a phone, and no table is cut off on a laptop."""
     page.set_viewport_size({"width": 400, "height": 800})
     page.wait_for_function("() => document.documentElement.scrollWidth <= 400")
-    page.set_viewport_size({"width": 1280, "height": 800})
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 1366")
+    assert page.evaluate(CUT_OFF) == []
     return page.locator("img, b:text('bold')").count() == 0
 
 
@@ -124,8 +133,10 @@ def a_slider_moves_by_keyboard_and_is_pinned(page):
     page.get_by_role("slider", name="Qualified doctors").press("ArrowRight")
     slide(page, "Screening", 10)
     assert "the 5 busiest qualified doctors and screen 10%" in page.inner_text("#estimate .answer")
+    assert "Type a budget on the Plan page" in page.inner_text("#estimate .budget")
+    assert "not priced" in page.inner_text(".lever:last-child")
     page.click("text=Pin this scenario")
-    assert page.inner_text(".pin.exact .headlines") == page.inner_text("#estimate .headlines")
+    assert page.inner_text(".pin.exact .headlines") == page.inner_text("#estimate .exact .headlines")
     assert is_tidy(page)
 
 
@@ -134,6 +145,10 @@ def a_download_gives_the_numbers_on_screen(page, cli, folder):
     page.wait_for_selector("#fit h2:text('Mumbai today')")
     turn_to(page, "What if")
     assert page.locator(".pin").count() == 0
+    assert page.get_by_role("slider").count() == 9
+    page.get_by_role("slider", name="reventive treatment").fill("40")
+    page.wait_for_selector("#estimate :text('does nothing without household visits')")
+    slide(page, "Household visits", 30)
     slide(page, "Informal providers", 15)
     slide(page, "Earlier care seeking", 20)
     page.click("text=Pin this scenario")
@@ -143,10 +158,17 @@ def a_download_gives_the_numbers_on_screen(page, cli, folder):
     command = shlex.split(page.text_content(".pin code"))
     assert cli(*command[1:], "--jobs", 1, "--out", "again")[0] == 0
     said = describe_effects(RunOutput.of(tbabm.open(folder / "again")._contents), "option-1")
-    assert said in page.inner_text("#estimate .answer")
+    assert said in page.inner_text("#estimate .exact .answer")
     cases, spread, deaths, more, spending, _ = pinned.all_inner_texts()
     assert f"{cases} cases ({spread}) and {deaths} deaths from TB ({more})" in said
     assert f"spends {spending} more a year" in said
+    turn_to(page, "Plan")
+    assert page.locator("#plan_items input").count() == 8
+    page.fill("#budget", "1000")
+    turn_to(page, "What if")
+    assert "more than the budget of US$1,000" in page.inner_text("#estimate .budget.over")
+    turn_to(page, "City")
+    assert is_tidy(page)
 
 
 def a_plan_is_made(page, folder):
@@ -160,20 +182,21 @@ def a_plan_is_made(page, folder):
     page.wait_for_selector("#plan .chart .trace")
     assert f"A plan for {MARKUP}, with US$5 million a year" in page.inner_text("#plan")
     assert page.inner_text("#plan .long td") == f"{MARKUP} fq 1"
-    assert "How should" in download(page, "Download the brief", folder).read_text()
-    sheets = openpyxl.load_workbook(download(page, "Download the workbook", folder))
+    assert "How should" in download(page, "report.html", folder).read_text()
+    sheets = openpyxl.load_workbook(download(page, "plan.xlsx", folder))
     assert sheets["providers"]["A2"].value == f"{MARKUP} fq 1"
     assert is_tidy(page)
 
 
 def stories_are_read(page):
     turn_to(page, "Patients")
+    assert page.locator("#scenario option").all_inner_texts() == ["Option 1", "The plan"]
     page.select_option("#population", "10000")
     page.click("text=Follow the patients")
     person = (button := page.locator("#people button").first).inner_text()
     button.click()
     assert f"Person {person}" in page.inner_text(".told h3")
-    assert page.locator(".told th").all_inner_texts()[2::2] == ["option-1", "baseline"]
+    assert page.locator(".told th").all_inner_texts()[2::2] == ["plan", "baseline"]
     page.wait_for_selector(".told .differs")
     page.wait_for_selector("#pathways .sankey-link", state="attached")
     page.click("text=Or pick a provider")
@@ -184,7 +207,7 @@ def stories_are_read(page):
     assert is_tidy(page)
 
 
-def a_workbook_is_refused_and_then_mended(page, folder):
+def a_workbook_is_refused_and_then_fixed(page, folder):
     turn_to(page, "City")
     assert "Notifications" in openpyxl.load_workbook(download(page, "template", folder))
     (large := folder / "large.xlsx").write_bytes(bytes(UPLOAD_BYTES + 1))
@@ -224,7 +247,7 @@ def test_the_four_pages(server, new_tab, cli, tmp_path):
     a_plan_is_made(first, tmp_path)
     stories_are_read(first)
 
-    a_workbook_is_refused_and_then_mended(second, tmp_path)
+    a_workbook_is_refused_and_then_fixed(second, tmp_path)
     end_the_work(server, second.locator("#city_status + .cancel").click)
     second.wait_for_selector("text=Cancelled.")
     assert server.descendants() == []

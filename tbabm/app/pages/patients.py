@@ -1,11 +1,11 @@
-"""The Patients page: run agents on a pinned scenario, and read patients' and providers' stories."""
+"""The Patients page: run agents on a scenario, and read patients' and providers' stories."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import tbabm
-from tbabm.app.tab import Form, Tab, in_thread
+from tbabm.app.tab import PLAN_FILE, Form, Tab, in_thread
 from tbabm.app.views import view
 
 _LISTED = 30
@@ -43,8 +43,23 @@ def _people(result: "tbabm.Result", outcome: str) -> str:
 def _providers(result: "tbabm.Result") -> str:
     ranking = result.providers(limit=_LISTED)
     table, numbers = ranking._answer().tables[0], ranking.table["provider"].head(_LISTED)
-    table = replace(table, caption="As things are, those with whom patients lose the most days.")
+    caption = (
+        "As things are, those with whom simulated patients lose the most days. These events are "
+        "simulated from averages, and say nothing of any real provider."
+    )
+    table = replace(table, caption=caption)
     return view("picker", table, "provider", numbers.tolist(), "Read the story of provider")
+
+
+def _scenarios(tab: Tab) -> dict[str, str]:
+    """The files of the scenarios that patients can be followed in, with their labels."""
+    pinned = {pin.file: pin.label for pin in tab.pins.values() if pin.estimate}
+    return pinned | ({PLAN_FILE: "The plan"} if tab.plan else {})
+
+
+async def offer(tab: Tab) -> None:
+    """List the pinned scenarios and the plan, after either has changed."""
+    await tab.show(choices=view("choices", _scenarios(tab).items()))
 
 
 async def present(tab: Tab, result: "tbabm.Result", command: Sequence[str]) -> None:
@@ -60,7 +75,7 @@ async def present(tab: Tab, result: "tbabm.Result", command: Sequence[str]) -> N
 
 
 def connect(tab: Tab) -> None:
-    tab.slots("pathways", "people", "providers", "story_status", "agents_status")
+    tab.slots("choices", "pathways", "people", "providers", "story_status", "agents_status")
     tab.cancellable("agents")
 
     async def reset() -> None:
@@ -77,8 +92,8 @@ def connect(tab: Tab) -> None:
 
     @tab.on("follow", "agents")
     async def _(form: Form) -> None:
-        if form.get("scenario") not in tab.pins:
-            raise tbabm.InputError("Pin a scenario on the What if page first.")
+        if form.get("scenario") not in _scenarios(tab):
+            raise tbabm.InputError("Make a plan first, or pin a scenario on the What if page.")
         command = ["run", *tab.require_city().arguments, "--scenario", form["scenario"]]
         command += ["--engine", "agents", "--population", form["population"], "--replicates", "1"]
         folder = tab.new_folder("patients")

@@ -2,6 +2,7 @@
 const all = (selector) => [...document.querySelectorAll(selector)];
 const sliders = document.getElementById("sliders");
 const estimate = document.getElementById("estimate");
+const budget = document.getElementById("budget");
 const connected = new Promise((resolve) => $(document).one("shiny:sessioninitialized", resolve));
 const send = (name, value) => connected.then(() => Shiny.setInputValue(name, value, { priority: "event" }));
 const fields = (form, button) => Object.fromEntries(new FormData(form, button));
@@ -43,7 +44,7 @@ let pause;
 
 function label() {
   for (const slider of sliders.querySelectorAll("[type=range]")) {
-    slider.previousElementSibling.value = slider.ariaValueText = `${slider.value}%`;
+    slider.previousElementSibling.value = slider.ariaValueText = `${Number(slider.valueAsNumber.toPrecision(3))}%`;
     slider.style.setProperty("--filled", `${(100 * slider.value) / slider.max}%`);
   }
 }
@@ -53,12 +54,27 @@ function move(wait = 0) {
   estimate.ariaBusy = true;
   serial += 1;
   clearTimeout(pause);
-  pause = setTimeout(() => send("move", { ...fields(sliders), serial }), wait);
+  pause = setTimeout(() => send("move", { ...fields(sliders), budget: budget.value, serial }), wait);
 }
 
-sliders.addEventListener("input", () => move(200));
+// A plan's shares fall between the steps. A slider returns to its steps when the user moves it.
+function setSliders(shares, plan) {
+  for (const [name, share] of Object.entries(shares)) {
+    Object.assign(sliders.elements[`lever:${name}`], { step: "any", value: (100 * share).toPrecision(13) });
+  }
+  sliders.elements.plan.value = plan;
+  move();
+}
+
+sliders.addEventListener("input", ({ target }) => {
+  target.step = target.dataset.step;
+  target.value = target.value; // which rounds it to a step
+  sliders.elements.plan.value = "";
+  move(200);
+});
 sliders.addEventListener("change", () => move());
-sliders.addEventListener("reset", () => setTimeout(move));
+sliders.addEventListener("reset", () => ((sliders.elements.plan.value = ""), setTimeout(move)));
+budget.addEventListener("change", () => sliders.querySelector(".lever") && move());
 
 // A story's rows are a date and then two sides. Those in which the sides differ stand out.
 function markDifferences() {
@@ -97,10 +113,8 @@ document.addEventListener("click", async ({ target }) => {
     button.closest("tr").classList.add("picked");
   }
   if (button.dataset.shares) {
-    for (const [name, share] of Object.entries(JSON.parse(button.dataset.shares))) {
-      sliders.elements[`lever:${name}`].value = 100 * share;
-    }
-    move();
+    setSliders(JSON.parse(button.dataset.shares), button.value);
+    location.hash = "#/what-if";
     scrollTo({ top: 0, behavior: "smooth" });
   }
   if ("copy" in button.dataset) {
@@ -115,7 +129,7 @@ document.getElementById("upload").addEventListener("change", ({ target }) => {
   if (!file) return;
   const deliver = (content) => {
     send("upload", { name: file.name, size: file.size, content });
-    target.value = ""; // so that the same file can be given again, once it is mended
+    target.value = ""; // so that the same file can be given again, once it is fixed
   };
   if (file.size > target.dataset.limit) return deliver(""); // the server says why not
   const reader = new FileReader();

@@ -5,10 +5,10 @@ import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import loky
 import pandas as pd
@@ -18,21 +18,18 @@ from tbabm.engines.ode.stratify import qualified
 from tbabm.engines.ode.tape import LANES
 from tbabm.engines.workers.pool import Workers
 from tbabm.errors import collecting_warnings, warn, warnings_so_far
-from tbabm.inputs.amounts import money
 from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
 from tbabm.inputs.settings.load import OWN_POSTERIOR, Source
 from tbabm.inputs.settings.write import scenario_toml
+from tbabm.jobs.what_if.estimate import Estimate, estimate_of
 from tbabm.jobs.what_if.levers import NAME, Levers, Shares, scenario_of
 from tbabm.models.city.costs.economics import compare_programmes
 from tbabm.models.city.setting import city_setting
 from tbabm.models.city.words import FINDABLE
 from tbabm.numerics.curve import Yearly
 from tbabm.results.groups import split_groups
-from tbabm.results.report.blocks import Brief, number
 from tbabm.results.summary import summarise_run
 from tbabm.study.brief.output import RunOutput
-from tbabm.study.brief.page import brief, brief_of
-from tbabm.study.brief.sentences import describe_actions, describe_effects
 from tbabm.study.priced_ode import QUICK_RTOL, PricedOde, priced_ode
 from tbabm.study.replicates.background import background
 from tbabm.study.replicates.causes import Causes
@@ -42,6 +39,9 @@ from tbabm.study.replicates.tables import all_tables, run_tasks
 from tbabm.study.replicates.task_list import TaskList
 from tbabm.study.replicates.warnings import before_run
 from tbabm.study.settings import load
+
+if TYPE_CHECKING:
+    from tbabm.study.result.result import Result
 
 #: The solver's tolerance after the levers start. It can be loose, because the baseline has nearly
 #: the same errors and they cancel.
@@ -53,26 +53,17 @@ _BRIEF_MEASURES = (
     "cases", "tb_deaths", "incidence", "tb_mortality", "notifications", "false_treatments",
     "spending", "stated_spending", "patient_costs", *FINDABLE,
 )  # fmt: skip
-_HEADLINES = {
-    "cases_averted": "Cases averted",
-    "tb_deaths_averted": "Deaths averted",
-    "extra_spending_per_year": "Extra spending a year",
-}
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """The estimated effect of one position of the levers."""
+class Position(NamedTuple):
+    """A plan, as the levers show it."""
 
-    #: The sentences and chart that describe the effect.
-    brief: Brief
-    #: As in a run's `summary`.
-    summary: pd.DataFrame
-    #: The label, median and range of cases, deaths and spending, as the brief rounds them.
-    headlines: list[tuple[str, str, str]]
-    #: The text of a scenario file.
-    scenario: str
-    warnings: list[str]
+    #: The position that is nearest to the plan.
+    shares: Shares
+    #: The plan's own figures. Its scenario's file is in the plan's folder, and not repeated here.
+    estimate: Estimate
+    #: Why the levers would give other figures at `shares`. It is empty if they give the same.
+    difference: str
 
 
 class WhatIf:
@@ -220,20 +211,6 @@ class WhatIf:
             "tb_deaths_averted", (deaths["baseline"] - deaths[NAME]).to_numpy()
         )
 
-    def _headlines(self, summary: pd.DataFrame) -> list[tuple[str, str, str]]:
-        rows, found = summary[summary["scenario"] == NAME].set_index("measure"), []
-        for measure in (measure for measure in _HEADLINES if measure in rows.index):
-            row = rows.loc[measure]
-            value, low, high = (
-                money(x, self.setting["costs.currency"])
-                if "spending" in measure
-                else number(x, 2 if row.low < row.high else 3)
-                for x in (row.value, row.low, row.high)
-            )
-            interval = f"{low} to {high}" if row.low < row.high else ""
-            found.append((_HEADLINES[measure], value, interval))
-        return found
-
     def __call__(self, shares: Mapping[str, float] | None = None, exact: bool = False) -> Estimate:
         """Estimate the effect of setting some levers. The first call to set one builds the ODE, so
         is slower.
@@ -265,14 +242,33 @@ class WhatIf:
             warnings = list(dict.fromkeys([*self._warnings, *warnings_so_far()]))
         tables = tables | past | (self._causes_of(tables["yearly"]) if entries else {})
         run = RunOutput(self._work.setting, scenarios, self._options, tables)
-        if entries:
-            findings = [(describe_actions(scenario, self.setting), describe_effects(run, NAME))]
-            page = brief_of(run, "", findings, {NAME: "With the change"})
-        else:
-            page = brief(run)
         text = scenario_toml({"description": "", "intervention": entries})
-        summary = tables["summary"].drop(columns="mc_error")
-        return Estimate(page, summary, self._headlines(summary), text, warnings)
+        return estimate_of(run, scenario, "With the change", text, warnings)
+
+    def _position_of(self, plan: "Result") -> Position:
+        """Put a plan for this city on the levers."""
+        run = RunOutput.of(plan._contents)
+        scenario = run.scenarios[1]
+        shares, is_same = self._levers.nearest(scenario)
+        difference = ""
+        if not is_same:
+            difference = "it has options or amounts that the sliders do not"
+            if any(getattr(item, "provider_list", None) for item in scenario.intervention):
+                difference = "it passes over some providers, and a slider takes all the busiest"
+        elif not self._shares_draws_with(run.options):
+            difference = "it was made for other years, or from another sample of the fit"
+        estimate = estimate_of(run, scenario, "With the plan", "", plan.warnings)
+        return Position(shares, estimate, difference)
+
+    def _shares_draws_with(self, plan: Mapping[str, Any]) -> bool:
+        """Whether a plan with these stored options has the levers' years and draws."""
+
+        def basis(options: Mapping[str, Any], count: int) -> tuple[Any, ...]:
+            drawn = options.get("posterior")
+            rows = drawn["rows"][:count] if isinstance(drawn, Mapping) else []
+            return options["start"], options["end"], count, list(map(list, rows))
+
+        return basis(plan, plan["draws"]) == basis(self._options, self.draws)
 
     @cached_property
     def _options(self) -> dict[str, Any]:
