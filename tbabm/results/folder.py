@@ -50,6 +50,11 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
+def _is_a_view(name: str) -> bool:
+    """A report or a workbook is made from the tables, so a user may edit it or move it away."""
+    return name == REPORT or name.endswith(".xlsx")
+
+
 def event_parts(folder: Path) -> list[Path]:
     return sorted((folder / EVENTS).glob("[0-9]*.parquet"))
 
@@ -128,7 +133,7 @@ class Writer:
         listed = {}
         for name, content in files.items():
             write(self.staging / name, content)
-            listed[name] = "" if name == REPORT else _checksum(content)
+            listed[name] = "" if _is_a_view(name) else _checksum(content)
         # Remove partial files that a killed worker left behind.
         for half_written in (self.staging / EVENTS).glob(".*.tmp"):
             remove(half_written)
@@ -185,7 +190,7 @@ def check_unchanged(folder: Path, checksum: str) -> None:
 
 
 def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
-    """A finished result's manifest and files, apart from its events and its report."""
+    """A finished result's manifest and files, apart from its events, report and workbook."""
     if not (folder / MANIFEST).is_file():
         cause = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
         raise InputError(
@@ -203,7 +208,7 @@ def read_folder(folder: Path) -> tuple[Manifest, dict[str, bytes]]:
         )
     files = {}
     for name, checksum in manifest.files.items():
-        if name == REPORT:
+        if _is_a_view(name):
             continue
         try:
             if name == EVENTS:

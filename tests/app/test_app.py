@@ -136,7 +136,9 @@ def a_slider_moves_by_keyboard_and_is_pinned(page):
     assert "Type a budget on the Plan page" in page.inner_text("#estimate .budget")
     assert "not priced" in page.inner_text(".lever:last-child")
     page.click("text=Pin this scenario")
-    assert page.inner_text(".pin.exact .headlines") == page.inner_text("#estimate .exact .headlines")
+    assert page.inner_text(".pin.exact .headlines") == page.inner_text(
+        "#estimate .exact .headlines"
+    )
     assert is_tidy(page)
 
 

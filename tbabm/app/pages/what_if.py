@@ -50,7 +50,8 @@ class _Page:
             return
         waiting = view("waiting", "Warming up. The sliders can be moved meanwhile")
         await tab.show(
-            levers=view("levers", tab.city.model.levers, tab.city.prices_a_campaign), estimate=waiting
+            levers=view("levers", tab.city.model.levers, tab.city.prices_a_campaign),
+            estimate=waiting,
         )
         tab.start("move", self.move({}))
 

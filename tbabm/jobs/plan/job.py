@@ -31,6 +31,7 @@ from tbabm.results.summary import by_replicate
 from tbabm.study.calibration.on_demand import own_posterior
 from tbabm.study.job import CommonOptions, Job, public_job, warn_of_unused
 from tbabm.study.options import Seed, given
+from tbabm.study.planning.budget import budget_tables
 from tbabm.study.planning.comparison import PlanSearch
 from tbabm.study.planning.menus import default_menu, read_menu
 from tbabm.study.planning.providers import provider_list
@@ -137,10 +138,11 @@ def _question(sample: TaskList, goal: str) -> Question:
 def _simulate(request: Request, workers: Workers, label: str) -> dict[str, pd.DataFrame]:
     """Run the plan and any alternatives, and issue only the warnings that concern the plan."""
     work = TaskList(request)
+    is_ode = work.options.engine == "ode"
     with muted():
-        tables = tables_of(work, workers, label)
+        tables = tables_of(work, workers, label, budget_tables if is_ode else None)
         warnings = warnings_so_far()
-    if work.options.engine == "ode":
+    if is_ode:
         tables |= background(work)
     ignored = [
         f"'{scenario.name}'"

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from tbabm.inputs.amounts import money, unit_for
+from tbabm.jobs.plan.workbook import plan_workbook
 from tbabm.models.city.costs.economics import compare_programmes
 from tbabm.models.city.measures import CITY_MEANINGS
 from tbabm.models.city.words import parameter_in_words
@@ -317,4 +318,4 @@ def sections(contents: Contents) -> Iterator[Section]:
     yield Section("How sure this is", list(_uncertainty(plan)))
 
 
-PAGE = Page(answer, sections, brief)
+PAGE = Page(answer, sections, brief, plan_workbook)

@@ -23,6 +23,8 @@ class Page:
     #: The other sections. `sections` adds the assumptions, which every report has.
     own_sections: Callable[[Contents], Iterable[Section]]
     brief: Callable[[Contents], Brief] | None = None
+    #: The content of the command's own xlsx file, if this result has one.
+    workbook: Callable[[Contents], bytes | None] = lambda contents: None
 
     def sections(self, contents: Contents) -> list[Section]:
         return [*self.own_sections(contents), *assumptions.sections(contents)]
@@ -66,6 +68,8 @@ def publish(contents: Contents, page: Page, writer: Writer) -> None:
     """Write the tables and the page, and from then on read the events from the folder."""
     files = {f"{name}.csv": to_csv(table) for name, table in contents.tables.items()}
     files |= {name: text.encode() for name, text in contents.texts.items()}
+    if workbook := page.workbook(contents):
+        files[f"{contents.manifest.command}.xlsx"] = workbook
     contents.manifest = writer.finish(
         contents.manifest, files | {REPORT: render(contents, page).encode()}
     )

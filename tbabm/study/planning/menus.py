@@ -114,6 +114,14 @@ def _possible(setting: CitySetting) -> list[Option]:
     return found
 
 
+def option_labels(setting: CitySetting) -> dict[str, str]:
+    """The label of each option, by name. A user's menu may hold some that the default one lacks."""
+    others = ("screening", "household_visits", "preventive_treatment", "food", "demand")
+    return {name: name.replace("_", " ").capitalize() for name in others} | {
+        option.name: option.label for option in _possible(setting)
+    }
+
+
 def _limits(setting: CitySetting, name: str) -> list[MenuItem]:
     """The items that limit an option, with the most specific first. `screening` covers both kinds."""
     names = [name]

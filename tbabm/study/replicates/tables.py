@@ -46,11 +46,20 @@ def run_tasks(
             advance(len(parts))
 
 
-def tables_of(work: TaskList, workers: Workers, label: str) -> dict[str, pd.DataFrame]:
-    """Run every task in memory and return the tables. It is for a run inside another job."""
+def tables_of(
+    work: TaskList,
+    workers: Workers,
+    label: str,
+    more: Callable[[TaskList, dict[int, TaskResult]], dict[str, pd.DataFrame]] | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Run every task in memory and return the tables. It is for a run inside another job.
+
+    `more` makes further tables from the finished tasks, which it is given by number.
+    """
     warn(*warnings.before_run(work, ()))
-    done = run_tasks(work, work.numbers(), workers, label)
-    return all_tables(work, sorted((number, part.tables) for number, part in done))
+    done = dict(run_tasks(work, work.numbers(), workers, label))
+    tables = all_tables(work, ((number, done[number].tables) for number in sorted(done)))
+    return tables | (more(work, done) if more else {})
 
 
 def yearly_tables(

@@ -54,6 +54,8 @@ class TaskResult:
     tables: dict[str, Yearly]
     #: The event log, if it is kept: Parquet, or the file that it was streamed to.
     events: bytes | Path | None = None
+    #: All that the engine counted, from which a budget is itemised. It is never stored.
+    counts: Yearly = field(default_factory=dict)
 
 
 def _simulate(task: Task, draw: Draw, shared: Shared) -> tuple[Yearly, bytes | Path | None]:
@@ -103,12 +105,12 @@ def _run_agents(task: Task, shared: Shared) -> TaskResult:
     tables = {"yearly": yearly} | ({"ode": run_ode(*job, draw)} if task.with_ode else {})
     controls = control_variates(*job, draw, yearly) if task.compared else {}
     programme = model_of(task.setting).pricing(*job, tuple(draw))(draw, yearly)
-    return TaskResult(_reported(task.setting, tables, programme, controls), events)
+    return TaskResult(_reported(task.setting, tables, programme, controls), events, yearly)
 
 
 def _solve(job: tuple[Setting, Scenario, tuple[int, int]], draws: list[Draw]) -> list[TaskResult]:
     return [
-        TaskResult(_reported(job[0], {"yearly": yearly}, programme, {}))
+        TaskResult(_reported(job[0], {"yearly": yearly}, programme, {}), counts=yearly)
         for yearly, programme in priced_ode(*job, tuple(draws[0])).many(draws)
     ]
 

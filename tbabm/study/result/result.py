@@ -18,6 +18,7 @@ from tbabm.results.folder import REPORT, Writer, atomically, check_unchanged, wr
 from tbabm.results.report.blocks import Answer, Chart
 from tbabm.results.report.page import Page, publish, render, snippet
 from tbabm.results.tables import to_csv
+from tbabm.results.workbook import new_book
 from tbabm.study.result.patients import Patients
 
 
@@ -168,6 +169,14 @@ class Result(Patients):
         write(target, render(self._contents, self._page).encode())
         return target
 
+    def _write_xlsx(self, path: Path) -> None:
+        if own := self._page.workbook(self._contents):
+            path.write_bytes(own)
+            return
+        tables = self._contents.tables | (self.analyses if self._contents.events else {})
+        with path.open("wb") as file, new_book(file) as book:
+            book.add_tables(tables)
+
     def export(
         self,
         path: str | PathLike[str],
@@ -180,7 +189,7 @@ class Result(Patients):
         """Write the result for a spreadsheet, a graph tool or a process-mining tool.
 
         Args:
-            path: The file to write. End it in `.xlsx` for every table, `.graphml` for the
+            path: The file to write. End it in `.xlsx` for every table (a plan's `plan.xlsx`), `.graphml` for the
                 transmission tree of one event log, or `.csv` for the events of one log.
             scenario: The name of the scenario whose event log is read.
             replicate: The number of the replicate, from 0.
@@ -205,12 +214,7 @@ class Result(Patients):
             )
         with atomically(target) as temporary:
             if ending == ".xlsx":
-                from tbabm.results.workbook import write_workbook
-
-                write_workbook(
-                    temporary,
-                    self._contents.tables | (self.analyses if self._contents.events else {}),
-                )
+                self._write_xlsx(temporary)
             elif ending == ".graphml":
                 import networkx as nx
 
