@@ -15,7 +15,7 @@ from tbabm import limits
 from tbabm.cli import inspect
 from tbabm.cli import options as o
 from tbabm.cli.jobs import job
-from tbabm.cli.terminal import say
+from tbabm.cli.terminal import print_paragraph, say
 from tbabm.errors import quoted
 
 app = typer.Typer(
@@ -55,7 +55,12 @@ def run(
     ],
     scenario: o.Scenarios = None,
     changes: o.Changes = None,
-    engine: Annotated[str | None, Option(metavar="agents|ode", show_default="agents")] = None,
+    engine: Annotated[
+        str | None,
+        Option(
+            metavar="agents|ode", help="Simulate people, or solve equations.", show_default="agents"
+        ),
+    ] = None,
     population: Annotated[
         int | None, Option(help="Simulated people at the start.", show_default="200000")
     ] = None,
@@ -144,7 +149,11 @@ def fit(
     ] = None,
     unknown: Annotated[
         list[str] | None,
-        Option(metavar="TYPE", help="What private_unknown may be.", show_default="fq and ltfq"),
+        Option(
+            metavar="TYPE",
+            help="What private_unknown may be.",
+            show_default="qualified doctors and informal providers",
+        ),
     ] = None,
     date_order: o.DateOrder = None,
     sheet: o.Sheet = None,
@@ -178,10 +187,11 @@ def validate(
         int, Option(max=limits.CHECK_PATIENTS, help="How many to simulate and survey.")
     ] = 200_000,
     population: Annotated[
-        int, Option(max=limits.CHECK_POPULATION, help="People in each run against the ODE.")
+        int, Option(max=limits.CHECK_POPULATION, help="People in each run against the equations.")
     ] = 100_000,
     replicates: Annotated[
-        int, Option(max=limits.CHECK_REPLICATES, help="Runs against the ODE. 0 leaves it out.")
+        int,
+        Option(max=limits.CHECK_REPLICATES, help="Runs against the equations. 0 leaves it out."),
     ] = 24,
     perturb: Annotated[
         list[str] | None,
@@ -189,7 +199,7 @@ def validate(
     ] = None,
     seed: o.Seed = 1,
 ) -> None:
-    """Check the agents against the provider table, theory and the ODE. Exits 1 on a failure."""
+    """Check the agents against the provider table, theory and the equations. Exits 1 on a failure."""
 
 
 @app.command()
@@ -217,7 +227,7 @@ def calibrate(
     seed: o.Seed = 1,
     scheduler: o.Scheduler = None,
 ) -> dict[str, Any]:
-    """Fit the ODE to the setting's targets, then tie the agents to it."""
+    """Fit the equations to the setting's targets, then tie the agents to them."""
     if (who is None) != (country is None) or (year and who is None):
         raise tbabm.InputError("Give --who FILE and --country NAME together.")
     if who and "targets" in o.pairs(changes, "--set"):
@@ -238,7 +248,7 @@ def sensitivity(
     measure: Annotated[
         str | None, Option(help="What to explain.", show_default="cases_averted_pct")
     ] = None,
-    draws: Annotated[int, Option(max=limits.DRAWS, help="The most draws to use.")] = 1000,
+    draws: Annotated[int, Option(max=limits.DRAWS, help="The most parameter sets to use.")] = 1000,
     start: o.Start = None,
     end: o.End = None,
     seed: o.Seed = 1,
@@ -261,7 +271,7 @@ def trials(
     ] = None,
     changes: o.Changes = None,
     posterior: o.Posterior = None,
-    draws: Annotated[int, Option(help="Draws for a trial that the ODE runs.")] = 100,
+    draws: Annotated[int, Option(help="Parameter sets for a trial that needs no agents.")] = 100,
     replicates: Annotated[int, Option(help="Runs of each arm, where agents are needed.")] = 16,
     population: Annotated[int, Option(help="People in each of those runs.")] = 250_000,
     seed: o.Seed = 1,
@@ -348,9 +358,9 @@ def init(
 ) -> None:
     """Write a city's workbook to fill in, or copy the bundled input files to edit."""
     if (written := tbabm.init(target)) == [target]:
-        say(f"Wrote {target}. Fill in its sheets City and Notifications, and save it.")
+        print_paragraph(f"Wrote {target}. Fill in its sheets City and Notifications, and save it.")
         say(f"Then: tbabm plan {quoted(str(target))}")
         return
-    say(f"Wrote {len(written)} files to {target}.")
+    print_paragraph(f"Wrote {len(written)} files to {target}.")
     setting = quoted(str(target / "config" / "mumbai.toml"))
-    say(f"Edit them, then try: tbabm run {setting} --scenario timely")
+    print_paragraph(f"Edit them, then try: tbabm run {setting} --scenario timely")

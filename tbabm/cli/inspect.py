@@ -36,7 +36,10 @@ def trace(
         str | None, Option(metavar="S", help="Set their story here beside it.")
     ] = None,
     outcome: Annotated[
-        str | None, Option(help="completion, default, self_cure, tb_death, death or censored.")
+        str | None,
+        Option(
+            help="completion, default (lost to follow-up), self_cure, tb_death, death or censored."
+        ),
     ] = None,
     strain: Annotated[str | None, Option(metavar="DS|DR")] = None,
     saw: Annotated[

@@ -42,7 +42,7 @@ Posterior = Annotated[
     str | None,
     Option(
         metavar="DIR",
-        help="A calibration, a bundled name, or none. Each replicate takes a draw.",
+        help="A calibration, a bundled name, or none. Each run takes one of its parameter sets.",
     ),
 ]
 Scheduler = Annotated[

@@ -5,21 +5,22 @@ import math
 import re
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from rich import box
 from rich.console import Console
-from rich.table import Table as RichTable
 from rich.text import Text
 
+from tbabm.cli.layout import table_parts, wrap
 from tbabm.progress import TimeLeft
 from tbabm.results.report.blocks import Answer, Table, escape_controls
+from tbabm.results.report.terms import abbreviating
 
 if TYPE_CHECKING:
     from tbabm.study.result.result import Result
 
-#: A pipe has no width, and a file is easier to search if its lines are whole.
-_PIPE_WIDTH = 250
+#: Answers fit this many columns, in a pipe too. A narrower terminal gets fewer.
+WIDTH = 80
 #: Replacements for symbols that the output's encoding lacks.
 _ASCII_FALLBACKS = {
     "₹": "Rs", "→": "->", "−": "-", "–": "-", "—": "-", "∞": "infinity", "±": "+/-", "×": "x",
@@ -27,31 +28,53 @@ _ASCII_FALLBACKS = {
 }  # fmt: skip
 
 
-def _text(text: str, style: str = "", stderr: bool = False) -> Text:
+def _safe(text: str, stderr: bool = False) -> str:
     """Make text safe to print, and replace the symbols that the stream cannot encode."""
     encoding = getattr(sys.stderr if stderr else sys.stdout, "encoding", None) or "utf-8"
     for sign, fallback in _ASCII_FALLBACKS.items():
         if sign in text and not sign.encode(encoding, errors="ignore"):
             text = re.sub(r"₹(?=\w)", "₹ ", text) if sign == "₹" else text
             text = text.replace(sign, fallback)
-    return Text(escape_controls(text), style)
+    return escape_controls(text)
 
 
 def _console(stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
     if hasattr(stream, "reconfigure"):
         stream.reconfigure(errors="backslashreplace")
-    return Console(stderr=stderr, highlight=False, width=None if stream.isatty() else _PIPE_WIDTH)
+    return Console(stderr=stderr, highlight=False, soft_wrap=True)
+
+
+def _width(console: Console) -> int:
+    return min(console.width, WIDTH) if console.file.isatty() else WIDTH
+
+
+def _wrapped(text: str, console: Console, indent: str) -> str:
+    """Fit text to the console. What the user typed as one argument, such as a path, stays whole."""
+    typed = [word for word in sys.argv[1:] if " " in word]
+    return "\n".join(wrap(text, _width(console), indent, typed))
 
 
 def say(text: str, style: str = "") -> None:
-    _console().print(_text(text, style), soft_wrap=True)
+    """Print text as it is, however long. It is for a path, a command or a line that programs read."""
+    _console().print(Text(_safe(text), style))
+
+
+def print_paragraph(text: str, style: str = "", indent: str = "  ") -> None:
+    """Print text in lines that fit."""
+    console = _console()
+    console.print(Text(_wrapped(_safe(text), console, indent), style))
 
 
 def print_problem(kind: str, message: str) -> None:
     """Print a message to standard error. `kind` is "Error" or "Warning"."""
-    heading = Text(f"{kind}: ", "bold red" if kind == "Error" else "bold yellow")
-    _console(stderr=True).print(Text.assemble(heading, _text(message, stderr=True)), soft_wrap=True)
+    console, text = _console(stderr=True), f"{kind}: {_safe(message, stderr=True)}"
+    # In a pipe, an error keeps a line for each fault, as the app and other programs read it.
+    if kind != "Error" or console.file.isatty():
+        text = _wrapped(text, console, "  ")
+    shown = Text(text)
+    shown.stylize("bold red" if kind == "Error" else "bold yellow", 0, len(kind) + 1)
+    console.print(shown)
 
 
 def json_progress() -> Callable[[str, float], None]:
@@ -75,23 +98,21 @@ def json_progress() -> Callable[[str, float], None]:
 
 
 def print_table(table: Table) -> None:
-    grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
-    for i, title in enumerate(table.header):
-        side = "left" if i < table.words else "right"
-        grid.add_column(_text(title), justify=side, overflow="fold")  # type: ignore[arg-type]
-    for row in table.rows:
-        grid.add_row(*map(_text, row))
-    _console().print(grid)
+    header, *rows = ([_safe(cell) for cell in row] for row in (table.header, *table.rows))
+    for part in table_parts(replace(table, header=header, rows=rows), _width(_console())):
+        say("\n".join(["", *part]))
     if table.caption:
-        _console().print(_text(table.caption, "dim"))
+        say("")
+        print_paragraph(table.caption, "dim", indent="")
 
 
 def print_answer(found: Answer) -> None:
+    """Print the sentences, then what to beware of in them, and then the tables."""
+    print_paragraph(found.title, "bold")
+    for sentence in map(abbreviating(), found.sentences):
+        print_paragraph(sentence)
     for caution in found.cautions:
         print_problem("Warning", caution)
-    say(found.title, "bold")
-    for sentence in found.sentences:
-        say(sentence)
     for table in found.tables:
         print_table(table)
 
@@ -99,4 +120,4 @@ def print_answer(found: Answer) -> None:
 def print_result(result: "Result") -> None:
     print_answer(result._answer())
     if result.path:
-        say(f"Report: {result.path / 'report.html'}")
+        say(f"\nReport: {result.path / 'report.html'}")

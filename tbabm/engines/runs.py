@@ -71,7 +71,7 @@ def solving(setting: Setting) -> Iterator[None]:
         yield
     except SolveError as error:
         raise InputError(
-            f"The ODE cannot be solved for '{setting.name}' ({error}). "
+            f"The equations cannot be solved for '{setting.name}' ({error}). "
             "Look for an extreme rate with tbabm show."
         ) from None
 

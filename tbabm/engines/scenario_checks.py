@@ -108,6 +108,6 @@ def check_scenario(
     _check_dates(timeline, place, years if engine == "agents" else None)
     if engine == "ode" and (beyond := beyond_the_ode(setting, scenario)):
         raise InputError(
-            f"The ODE cannot express {' or '.join(beyond)}, under '{scenario.name}'. "
+            f"The equations cannot express {' or '.join(beyond)}, under '{scenario.name}'. "
             + advice("use --engine agents", otherwise="leave that out of the scenario")
         )

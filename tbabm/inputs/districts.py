@@ -71,7 +71,7 @@ def _percentages(
             elif units is None and not fractions and name in SUCCESSES and 0 < value <= 1:
                 sheet.fault(
                     row,
-                    f"{name} looks like a fraction among percentages; mend it, or pass --units percent",
+                    f"{name} looks like a fraction among percentages; fix it, or pass --units percent",
                 )
         found[name] = [100 * value for value in values] if fractions else values
     return found

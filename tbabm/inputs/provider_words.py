@@ -50,6 +50,11 @@ _FILLERS = {
 }  # fmt: skip
 
 
+def type_in_words(kind: str) -> str:
+    """Name a type of provider for a reader. A user's own type keeps its name."""
+    return DESCRIPTIONS.get(kind, kind)
+
+
 def matching_key(label: str, known: Mapping[str, str], sectors: Mapping[str, str]) -> str:
     """Return the key of `known` that a label means, or "" if there is none.
 

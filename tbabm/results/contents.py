@@ -43,7 +43,7 @@ class Contents:
         if self.manifest.command != "run":
             cause = f"tbabm {self.manifest.command} follows no patients. Give a run or pathways"
         elif self.manifest.options.get("engine") == "ode":
-            cause = "the ODE has no individuals. Run again with --engine agents"
+            cause = "the equations have no individuals. Run again with --engine agents"
         else:
             cause = "it was run with --events none. Run again with --events first"
         raise InputError(f"This result has no event log: {cause}.")

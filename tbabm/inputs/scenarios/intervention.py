@@ -40,6 +40,8 @@ class Intervention(Section):
 
     #: The fields that can be free parameters of the ODE. A free field holds a `Formula`.
     OPEN: ClassVar[tuple[str, ...]] = ()
+    #: The TB programme's name for the activity, if `in_words` does not give it.
+    ACTIVITY: ClassVar[str] = ""
 
     kind: str
     #: The end of the setting's history, if left out.

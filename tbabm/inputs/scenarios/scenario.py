@@ -88,7 +88,7 @@ def _event(entry: Any, name: str) -> Intervention:
     if event.undated:
         raise ValueError(f"{name}: start is missing. Add the date on which it began.")
     if event.agents_only:
-        raise ValueError(f"{name}: the ODE runs the history, and cannot express {event.kind}.")
+        raise ValueError(f"{name}: the equations run the history, and cannot express {event.kind}.")
     return event
 
 

@@ -317,7 +317,7 @@ class Setting(Section):
             elif not note.range[0] <= middle <= note.range[1] and not note.source.startswith(DRAWN):
                 yield (
                     f"{key} is {middle:g}, outside its own range of {note.range[0]:g} to "
-                    f"{note.range[1]:g}. A run takes the value, and draws take the range. Check both."
+                    f"{note.range[1]:g}. A run takes the value, and parameter sets take the range. Check both."
                 )
             elif (
                 note.prior == "uniform"
@@ -326,7 +326,7 @@ class Setting(Section):
                 and self.is_own(key)
             ):
                 yield (
-                    f"{key} is {middle:g}, but draws are spread evenly over its range, so their median "
+                    f"{key} is {middle:g}, but parameter sets are spread evenly over its range, so their median "
                     f'is {median:g}. To centre them on the value, add prior = "centred".'
                 )
             if (

@@ -20,7 +20,7 @@ def _unused(setting: Setting, options: CalibrationOptions) -> dict[str, str]:
     """The options that this calibration has no use for, and why."""
     found = {}
     if options.couple_only:
-        found = dict.fromkeys(("chains", "draws"), "--couple-only samples no posterior")
+        found = dict.fromkeys(("chains", "draws"), "--couple-only fits no parameters")
     if len(setting.ENGINES) == 1:
         idle = ["replicates"] if options.replicates else []
         if "ode" in setting.ENGINES:
@@ -32,7 +32,7 @@ def _unused(setting: Setting, options: CalibrationOptions) -> dict[str, str]:
         idle = ["replicates", "population"]
         if options.couple_only:
             idle.append("seed")
-        found |= dict.fromkeys(idle, "the agents mix and wait as the ODE does, so none are run")
+        found |= dict.fromkeys(idle, "the agents mix and wait as in the equations, so none are run")
     return found
 
 

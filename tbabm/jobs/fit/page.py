@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from tbabm.inputs.provider_words import DESCRIPTIONS
+from tbabm.inputs.provider_words import type_in_words
 from tbabm.results.contents import Contents
-from tbabm.results.report.blocks import Answer, Section, Table, number
+from tbabm.results.report.blocks import Answer, Section, Table, capital, number
 from tbabm.results.report.page import Page
 
 _ROWS = {
@@ -36,7 +36,7 @@ def _where_they_leave(cells: pd.DataFrame) -> Iterator[str]:
     ).any():
         worst = shares.loc[lost.idxmax()]
         yield (
-            f"Most is lost with {DESCRIPTIONS.get(worst.name, worst.name)}: {100 * worst['first_visit']:.0f}% of "
+            f"Most is lost with {type_in_words(str(worst.name))}: {100 * worst['first_visit']:.0f}% of "
             f"patients go there first, and {100 * worst['leaving_share']:.0f}% of visits there end with no diagnosis."
         )
 
@@ -52,7 +52,7 @@ def answer(contents: Contents) -> Answer:
     cells = estimates[~pooled]
     rows: dict[str, list[str]] = {}
     for _, row in cells.iterrows():
-        label = _ROWS.get(row.parameter, f"Next, after {row.provider}")
+        label = _ROWS.get(row.parameter, f"Next, after {type_in_words(row.provider)}")
         rows.setdefault(label, []).append(_cell(row, borrowed))
     resamples = contents.manifest.options["bootstrap"]
     method = f"{resamples:,} resamples of the patients" if resamples else "the observed information"
@@ -83,7 +83,8 @@ def answer(contents: Contents) -> Answer:
         "Next, see what better providers would save these patients: tbabm pathways providers.toml "
         "--scenario timely."
     )
-    table = Table(["", *cells["provider"].unique()], [[k, *v] for k, v in rows.items()], caption)
+    kinds = [capital(type_in_words(kind)) for kind in cells["provider"].unique()]
+    table = Table(["", *kinds], [[k, *v] for k, v in rows.items()], caption)
     title = f"The provider table of {contents.manifest.options['survey']['name']}"
     return Answer(title, sentences, [table, *_families(contents.table("durations"))])
 
@@ -109,7 +110,8 @@ def sections(contents: Contents) -> Iterator[Section]:
     from tbabm.results.report.forest import table_charts
 
     table = contents.table("estimates").rename(columns={"estimate": "value"})
-    table["label"] = (table["provider"] + " → " + table["next_provider"]).fillna(table["provider"])
+    first, then = (table[k].map(type_in_words, "ignore") for k in ("provider", "next_provider"))
+    table["label"] = (first + " → " + then).fillna(first)
     caption = "With 95% intervals. An empty row cannot be estimated."
     yield Section("The estimates", list(table_charts({"Estimate": table}, caption)))
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from tbabm.engines.model import model_of
+from tbabm.inputs.provider_words import type_in_words
 from tbabm.results.contents import Contents
 from tbabm.results.report.blocks import Answer, Section, Table, number, percent, with_range
 from tbabm.results.report.page import Page
@@ -25,7 +26,7 @@ def answer(contents: Contents) -> Answer:
             rows.append([row.scenario, _LABELS[row.measure], with_range(*spread)])
         else:
             value, low, high = (100 * share for share in spread)
-            label = f"Diagnosed by {row.measure.removeprefix('diagnosed_by_')}"
+            label = f"Diagnosed by {type_in_words(row.measure.removeprefix('diagnosed_by_'))}"
             label = "Pause before diagnosis" if row.measure == "paused_share" else label
             rows.append([row.scenario, label, with_range(value, low, high, percent)])
     for scenario, means in summary.set_index("measure").groupby("scenario", sort=False)["value"]:

@@ -7,11 +7,10 @@ import pandas as pd
 
 from tbabm.engines.model import CHARTED, meanings, model_of
 from tbabm.jobs.run.sweep_page import (
-    about_the_mean,
     by_scenario,
     response_charts,
+    standard_error,
     sweep_table,
-    with_error,
 )
 from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
@@ -21,37 +20,33 @@ from tbabm.results.report.blocks import (
     Chart,
     Section,
     Table,
-    number,
     percent,
     with_range,
 )
 from tbabm.results.report.page import Page
+from tbabm.results.report.quote import average_in, figure_of, quote
 from tbabm.results.summary import BURDENS
 from tbabm.study.brief.groups import group_sections
+from tbabm.study.brief.methods import METHODS
 from tbabm.study.brief.output import RunOutput
 from tbabm.study.brief.page import brief
 
 
 def _averted_table(contents: Contents, summary: pd.DataFrame, scenarios: list[str]) -> Table:
-    rows, caption = [], _method(contents)
+    rows, caption, average = [], _method(contents), average_in(summary)
     for scenario in scenarios:
         for burden in BURDENS:
-            if (scenario, f"{burden}_averted") in summary.index:
-                share = summary.loc[scenario, f"{burden}_averted_pct"]
-                count = summary.loc[scenario, f"{burden}_averted"]
-                mean = summary[summary.index.isin([(scenario, f"{burden}_averted_pct_mean")])]
-                # A result stored by an earlier release has no mean.
-                error = f"±{share.mc_error:.1f}" if share.mc_error > 0 else ""
-                error = with_error(mean.iloc[0]) if mean["mc_error"].notna().any() else error
-                cell = with_range(share.value, share.low, share.high, percent)
-                rows.append([scenario, MEANINGS[burden].label, cell, number(count.value), error])
+            if (scenario, averted := f"{burden}_averted") in summary.index:
+                found = summary.loc[scenario]
+                cells = (str(quote(found.loc[m])) for m in (f"{averted}_pct", averted))
+                errors = f"{averted}_pct{'_mean' if average == 'mean' else ''}"
+                error = standard_error(found.loc[errors]) if errors in found.index else ""
+                rows.append([scenario, MEANINGS[burden].label, *cells, error])
     header = ["Scenario", "Averted", "Percent", "Number", "Error"]
-    if not any(row[4] for row in rows):
-        header, *rows = (row[:4] for row in (header, *rows))
-    elif len(mean):
-        header[4], caption = "Mean", f"{caption} {about_the_mean(contents)}"
+    if any(row[4] for row in rows):
+        caption += f" Error is the standard error of the {average} percent, in points."
     else:
-        caption += " Error is the median's standard error, in points."
+        header, *rows = (row[:4] for row in (header, *rows))
     return Table(header, rows, caption, words=2)
 
 
@@ -67,12 +62,13 @@ def _levels_table(contents: Contents, summary: pd.DataFrame, period: str) -> Tab
         if measure not in shown or ("baseline", measure) not in summary.index:
             continue
         row, meaning = summary.loc["baseline", measure], meanings(contents.setting)[measure]
+        final = last.get_group(measure)
         rows.append(
             [
                 meaning.label,
                 meaning.unit,
-                with_range(row.value, row.low, row.high),
-                with_range(*last.get_group(measure).quantile([0.5, 0.025, 0.975])),
+                str(quote(row)),
+                with_range(final.agg(average_in(summary)), *final.quantile([0.025, 0.975])),
             ]
         )
     return Table(
@@ -94,31 +90,36 @@ def _method(contents: Contents) -> str:
     """Describe how the figures were computed, and what their ranges mean."""
     options, setting = contents.manifest.options, contents.setting
     count, drawn = options["replicates"], "posterior" in options
+    average = average_in(contents.table("summary"))
     people = contents.table("yearly").query("measure == 'population'")["value"].iloc[0]
     size = f" Numbers are for a population of {people:,.0f} in {options['start']}."
     if _has_free_ranges(contents):
         size += (
-            " A scenario's numbers that have a range are drawn from it too."
+            " A scenario's numbers that have a range vary within it too."
             if drawn
-            else " With no posterior, a scenario's numbers take their values, and not their ranges."
+            else " With no calibration, a scenario's numbers take their values, and not their ranges."
         )
     if options["engine"] == "ode" and not drawn:
-        return f"From the ODE at one set of parameters.{size}"
+        return f"From the equations, at one parameter set.{size}"
     if options["engine"] == "ode":
         return (
-            f"From the ODE: the median of {count:,} posterior draws and the range that holds 95% "
-            f"of them. This is doubt about the parameters, with no simulation noise.{size}"
+            f"From the equations: the {average} over {count:,} parameter sets, and the range that "
+            f"holds 95% of them. This is uncertainty about the parameters, with no simulation noise.{size}"
+        )
+    if "luck" in contents.tables and average == "mean":
+        size = (
+            f" Cases and deaths averted have the luck of who falls ill taken out of the mean.{size}"
         )
     size += model_of(setting).about_agents(setting)
     if count == 1:
         return f"One run of {options['population']:,} people, whose noise is unknown.{size}"
     meaning = (
-        "Each has its own posterior draw, so this is doubt about the parameters and simulation noise together."
+        "Each has its own parameter set, so this is uncertainty about the parameters and simulation noise together."
         if drawn
-        else "This is simulation noise alone; --posterior adds doubt about the parameters."
+        else "This is simulation noise alone; --posterior adds uncertainty about the parameters."
     )
     return (
-        f"The median of {count:,} paired runs of {options['population']:,} people, and the range "
+        f"The {average} of {count:,} paired runs of {options['population']:,} people, and the range "
         f"that holds 95% of them. {meaning}{size}"
     )
 
@@ -136,8 +137,8 @@ def _sources_table(contents: Contents) -> Table:
         for r in table.itertuples()
     ]
     caption = (
-        "Standard deviations of the percent averted, in points: of the ODE over the draws, and of "
-        "the agents around it. A larger population shrinks only the second."
+        "Standard deviations of the percent averted, in points: of the equations over the parameter "
+        "sets, and of the agents around them. A larger population shrinks only the second."
     )
     return Table(["Scenario", "Averted", "From parameters", "From noise"], rows, caption, words=2)
 
@@ -150,10 +151,7 @@ def _sentences(contents: Contents, summary: pd.DataFrame, period: str) -> Iterat
         if begins != start:
             begun = f", {'begun' if begins < start else 'starting'} in {begins:g},"
         yield from model_of(contents.setting).headlines(summary.loc[scenario], scenario)
-        best = "_mean" if "precision" in contents.manifest.options else ""
-        cases, deaths = (
-            summary.loc[scenario, f"{b}_averted_pct{best}"].value for b in BURDENS[::2]
-        )
+        cases, deaths = (figure_of(summary.loc[scenario, f"{b}_averted_pct"]) for b in BURDENS[::2])
         if math.isnan(cases):
             yield f"'{scenario}' has no cases to avert over {period}."
             continue
@@ -186,7 +184,7 @@ def _cautions(contents: Contents) -> Iterator[str]:
             "Raise --replicates or --population."
         )
     if drawn and count < 40:
-        yield f"{count} draws are too few for a 95% range, so the true one is wider. Use 100 or more."
+        yield f"{count} parameter sets are too few for a 95% range, so the true one is wider. Use 100 or more."
 
 
 def answer(contents: Contents) -> Answer:
@@ -203,7 +201,7 @@ def answer(contents: Contents) -> Answer:
         return Answer(title, [sentence], tables, list(_cautions(contents)))
     if not scenarios:
         levels = _levels_table(contents, summary, period)
-        incidence = number(summary.loc["baseline", "incidence"].value)
+        incidence = quote(summary.loc["baseline", "incidence"]).figure
         sentence = f"Over {period}, incidence averages {incidence} per 100,000 a year."
         return Answer(
             title,
@@ -224,27 +222,31 @@ def sections(contents: Contents) -> Iterator[Section]:
     from tbabm.results.report.curves import MOST_BANDS, curve
 
     yearly, ode = contents.table("yearly"), contents.tables.get("ode")
-    caption = ""
+    caption, average = "", average_in(contents.table("summary"))
     if yearly["replicate"].max() > 0:
-        caption += "Lines are medians, and bands hold 95% of replicates. "
+        caption += f"Lines are {average}s, and bands hold 95% of replicates. "
     if "sweep" in contents.manifest.options:
         yield Section("The response", list(response_charts(contents, caption)))
         last = yearly["point"].max()
         yearly, ode = (None if t is None else t[t["point"] == last] for t in (yearly, ode))
         caption = f"At the last point of the sweep. {caption}"
     if ode is not None:
-        caption += "Dotted lines are the ODE, in which everyone mixes evenly."
+        caption += "Dotted lines are the equations, in which everyone mixes evenly."
     if len(contents.scenarios) > MOST_BANDS:
-        caption += " With so many scenarios, only their medians are drawn, and the axis does not start at 0."
+        caption += (
+            " With so many scenarios, only their lines are drawn, and the axis does not start at 0."
+        )
     model, known = model_of(contents.setting), meanings(contents.setting)
     charts = [
-        Chart(m, known[m].label, curve(yearly, m, ode, known[m].unit), caption)
+        Chart(m, known[m].label, curve(yearly, m, ode, known[m].unit, average), caption)
         for m in model.charted(contents.setting)
     ]
     yield Section("Year by year", charts)
     yield from group_sections(RunOutput.of(contents))
     about_patients = list(patients.sections(contents, model_of(contents.setting).wording))
     yield from [*about_patients[:-1], *model.sections(contents), *about_patients[-1:]]
+    if average == "mean":
+        yield METHODS
 
 
 def _brief(contents: Contents) -> Brief:

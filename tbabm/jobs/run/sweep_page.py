@@ -7,21 +7,17 @@ import pandas as pd
 from tbabm.engines.model import model_of
 from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
-from tbabm.results.report.blocks import Chart, Columns, Table, number, percent, with_range
+from tbabm.results.report.blocks import Chart, Columns, Table
+from tbabm.results.report.quote import quote, quoted_values
 
 
 def _format_value(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def with_error(mean: pd.Series) -> str:
-    digits = 2 if 0 < mean.mc_error < 0.95 else 1
-    return f"{mean.value:.{digits}f}% ± {mean.mc_error:.{digits}f}"
-
-
-def about_the_mean(contents: Contents) -> str:
-    adjusted = ", with the luck of who falls ill taken out," if "luck" in contents.tables else ""
-    return f"The mean{adjusted} is surer than the median; ± is its standard error, in points."
+def standard_error(row: pd.Series) -> str:
+    """Format the standard error of a percent, in points. It is empty if there is none."""
+    return f"± {row.mc_error:.{2 if row.mc_error < 0.95 else 1}f}" if row.mc_error > 0 else ""
 
 
 def _responses(contents: Contents) -> dict[str, str]:
@@ -45,23 +41,19 @@ def by_scenario(contents: Contents, columns: Columns) -> Table:
 
 def sweep_table(contents: Contents, caption: str) -> Table:
     responses, names = _responses(contents), [s.name for s in contents.scenarios]
-    show, names = (percent, names[1:]) if names[1:] else (number, names)
+    names = names[1:] or names
     counts = {m.removesuffix("_pct"): "Number" for m in responses if m.endswith("_averted_pct")}
     measures = [c for m in responses for c in (m, *counts.keys() & {m.removesuffix("_pct")})]
 
     if "precision" in contents.manifest.options:
-        counts["cases_averted_pct_mean"] = "Mean cases averted"
+        counts["cases_averted_pct_mean"] = "Error of cases averted"
         measures.append("cases_averted_pct_mean")
-        caption += f" {about_the_mean(contents)}"
+        caption += " Error is the standard error of the mean percent, in points."
 
     def cell(row: pd.Series, measure: str) -> str:
         if measure.endswith("_mean"):
-            return with_error(row)
-        return (
-            number(row.value)
-            if measure in counts
-            else with_range(row.value, row.low, row.high, show)
-        )
+            return standard_error(row)
+        return quote(row).figure if measure in counts else str(quote(row))
 
     def cells(point: pd.DataFrame) -> dict[str, list[str]]:
         found = point.set_index(["scenario", "measure"])
@@ -89,7 +81,7 @@ def response_charts(contents: Contents, band: str) -> Iterator[Chart]:
     from tbabm.results.report.forest import forest
 
     key, *others = contents.manifest.options["sweep"]
-    summary = contents.table("summary")
+    summary = quoted_values(contents.table("summary"))
     for measure, label in _responses(contents).items():
         unit = f"{label}, %" if measure.endswith("_pct") else label
         lines = {

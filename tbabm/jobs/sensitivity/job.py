@@ -100,7 +100,9 @@ def sensitivity(
         if (count := len(source.table)) <= options.draws:
             idle = [] if listed[-1].has_ranges else ["seed"]
             idle += ["draws"] if count < options.draws else []
-            reasons = dict.fromkeys(idle, f"the calibration has {count:,} draws, and all are used")
+            reasons = dict.fromkeys(
+                idle, f"the calibration has {count:,} parameter sets, and all are used"
+            )
             warn_of_unused(sensitivity, options.model_dump(), reasons)
     measure = options.measure or "cases_averted_pct"
     _check_measure(measure, city, has_scenario=len(listed) > 1)
@@ -109,7 +111,9 @@ def sensitivity(
     numbers = pd.DataFrame(map(work.scenario_draws[-1].by_name, range(len(chosen.rows))))
     inputs = pd.DataFrame(chosen.rows, columns=chosen.keys).join(numbers)
     if len(inputs) < (count := len(inputs.columns)) + 10:
-        raise InputError(f"{count} parameters need at least {count + 10} draws. Give more.")
+        raise InputError(
+            f"{count} parameters need at least {count + 10} parameter sets. Raise --draws."
+        )
     stored = options.model_dump() | {
         "measure": measure,
         "start": work.options.start,
@@ -122,6 +126,6 @@ def sensitivity(
         yearly = work.tidy({number: part.tables["yearly"] for number, part in done})
     found = by_replicate(split_groups(yearly)["yearly"])[listed[-1].name][measure]
     if found.isna().any() or found.nunique() < 2:
-        warn(f"{measure} does not vary from draw to draw, so nothing drives it.")
+        warn(f"{measure} does not vary between parameter sets, so nothing drives it.")
         return output.finish({"prcc": pd.DataFrame(columns=["parameter", "prcc", "low", "high"])})
     return output.finish({"prcc": prcc(inputs, found)})

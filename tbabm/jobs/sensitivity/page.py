@@ -27,8 +27,8 @@ def answer(contents: Contents) -> Answer:
         f"{'higher' if top.prcc > 0 else 'lower'} the result, other things equal."
     )
     caption = (
-        f"Partial rank correlations over {len(options['calibration']['rows']):,} draws, from the "
-        f"ODE for {options['start']}–{options['end']}. The strongest of {len(table)} are shown."
+        f"Partial rank correlations over {len(options['calibration']['rows']):,} parameter sets, from the "
+        f"equations for {options['start']}–{options['end']}. The strongest of {len(table)} are shown."
     )
     return Answer(title, [sentence], [_table(table.head(10), caption)])
 

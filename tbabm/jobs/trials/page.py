@@ -32,7 +32,7 @@ def answer(contents: Contents) -> Answer:
     ]
     if contents.manifest.options["posterior"] == "none":
         sentences.append(
-            "There is no posterior, so the predictions leave out the uncertainty of the "
+            "There is no calibration, so the predictions leave out the uncertainty of the "
             "parameters and of the protocols, and agreement is harder to reach."
         )
     rows = [
@@ -90,7 +90,7 @@ def sections(contents: Contents) -> Iterator[Section]:
         "Standard deviations of one draw's logarithm. The noise of following a finite number of "
         "contacts is taken out of the interval, except for its effect on the mean."
     )
-    header = ["Trial", "Outcome", "Engine", "Draws", "From the posterior", "From noise"]
+    header = ["Trial", "Outcome", "Engine", "Runs", "From parameters", "From noise"]
     yield Section("Sources of error", [Table(header, rows, caption, words=3)], folded=True)
 
 

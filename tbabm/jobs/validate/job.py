@@ -67,7 +67,7 @@ def _perturbed(setting: Setting, factors: Mapping[str, float]) -> Setting:
 
 def _unused_options(city: Setting, engine: Setting, options: _Options) -> Iterator[str]:
     if not options.replicates and options.population != _POPULATION:
-        yield "With 0 replicates nothing is run against the ODE, so there is no use for population."
+        yield "With 0 replicates nothing is run against the equations, so there is no use for population."
     before, after = ({p.key: p.value for p in parameters(s)} for s in (city, engine))
     for key, factor in options.perturb.items():
         if before[key] == after[key]:
@@ -187,7 +187,9 @@ def validate(
     sizes = given(patients=patients, population=population, replicates=replicates, seed=seed)
     options = explain.validate(_Options, sizes | {"perturb": dict(perturb or {})}, "")
     if 0 < options.replicates < 4:
-        raise InputError("A check against the ODE needs at least 4 replicates. 0 leaves it out.")
+        raise InputError(
+            "A check against the equations needs at least 4 replicates. 0 leaves it out."
+        )
     engine = city_setting(_perturbed(city, options.perturb))
     job, observed = Job("validate", **common), None
     if options.replicates:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from tbabm.inputs.provider_words import type_in_words
 from tbabm.methods.validation import as_surveyed
 from tbabm.models.city.setting import city_setting
 from tbabm.results.contents import Contents
@@ -31,12 +32,12 @@ def answer(contents: Contents) -> Answer:
     if as_surveyed(setting) is not setting:
         sentences.append(
             "The simulated survey follows the provider table as it is written, with no pauses, "
-            "public preference or history. Only the checks against the ODE take those in."
+            "public preference or history. Only the checks against the equations take those in."
         )
     rows = [
         [
             row.result.upper() if row.result == "fail" else row.result,
-            row.against, row.measure.removeprefix("providers."), _format(row.expected),
+            row.against.replace("ODE", "equations"), row.measure.removeprefix("providers."), _format(row.expected),
             _format(row.estimate), _range(row.low, row.high),
             _range(row.published_low, row.published_high),
         ]
@@ -63,7 +64,8 @@ def sections(contents: Contents) -> Iterator[Section]:
     cells = checks[checks["measure"].str.startswith("providers.")]
     parts = [key.split(".") for key in cells["measure"]]
     cells = cells.assign(
-        parameter=[p[2] for p in parts], label=[" → ".join(p[1::2]) for p in parts]
+        parameter=[p[2] for p in parts],
+        label=[" → ".join(map(type_in_words, p[1::2])) for p in parts],
     )
     series = {
         "Table": cells.assign(

@@ -8,7 +8,7 @@ from tbabm.models.city.providers.capacity import slots_for
 from tbabm.models.city.setting import City, CitySetting, coupling
 
 _DEFAULT_CURES = (
-    "this setting counts resistant patients who default as cured (treatment.dr_default_stays_sick "
+    "this setting counts resistant patients lost to follow-up as cured (treatment.dr_default_stays_sick "
     "is below 1)"
 )
 _FIRST_LINE_PROTECTS = (
@@ -34,7 +34,7 @@ def about_scenario(p: City) -> Iterator[str]:
     )
     if completion and setting.treatment.dr_default_stays_sick < 1:
         yield (
-            f"'{name}' changes completion, and {_DEFAULT_CURES}. So more default can look like "
+            f"'{name}' changes completion, and {_DEFAULT_CURES}. So more loss to follow-up can look like "
             "a gain, and less like a loss."
         )
     for item in p.proposed:
@@ -50,12 +50,12 @@ def about_run(setting: CitySetting, population: int | None) -> Iterator[str]:
     only_fixed_courses = shaped == ["treatment"] and setting.durations.treatment.family == "fixed"
     if shaped and not only_fixed_courses:
         yield (
-            f"These waits are not exponential: {', '.join(shaped)}. The ODE has only constant "
-            "hazards, and takes those that give the same mean times and exit shares. "
-            "It is then approximate, as a wait's shape also changes who dies or acquires resistance during it."
+            f"These waits are not exponential: {', '.join(shaped)}. The equations have only constant "
+            "rates, and take those that give the same mean times and exit shares. "
+            "They are then approximate, as a wait's shape also changes who dies or acquires resistance during it."
         )
     if by_age := [key for key in coupling.BY_AGE if setting[key]]:
-        yield f"The ODE has no ages, so it follows {' and '.join(by_age)} only on average or not at all."
+        yield f"The equations have no ages, so they follow {' and '.join(by_age)} only on average or not at all."
     if population is None:
         return
     if coupling.is_stale(setting) and not coupling.is_the_ode(setting):
@@ -68,7 +68,7 @@ def about_run(setting: CitySetting, population: int | None) -> Iterator[str]:
         wanted, slots = (setting[key] * population / 100_000, slots_for(setting[key], population))
         yield (
             f"{key} gives {slots:,} slots here at the start, for {wanted:.3g}. Fewer slots queue longer at the "
-            "same load, so use a population near the area that shares them. The ODE and the "
+            "same load, so use a population near the area that shares them. The equations and the "
             "starting state have no queue."
         )
     network = setting["contacts.network"]

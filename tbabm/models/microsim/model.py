@@ -24,8 +24,10 @@ class Microsim(Model):
         "latent_share": Meaning("People with latent TB", "share"),
         "new_registrations": Meaning("New patients registered", "per 100,000 a year"),
         "retreatment_registrations": Meaning("Retreatments registered", "per 100,000 a year"),
-        "new_default_share": Meaning("Expected default from Category I/III", "share"),
-        "retreatment_default_share": Meaning("Expected default from Category II", "share"),
+        "new_default_share": Meaning("Expected loss to follow-up from Category I/III", "share"),
+        "retreatment_default_share": Meaning(
+            "Expected loss to follow-up from Category II", "share"
+        ),
     }
     wording = COMMON_WORDING.extended(
         stages={
@@ -83,7 +85,9 @@ class Microsim(Model):
     def headlines(self, summary: pd.DataFrame, scenario: str) -> list[str]:
         row = summary.loc[_CUT]
         cut = with_range(row.value, row.low, row.high, percent)
-        return [f"In its first ten years, '{scenario}' cuts infectious MDR TB by {cut}."]
+        return [
+            f"In its first ten years, '{scenario}' cuts infectious MDR TB by {cut}, as a median."
+        ]
 
 
 MODEL = Microsim()

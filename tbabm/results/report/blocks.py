@@ -91,10 +91,11 @@ class Brief:
     names: Mapping[str, str]
 
 
+#: The first few are for the warnings that earlier releases stored.
 _PLAIN_TERMS = {
     "the ODE": "the equations' answer", "The ODE": "The equations' answer", "ODE": "equations",
     "posterior": "calibration", "replicate": "run", "hazard": "rate", "contact factor": "adjustment for contacts",
-    "draws": "runs",
+    "draws": "runs", "parameter sets": "runs",
 }  # fmt: skip
 
 

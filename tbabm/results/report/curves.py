@@ -11,11 +11,13 @@ from tbabm.results.report import style
 MOST_BANDS = 3
 
 
-def quantiles(yearly: pd.DataFrame, scenario: str, measure: str) -> pd.DataFrame:
-    """Return a measure's median and central 95% over replicates, with a row for each year."""
+def band(yearly: pd.DataFrame, scenario: str, measure: str, average: str = "mean") -> pd.DataFrame:
+    """Return a measure's mean (or "median") and central 95% over replicates, by year."""
     rows = yearly[(yearly["scenario"] == scenario) & (yearly["measure"] == measure)]
-    table = rows.groupby("year")["value"].quantile([0.025, 0.5, 0.975]).unstack()
-    return table.set_axis(["low", "value", "high"], axis=1)
+    years = rows.groupby("year")["value"]
+    return pd.DataFrame(
+        {"low": years.quantile(0.025), "value": years.agg(average), "high": years.quantile(0.975)}
+    )
 
 
 def add_band(figure: go.Figure, table: pd.DataFrame, name: str, colour: str, mark: int = 0) -> None:
@@ -37,21 +39,28 @@ def add_band(figure: go.Figure, table: pd.DataFrame, name: str, colour: str, mar
 
 
 def curve(
-    yearly: pd.DataFrame, measure: str, ode: pd.DataFrame | None = None, unit: str = ""
+    yearly: pd.DataFrame,
+    measure: str,
+    ode: pd.DataFrame | None = None,
+    unit: str = "",
+    average: str = "mean",
 ) -> go.Figure:
     """Plot a measure by year under each scenario. `ode` adds the ODE's values as dotted lines."""
     figure = style.figure("Year", (unit or MEANINGS[measure].unit).capitalize())
     scenarios = list(yearly["scenario"].unique())
     colours, crowded = style.colours(scenarios), len(scenarios) > MOST_BANDS
     for i, scenario in enumerate(scenarios):
-        table, no_band = quantiles(yearly, scenario, measure), crowded and scenario != "baseline"
+        table, no_band = (
+            band(yearly, scenario, measure, average),
+            crowded and scenario != "baseline",
+        )
         add_band(
             figure, table.assign(low=np.nan) if no_band else table, scenario, colours[scenario], i
         )
         if ode is not None and scenario in set(ode["scenario"]) and not no_band:
-            line = quantiles(ode, scenario, measure)["value"]
+            line = band(ode, scenario, measure, average)["value"]
             figure.add_scatter(
-                x=line.index.tolist(), y=line.tolist(), name=f"{style.escape(scenario)}, ODE",
+                x=line.index.tolist(), y=line.tolist(), name=f"{style.escape(scenario)}, equations",
                 legendgroup=style.escape(scenario), showlegend=False, mode="lines",
                 line={"color": colours[scenario], "dash": "dot", "width": 1.5}, yhoverformat=".4~g",
             )  # fmt: skip

@@ -10,7 +10,7 @@ from tbabm.inputs.amounts import money
 from tbabm.results.report.blocks import number, percent
 
 #: The endings of the measures that count people, or years of life.
-_COUNTS = ("cases", "deaths", "dalys", "treatments", "recruited", "_averted")
+_COUNTS = ("cases", "deaths", "dalys", "treatments", "_averted")
 
 
 class Quote(NamedTuple):
@@ -34,6 +34,16 @@ def figure_of(row: pd.Series) -> float:
     return float(row.get("mean", row["value"]))
 
 
+def average_in(summary: pd.DataFrame) -> str:
+    """Name the average that a result's pages quote: "mean", or "median" if it stores no means."""
+    return "mean" if "mean" in summary else "median"
+
+
+def quoted_values(summary: pd.DataFrame) -> pd.DataFrame:
+    """Return a summary whose `value` is the figure that pages quote, as charts need it."""
+    return summary.assign(value=summary.get("mean", summary["value"]))
+
+
 def count(value: float) -> str:
     """Format a number of people to three significant figures, with no fraction from ten upwards."""
     return number(value, 2 if abs(value) < 99.5 else 3)
@@ -43,6 +53,8 @@ def format_for(measure: str, currency: str = "") -> Callable[[float], str]:
     """Return the function that formats a measure's values. Money needs its `currency`."""
     if measure.endswith("_pct"):
         return percent
+    if measure == "providers_recruited":
+        return "{:,.0f}".format
     if "spending" in measure or "cost" in measure:
         return (lambda amount: money(amount, currency)) if currency else number
     return count if measure.endswith(_COUNTS) else number

@@ -7,7 +7,8 @@ from tbabm.errors import in_a_list
 from tbabm.inputs.settings.setting import Setting
 from tbabm.models.city import words
 from tbabm.models.city.setting import CitySetting
-from tbabm.results.report.blocks import capital, number, with_range
+from tbabm.results.report.blocks import capital, with_range
+from tbabm.results.report.quote import average_in
 from tbabm.study.brief.output import RunOutput
 from tbabm.study.brief.trust import describe_trust
 
@@ -43,8 +44,9 @@ def _most_useful_data(run: RunOutput) -> list[str]:
     ):
         return []
     best = draws[missing].corrwith(draws["incidence"]).abs().fillna(0).idxmax()
-    value, low, high = draws["incidence"].quantile([0.5, 0.025, 0.975])
-    spread = with_range(value, low, high, lambda x: number(x, 2))
+    incidence = draws["incidence"]
+    average = incidence.agg(average_in(run.tables["summary"]))
+    spread = with_range(average, *incidence.quantile([0.025, 0.975]))
     return [
         f"These figures do not fix how many fall ill, which comes to {spread} per 100,000 in {table['year'].min()}.",
         f"{words.FINDABLE[best]} would narrow the ranges most.",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tbabm.inputs.settings.setting import Setting
 from tbabm.results.report.blocks import Chart
+from tbabm.results.report.quote import average_in
 from tbabm.study.brief.output import RunOutput
 
 
@@ -24,7 +25,7 @@ def _observed(setting: Setting, measure: str) -> dict[int, float]:
 def brief_chart(run: RunOutput, labels: Mapping[str, str]) -> Chart:
     """Draw notifications (or incidence) on the left and deaths on the right."""
     from tbabm.results.report import style
-    from tbabm.results.report.curves import add_band, quantiles
+    from tbabm.results.report.curves import add_band, band
 
     yearly, past = run.tables["yearly"], run.tables.get("past")
     # The past is the ODE's, and the agents' noise would show as a jump from it. But the ODE has
@@ -36,11 +37,12 @@ def brief_chart(run: RunOutput, labels: Mapping[str, str]) -> Chart:
     measure = "incidence" if past is None else "notifications"
     what = "People falling ill with TB" if past is None else "People notified with TB"
     figure, colours = style.figure(height=270), style.colours(s.name for s in run.scenarios)
+    average = average_in(run.tables["summary"])
     for panel, (shown, before) in enumerate(((measure, past), ("tb_mortality", None))):
         first, history = len(figure.data), [] if before is None else [before.set_index("year")]
         for name, label in {"baseline": "As things are", **labels}.items():
             earlier = history if name == "baseline" else [table.tail(1) for table in history]
-            line = pd.concat([*earlier, quantiles(yearly, name, shown)])
+            line = pd.concat([*earlier, band(yearly, name, shown, average)])
             if name != "baseline" and len(labels) > 1:  # their bands would hide each other
                 line = line.assign(low=np.nan, high=np.nan)
             add_band(figure, line, label, colours[name])
@@ -66,9 +68,13 @@ def brief_chart(run: RunOutput, labels: Mapping[str, str]) -> Chart:
         },
         yaxis2=y | {"anchor": "x2"},
     )
-    caption = "Shading is the range of results. " if yearly["replicate"].max() else ""
+    caption = (
+        f"Lines are {average}s, and shading is the 95% range. " if yearly["replicate"].max() else ""
+    )
     if smoothed:
         caption += "Chance is smoothed out. "
     if past is not None and labels:
-        caption += "Notifications can rise at first, as more of the ill are found, while fewer die."
+        caption += "Notifications, as in Ni-kshay, can rise at first as more of the ill are found."
+    elif past is not None:
+        caption += "The left shows notifications, as in Ni-kshay."
     return Chart("brief", f"{what}, and deaths, per 100,000 a year", figure, caption.strip())

@@ -4,13 +4,21 @@ import math
 from collections.abc import Iterator
 
 from tbabm.errors import in_a_list
+from tbabm.models.city.setting import city_setting
 from tbabm.models.city.setting.groups import REST, group_in_words
-from tbabm.results.groups import shares_averted
+from tbabm.results.groups import Share, shares_averted
 from tbabm.results.report.blocks import Section, Table, capital, percent
 from tbabm.study.brief.output import RunOutput
 
 #: The brief gives no share whose standard error is larger than this.
 _LARGEST_ERROR = 0.1
+
+
+def _people(run: RunOutput, share: Share) -> str:
+    """A group's share of people, as the setting gives it. The simulated share drifts a little."""
+    if "point" in run.tables["groups"]:  # a sweep may change it
+        return percent(100 * share.people)
+    return f"{100 * city_setting(run.setting).group_shares[share.group]:.4g}%"
 
 
 def describe_groups(run: RunOutput, name: str) -> str:
@@ -26,7 +34,7 @@ def describe_groups(run: RunOutput, name: str) -> str:
         return f"This run is too small to tell what share of those deaths are among {whom}."
     parts = [
         f"{'about ' * agents}{100 * s.averted:.0f}% are among {group_in_words(s.group)} "
-        f"({100 * s.people:.2g}% of people)"
+        f"({_people(run, s)} of people)"
         for s in shares
     ]
     return f"Of the deaths averted, {in_a_list(parts)}."
@@ -38,7 +46,7 @@ def group_sections(run: RunOutput) -> Iterator[Section]:
         return
     groups, rows = run.tables["groups"], []
     caption = (
-        "Over all replicates together, with the standard error in points where there are several. "
+        "Over all runs together, with the standard error in points where there are several. "
         "A dash means that the scenario cannot be told to avert any deaths. groups.csv has each "
         "group's yearly measures."
     )
@@ -47,9 +55,9 @@ def group_sections(run: RunOutput) -> Iterator[Section]:
         caption = f"At the last point of the sweep. {caption}"
     for scenario in run.scenarios[1:]:
         for s in shares_averted(groups, scenario.name):
-            share = "–" if math.isnan(s.averted) else percent(100 * s.averted)
+            share = "–" if math.isnan(s.averted) else f"{100 * s.averted:.0f}%"
             share += "" if math.isnan(s.error) else f" ±{100 * s.error:.1f}"
             group = capital(group_in_words(s.group))
-            rows.append([scenario.name, group, percent(100 * s.people), share])
+            rows.append([scenario.name, group, _people(run, s), share])
     header = ["Scenario", "Group", "Share of people", "Share of deaths averted"]
     yield Section("Who gains", [Table(header, rows, caption, words=2)])

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 
 from tbabm.results.report.blocks import Brief, capital
+from tbabm.results.report.quote import average_in
+from tbabm.results.report.terms import abbreviating
 from tbabm.study.brief.basis import basis_of
 from tbabm.study.brief.chart import brief_chart
 from tbabm.study.brief.output import RunOutput
@@ -16,9 +18,9 @@ def _note(run: RunOutput) -> str:
     """Explain what the ranges on the page mean."""
     options = run.options
     if isinstance(options.get("posterior"), Mapping):
-        return "In brackets is the range that holds 95% of the results that fit what is known."
+        return f"Each figure is the {average_in(run.tables['summary'])} of the results that fit what is known. Its range holds 95% of them."
     if options.get("engine") == "agents" and options["replicates"] > 1:
-        return "The ranges show chance alone. They leave out doubt about the figures below, so the true ones are wider."
+        return "The ranges show chance alone. They leave out uncertainty about the figures below, so the true ones are wider."
     return "These are single estimates, with no range. They are only as sure as the figures below."
 
 
@@ -30,7 +32,10 @@ def brief_of(
     """
     names = {name: label.lower().removeprefix("with ") for name, label in labels.items()}
     chart = brief_chart(run, labels)
-    return Brief(title, findings, _note(run), chart, basis_of(run), names)
+    once = abbreviating()
+    findings = [(once(action), once(effect)) for action, effect in findings]
+    basis = [(heading, list(map(once, items))) for heading, items in basis_of(run)]
+    return Brief(title, findings, _note(run), chart, basis, names)
 
 
 def brief(run: RunOutput) -> Brief:

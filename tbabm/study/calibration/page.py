@@ -30,7 +30,7 @@ def _parameters(diagnostics: pd.DataFrame, caption: str = "") -> Table:
         ]
         for row in diagnostics.itertuples()
     ]  # fmt: skip
-    header = ["Parameter", "Posterior", "Prior"]
+    header = ["Parameter", "Fitted", "Prior"]
     if chained:
         header += ["R-hat", "ESS"]
     return Table(header, rows, caption)
@@ -56,7 +56,7 @@ def _households(facts: pd.Series) -> str:
     return (
         f"Among the agents, a notified patient lives with {shown('contacts')} other people. In 100 "
         f"of those, {shown('excess_sick', 100)} more have untreated TB than among people like "
-        f"them, and {shown('excess_incubating', 100)} more are incubating it. The ODE uses these "
+        f"them, and {shown('excess_incubating', 100)} more are incubating it. The equations use these "
         "figures for household care."
     )
 
@@ -67,7 +67,7 @@ def answer(contents: Contents) -> Answer:
     if "posterior" in contents.tables:
         diagnostics, targets = contents.table("diagnostics"), contents.table("targets")
         if "stages" in facts:  # only an earlier release's results have it
-            verdict = f"has {facts['distinct_draws']:,.0f} distinct draws after {facts['stages']:.0f} resamplings"
+            verdict = f"has {facts['distinct_draws']:,.0f} distinct parameter sets after {facts['stages']:.0f} resamplings"
         else:
             verdict = "has converged" if diagnostics["converged"].all() else "HAS NOT CONVERGED"
         missed = [
@@ -116,7 +116,7 @@ def answer(contents: Contents) -> Answer:
         gap = 100 * (facts["uncoupled_incidence_ratio"] - 1)
         sentences.append(
             f"Left alone, the agents' incidence is {percent(abs(gap))} {'below' if gap < 0 else 'above'} "
-            f"the ODE's. A contact factor of {facts['contact_factor']:.4f} "
+            f"that of the equations. A contact factor of {facts['contact_factor']:.4f} "
             f"(standard error {number(facts['contact_factor_error'], 2)}) restores it."
         )
     if "households_contacts" in facts:
@@ -147,11 +147,11 @@ def _charts(contents: Contents) -> Iterator[Chart]:
     units = {p.key: p.unit for p in contents.parameters}
     for i, key in enumerate(_main_parameters(contents)["parameter"]):
         axis = units[key].capitalize()
-        figure = style.figure(axis, "Share of draws, %", height=260)
+        figure = style.figure(axis, "Share of parameter sets, %", height=260)
         figure.add_histogram(
             x=posterior[key].tolist(), histnorm="percent", nbinsx=30, marker_color=style.COLOURS[0]
         )
-        yield Chart(f"posterior-{i}", key, figure, "The posterior.")
+        yield Chart(f"posterior-{i}", key, figure, "The values that fit.")
         if posterior["chain"].nunique() == 1:
             continue
         figure = style.figure("Draw", axis, height=260)

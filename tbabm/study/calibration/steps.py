@@ -188,7 +188,7 @@ def run_calibration(job: Job, city: Setting, options: CalibrationOptions) -> Res
         city = city.with_values({"notes": dict(city.notes) | own})
     check_scenario(city, BASELINE)
     output = job.begin(PAGE, city, (), options.model_dump())
-    findings = [f"The ODE leaves out {name}." for name in beyond_the_ode(city, BASELINE)]
+    findings = [f"The equations leave out {name}." for name in beyond_the_ode(city, BASELINE)]
     tables: dict[str, pd.DataFrame] = {}
     facts: dict[str, float] = {}
     with job.workers as workers, workers.whole("Calibrating"):
@@ -205,7 +205,7 @@ def run_calibration(job: Job, city: Setting, options: CalibrationOptions) -> Res
                 city = _with_contact_factor(city, coupled.factor)
             else:
                 findings.append(
-                    "No contact factor brings the agents to the ODE's incidence, so it is unchanged."
+                    "No contact factor brings the agents to the equations' incidence, so it is unchanged."
                 )
             if city["contacts.mixing"] == "network":
                 city, measured, more = _with_households(cast(CitySetting, city), options, workers)

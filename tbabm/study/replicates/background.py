@@ -42,7 +42,7 @@ def _past(work: TaskList, draws: list[Draw]) -> dict[str, pd.DataFrame]:
         return {}
     years = list(range(min(*target_years, work.options.start - _YEARS_BACK), work.options.start))
     found = _solve(work, "notifications", (years[0], years[-1]), [(BASELINE, d) for d in draws])
-    value, low, high = np.percentile(found, [50, 2.5, 97.5], axis=0)
+    value, (low, high) = found.mean(axis=0), np.percentile(found, [2.5, 97.5], axis=0)
     return {"past": pd.DataFrame({"year": years, "value": value, "low": low, "high": high})}
 
 

@@ -134,16 +134,16 @@ class Calibration:
         own = {p.key: p.value for p in parameters(setting)}
         fitted = {p.key: p.value for p in parameters(self.setting)}
         if why := other_model(setting, self.setting):
-            yield f"The posterior '{self.name}' does not fit here, as {why}. Or leave out --posterior."
+            yield f"The calibration '{self.name}' does not fit here, as {why}. Or leave out --posterior."
         if absent := [key for key in self.table if key not in own]:
             raise InputError(
-                f"The posterior '{self.name}' draws {absent[0]}, which '{setting.name}' does not "
+                f"The calibration '{self.name}' varies {absent[0]}, which '{setting.name}' does not "
                 "have. Calibrate this setting, and use that; or give --posterior none."
             )
         if _target_values(setting) != _target_values(self.setting):
             yield (
-                f"The posterior '{self.name}' was fitted to other targets than '{setting.name}' "
-                f"has, so its draws describe another epidemic. {_CALIBRATE}"
+                f"The calibration '{self.name}' was fitted to other targets than '{setting.name}' "
+                f"has, so it describes another epidemic. {_CALIBRATE}"
             )
         # An earlier release's calibration has no trends, and unfitted ones change nothing.
         absent_events = EVENTS.intersection(setting.events) - self.setting.events.keys()
@@ -161,12 +161,12 @@ class Calibration:
             k for k in dict.fromkeys(different + edited) if k not in self.table or k in held
         ]:
             yield (
-                f"The posterior '{self.name}' was fitted with other values of {some(other)}. "
-                f"Yours are kept, so its draws may not fit here. {_CALIBRATE}"
+                f"The calibration '{self.name}' was fitted with other values of {some(other)}. "
+                f"Yours are kept, so it may not fit here. {_CALIBRATE}"
             )
         replaced = different if setting.name != self.setting.name else []
         if lost := [k for k in self.table if k in replaced + edited and k not in held]:
-            yield f"Draws from '{self.name}' replace this setting's values of {some(lost)}."
+            yield f"The calibration '{self.name}' replaces this setting's values of {some(lost)}."
         yield from (f"From the calibration: {warning}" for warning in self.warnings)
 
     def with_contact_factor(self, setting: Setting) -> Setting:
@@ -208,7 +208,7 @@ def read_calibration(source: Any, base: Path = Path()) -> Calibration:
         bundled = sorted(path.stem for path in BUNDLED.glob("*.csv"))
         if source not in bundled:
             raise InputError(
-                f"There is no folder or bundled posterior '{source}'. {suggest(str(source), bundled)}"
+                f"There is no folder or bundled calibration '{source}'. {suggest(str(source), bundled)}"
             )
         # The first line is the command that made it.
         table = from_csv((BUNDLED / f"{source}.csv").read_bytes().partition(b"\n")[2])
@@ -221,7 +221,9 @@ def read_calibration(source: Any, base: Path = Path()) -> Calibration:
     else:
         stored, folder = getattr(source, "_contents", None), getattr(source, "path", None)
     if stored is None or "posterior" not in stored.tables:
-        raise InputError(f"{source} holds no posterior. Give a folder that tbabm calibrate wrote.")
+        raise InputError(
+            f"{source} holds no calibration. Give a folder that tbabm calibrate wrote."
+        )
     facts, setting = stored.table("summary").set_index("measure")["value"], stored.setting
     factor, draws = (
         float(facts.get("contact_factor", np.nan)),

@@ -61,9 +61,12 @@ def precision_warnings(work: TaskList, tables: Mapping[str, pd.DataFrame]) -> It
     if (short_by := shortfall(options, tables["yearly"], error)) > 1:
         why, remedy = "which is its limit", ", which --replicates can ask for"
         if work.draws and count < work.request.most_replicates():
-            why, remedy = "as there are no more draws", " draws, from a longer calibration"
+            why, remedy = (
+                "as there are no more parameter sets",
+                " of them, from a longer calibration",
+            )
             if isinstance(work.request.draws_from, Mapping):
-                remedy = " draws. A manifest keeps only those that it used, so give --posterior"
+                remedy = " of them. A manifest keeps only those that it used, so give --posterior"
         found = f"the error is {error:.2g} points"
         found = found if error > options.precision else "too few cases are simulated"
         message = (

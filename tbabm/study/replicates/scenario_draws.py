@@ -103,6 +103,6 @@ class ScenarioDraws:
             except InputError as error:
                 listed = ", ".join(f"{k.rpartition('.')[2]} = {v:.6g}" for k, v in values.items())
                 raise InputError(
-                    f"{error}\nThat is in replicate {n}, which draws {listed}. One draw in 20 "
+                    f"{error}\nThat is in replicate {n}, which takes {listed}. One value in 20 "
                     "falls outside its range. Narrow the range."
                 ) from None

@@ -103,7 +103,7 @@ class TaskList:
         unfitted = {p.key for p in ranged} - {*calibration.table, *(p.key for p in costs)}
         if fixed := sorted(unfitted - set(self.request.sweep)):
             self.cautions.append(
-                f"The posterior '{calibration.name}' does not draw {', '.join(fixed)}, so the "
+                f"The calibration '{calibration.name}' does not vary {', '.join(fixed)}, so the "
                 "range is not used. Calibrate again to include it."
             )
         return draws.with_ranges(costs, self.options.seed)

@@ -77,11 +77,11 @@ def _before_run(work: TaskList, asked: Collection[str]) -> Iterator[str]:
     yield from work.cautions
     idle = ("population", "events", *(() if work.draws else ("replicates", "precision", "seed")))
     if options.engine == "ode" and (unused := [key for key in idle if key in asked]):
-        yield f"The ODE is exact, and has no use for {' or '.join(unused)}."
+        yield f"The equations are exact, and have no use for {' or '.join(unused)}."
     if options.precision and work.request.options.get("replicates", math.inf) < options.replicates:
         yield f"--precision starts from {options.replicates} replicates, as fewer cannot tell their error."
     if work.draws and len(work.draws.rows) < options.replicates:
-        yield f"There are only {len(work.draws.rows):,} draws, so replicates take them again."
+        yield f"There are only {len(work.draws.rows):,} parameter sets, so replicates take them again."
     if work.setting.run.posterior == OWN_POSTERIOR and options.start != work.setting.years[0]:
         yield (
             f"Counts are for the workbook's population in {work.setting.years[0]}, and not in "
@@ -121,7 +121,7 @@ def _capped_draws(work: TaskList) -> Iterator[str]:
             if capped := sum(np.max(excess(moments, work.draw_for(n))) > 0 for n in range(count)):
                 yield (
                     f"'{scenario.name}' would take {key} above 1 in {capped:,} of {count:,} "
-                    "draws. It is held at 1 there."
+                    "parameter sets. It is held at 1 there."
                 )
 
 
@@ -161,8 +161,8 @@ def _agents_differ_from_ode(work: TaskList, tables: dict[str, pd.DataFrame]) -> 
             at = "".join(f" at {k} = {v}" for k, v in work.points[point].values.items())
             yield (
                 f"The agents' baseline{at} misses the targets: its incidence averages "
-                f"{runs.mean():.0f}, and that of the ODE, which is fitted to them, {expected:.0f}. "
-                "The ODE has no queues, network or ages. Tie the agents to it with tbabm "
+                f"{runs.mean():.0f}, and that of the equations, which are fitted to them, {expected:.0f}. "
+                "The equations have no queues, network or ages. Tie the agents to them with tbabm "
                 "calibrate --couple-only."
             )
 

@@ -122,7 +122,7 @@ class TrialRuns:
                 *model.scenario_warnings(timeline),
             )
         if draws and len(draws.rows) < options.replicates:
-            yield f"There are only {len(draws.rows):,} draws, so some are used again."
+            yield f"There are only {len(draws.rows):,} parameter sets, so some are used again."
 
     def same_runs(self, other: "TrialRuns") -> bool:
         """Whether the two trials differ only in what they measure."""

@@ -7,7 +7,8 @@ import pandas as pd
 
 from tbabm.models.city.costs.economics import acceptability, compare_programmes, dominated
 from tbabm.results.contents import Contents
-from tbabm.results.report.blocks import Chart, Columns, Section, Table, number, percent, with_range
+from tbabm.results.report.blocks import Chart, Columns, Section, Table, percent
+from tbabm.results.report.quote import average_in, figure_of, quote, quoted_values
 from tbabm.results.summary import RATIOS
 
 
@@ -31,21 +32,21 @@ def _caveat(contents: Contents) -> str:
     return words
 
 
-def value_for_money(rows: pd.DataFrame) -> dict[str, list[str]]:
+def value_for_money(rows: pd.DataFrame, currency: str) -> dict[str, list[str]]:
     """Each scenario's extra cost and cost per DALY, in words. `rows` are one point's summary."""
-    found = rows.set_index(["measure", "scenario"])[["value", "low", "high"]]
+    found = quoted_values(rows).set_index(["scenario", "measure"])
     cost, gain = (
-        pd.concat([pd.Series({"baseline": 0.0}), found.loc[m, "value"]])
+        pd.concat([pd.Series({"baseline": 0.0}), found["value"].xs(m, level="measure")])
         for m in ("extra_cost", "dalys_averted")
     )
     beaten, cells = dominated(cost, gain), {}
     for name in cost.index[1:]:
-        ratio = with_range(*found.loc["cost_per_daly_averted", name])
+        ratio = str(quote(found.loc[name, "cost_per_daly_averted"], currency))
         if name in beaten:
             ratio += f", dominated by '{beaten[name]}'"
         elif cost[name] < 0 < gain[name]:
             ratio += ", a saving"
-        cells[name] = [with_range(*found.loc["extra_cost", name]), ratio]
+        cells[name] = [str(quote(found.loc[name, "extra_cost"], currency)), ratio]
     return cells
 
 
@@ -69,16 +70,17 @@ def programme_columns(contents: Contents) -> Columns:
             caption += " For an interval, add --posterior."
 
     def cells(point: pd.DataFrame) -> dict[str, list[str]]:
-        medians = point.set_index(["scenario", "measure"])["value"]
-        money = value_for_money(point) if priced else {}
+        found = point.set_index(["scenario", "measure"])
+        currency = contents.setting["costs.currency"] if priced else ""
+        money = value_for_money(point, currency) if priced else {}
         rows = {}
         for name in (scenario.name for scenario in contents.scenarios[1:]):
             row = [
-                f"{medians[name, 'providers_recruited']:,.0f}",
-                percent(100 * medians[name, "visits_covered"]),
+                quote(found.loc[name, "providers_recruited"]).figure,
+                percent(100 * figure_of(found.loc[name, "visits_covered"])),
             ]
             if has_spending:
-                row.append(number(medians[name, "extra_spending_per_year"]))
+                row.append(str(quote(found.loc[name, "extra_spending_per_year"], currency)))
             rows[name] = row + money.get(name, [])
         return rows
 
@@ -127,14 +129,15 @@ def sections(contents: Contents) -> Iterator[Section]:
     summary = contents.table("summary")
     if "point" in summary or "extra_cost" not in set(summary["measure"]):
         return
-    found = summary.set_index(["scenario", "measure"])[["value", "low", "high"]]
+    found = summary.set_index(["scenario", "measure"])
+    currency = contents.setting["costs.currency"]
     labels = [
         "Extra cost", "DALYs averted", "Cost per case averted", "Cost per death averted",
         "Cost per DALY averted",
     ]  # fmt: skip
     names = [scenario.name for scenario in contents.scenarios[1:]]
     rows = [
-        [name, label, with_range(*found.loc[name, measure])]
+        [name, label, str(quote(found.loc[name, measure], currency))]
         for name in names
         for label, measure in zip(
             labels, ["extra_cost", "dalys_averted", *RATIOS.values()], strict=True
@@ -144,7 +147,10 @@ def sections(contents: Contents) -> Iterator[Section]:
         "Against the baseline. A negative cost is a saving, and ∞ means that nothing is gained."
     )
     table = Table(
-        ["Scenario", "Measure", "Median (95% range)"], rows, caption + _caveat(contents), words=2
+        ["Scenario", "Measure", f"{average_in(summary).capitalize()} (95% range)"],
+        rows,
+        caption + _caveat(contents),
+        words=2,
     )
     tables = compare_programmes(pd.concat([contents.table("yearly"), contents.table("programme")]))
-    yield Section("Costs", [table, *_charts(tables, contents.setting["costs.currency"])])
+    yield Section("Costs", [table, *_charts(tables, currency)])

@@ -66,6 +66,7 @@ class Engagement(CityIntervention):
         "areas",
         "acceptance",
     )
+    ACTIVITY = "private provider engagement"
     FILES: ClassVar = {"provider_list": read_provider_list}
     OPEN = (
         "coverage", "providers", "provider_share", "accuracy", "days_to_diagnosis", "acceptance",

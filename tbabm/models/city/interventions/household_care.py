@@ -71,7 +71,7 @@ class HouseholdCare(Outreach):
         if not (self.coverage or self.food):
             yield "does nothing, as its coverage and food are 0"
         elif self.preventive_treatment and not (self.coverage and self.reach):
-            yield "gives no preventive treatment, as it examines nobody"
+            yield "gives no TB preventive treatment, as it examines nobody"
 
     def subject(self, setting: Any) -> str:
         return "care for patients' households"
@@ -82,7 +82,7 @@ class HouseholdCare(Outreach):
             parts.append(f"visit the households of {100 * self.coverage:.3g}% of patients")
         if self.coverage and self.preventive_treatment:
             share = 100 * self.preventive_treatment
-            parts.append(f"give preventive treatment to {share:.3g}% of those examined")
+            parts.append(f"give TB preventive treatment (TPT) to {share:.3g}% of those examined")
         if self.food:
             parts.append(f"give food to the households of {100 * self.food:.3g}% of patients")
         return in_a_list(parts)
@@ -108,7 +108,7 @@ class HouseholdCare(Outreach):
         if p.setting.contacts.mixing == "random":
             raise InputError(
                 "with agents, household_care visits real households, and under random mixing they "
-                'hold no more TB than any other. Set contacts.mixing = "network", or use the ODE.'
+                'hold no more TB than any other. Set contacts.mixing = "network", or use --engine ode.'
             )
 
     def attach(self, p: City, agents: "EpidemicModel", number: int) -> None:

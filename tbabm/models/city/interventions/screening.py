@@ -83,6 +83,7 @@ class Screening(Outreach):
     """Rounds of active case finding."""
 
     AMOUNTS = OPEN = ("reach", "sensitivity")
+    ACTIVITY = "active case finding"
 
     kind: Literal["screening"] = "screening"
     reach: Share
@@ -109,7 +110,7 @@ class Screening(Outreach):
         return in_a_list([group_in_words(name) for name in self.groups])
 
     def subject(self, setting: Any) -> str:
-        return f"screening of {self._whom}" if self.groups else self.label
+        return f"{self.ACTIVITY} (ACF)" + (f" among {self._whom}" if self.groups else "")
 
     def check(self, p: City) -> None:
         super().check(p)

@@ -65,7 +65,7 @@ class ContactTracing(Outreach):
         if not (p.setting.disease.progression or p.setting.disease.incubation_months):
             yield (
                 "In this setting people fall ill at the moment of infection, which flatters tracing "
-                f"and hides preventive treatment in '{p.scenario.name}'. For a delay, set "
+                f"and hides TB preventive treatment in '{p.scenario.name}'. For a delay, set "
                 "disease.incubation_months and calibrate again."
             )
 

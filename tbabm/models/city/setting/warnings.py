@@ -82,7 +82,7 @@ def city_warnings(setting: Setting) -> Iterator[str]:
     if parent and not (is_the_ode(setting) or is_stale(setting) or setting.run.posterior):
         yield (
             f"'{setting.name}' has the coupling.factor of '{parent}' "
-            f"({setting['coupling.factor']:g}), so its agents may drift from its ODE. "
+            f"({setting['coupling.factor']:g}), so its agents may drift from its equations. "
             "Fit its own with tbabm calibrate."
         )
     if fault := setting.fault():
