@@ -73,6 +73,13 @@ def blank_report(monkeypatch):
     monkeypatch.setattr("tbabm.results.report.page.render", lambda *_: "<!doctype html>")
 
 
+class Printed(str):
+    """What a command printed. `in` finds a phrase even if a line ends within it."""
+
+    def __contains__(self, phrase):
+        return " ".join(phrase.split()) in " ".join(self.split())
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys, tmp_path):
     """Runs the command line in an empty folder, and returns its exit code, output and errors."""
@@ -82,6 +89,6 @@ def cli(monkeypatch, capsys, tmp_path):
         monkeypatch.setattr(sys, "argv", ["tbabm", *map(str, arguments)])
         with pytest.raises(SystemExit) as stop:
             main()
-        return (stop.value.code, *capsys.readouterr())
+        return (stop.value.code, *map(Printed, capsys.readouterr()))
 
     return call

@@ -10,8 +10,9 @@ from rich.cells import cell_len
 from tbabm.results.report.blocks import Table
 
 _GAP = "  "
-#: A column is not made narrower than this, unless all its cells are. Words give way before numbers.
-_NARROWEST_WORDS, _NARROWEST_NUMBERS = 22, 28
+#: A column of words, and one of numbers, is not made narrower than this unless its cells are. The
+#: second pair is used if that keeps a table in one part: an interval then goes below its figure.
+_ROOMY, _TIGHT = (22, 28), (16, 0)
 #: Stands for a space at which a line must not break. Printed text has no control characters.
 _GLUE = "\0"
 _QUOTED = r"""(?<!\w)(?:"[^"]{1,70}"|'[^']{1,70}')(?!\w)"""
@@ -98,10 +99,11 @@ def table_parts(table: Table, width: int) -> list[list[str]]:
     """
     columns = list(zip_longest(table.header, *table.rows, fillvalue=""))
     labels, numbers = list(range(len(columns)))[: table.words], range(table.words, len(columns))
-    least = [
-        _least_width(column, _NARROWEST_WORDS if i in labels else _NARROWEST_NUMBERS)
-        for i, column in enumerate(columns)
-    ]
+    roomy, tight = (
+        [_least_width(column, narrowest[i in numbers]) for i, column in enumerate(columns)]
+        for narrowest in (_ROOMY, _TIGHT)
+    )
+    least = tight if _span(tight) <= width < _span(roomy) else roomy
     parts = [labels]
     for i in numbers:
         if parts[-1] != labels and _span(least[j] for j in (*parts[-1], i)) > width:

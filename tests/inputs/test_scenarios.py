@@ -82,7 +82,7 @@ def test_a_round_that_is_stopped_finds_and_costs_its_share(cases):
 def test_what_does_little_or_follows_from_an_assumption_is_said(cases):
     assert told(cases, "'one-campaign' reaches only 1.3%", "ends in 2021")
     assert told(cases, "'empty'", "does nothing")
-    assert told(cases, "'few-complete'", "resistant patients who default as cured")
+    assert told(cases, "'few-complete'", "resistant patients lost to follow-up as cured")
     assert told(cases, "'no-improvement' changes nothing")
     page = render(cases._contents, cases._page)
     assert page.index("does nothing") < page.index('class="answer"')

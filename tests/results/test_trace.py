@@ -196,7 +196,7 @@ def test_what_cannot_be_traced_says_why(cli, folder):
         ([folder, "--scenario", "timly"], "Did you mean 'timely'"),
         ([folder, "--replicate", 7], "--events all"),
         ([folder, "--saw", "chemst"], "Did you mean 'chemist'"),
-        (["ode"], "the ODE has no individuals"),
+        (["ode"], "the equations have no individuals"),
         (["none"], "--events none"),
         (["absent"], "no such folder"),
     ]:

@@ -115,7 +115,11 @@ def plainly(warning: str, names: Mapping[str, str] | None = None) -> str:
         if not re.search("--(posterior|replicates)", s)
     ]
     words = {f"'{name}'": called for name, called in (names or {}).items()} | _PLAIN_TERMS
-    text = re.sub("|".join(map(re.escape, words)), lambda m: words[m[0]], " ".join(kept) or warning)
+    text = re.sub(
+        f"(?<!--)(?:{'|'.join(map(re.escape, words))})",
+        lambda m: words[m[0]],
+        " ".join(kept) or warning,
+    )
     return capital(text)
 
 

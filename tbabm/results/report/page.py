@@ -13,6 +13,10 @@ from tbabm.results.report.blocks import Answer, Brief, Section, plainly
 from tbabm.results.store import EventStore
 from tbabm.results.tables import to_csv
 
+#: In pixels: the sizes of a printed brief's type, and the height that its chart leaves on a sheet.
+_PRINT_SIZES, _TEXT_HEIGHT = (13, 12.5, 12, 11.5, 11, 10.5, 10), 740
+_HEADING_LINES = 5
+
 
 @dataclass(frozen=True)
 class Page:
@@ -51,13 +55,29 @@ def snippet(found: Answer, warnings: Sequence[str] = ()) -> str:
     return _template("snippet.html").render(answer=found, warnings=list(warnings))
 
 
+def _print_size(brief: Brief, warnings: Sequence[str]) -> float:
+    """Return the largest size of type, in pixels, at which the brief should fit one sheet of A4."""
+    texts = [brief.title, brief.note, brief.chart.caption, *warnings]
+    texts += map(" ".join, brief.findings)
+    texts += (" ".join(items) for _, items in brief.basis if items)
+
+    def height(size: float) -> float:
+        # A line has 1,200 ÷ size characters in a wide typeface. Margins add a line to each text.
+        lines = sum(len(text) * size / 1200 + 1 for text in texts) + _HEADING_LINES
+        return 1.35 * size * lines
+
+    return next((size for size in _PRINT_SIZES if height(size) <= _TEXT_HEIGHT), _PRINT_SIZES[-1])
+
+
 def render(contents: Contents, page: Page) -> str:
     """Return the whole report as HTML, with Plotly embedded."""
     from plotly.offline import get_plotlyjs
 
+    answer, brief = page.answer(contents), page.brief and page.brief(contents)
     return _template("report.html").render(
-        answer=page.answer(contents),
-        brief=page.brief and page.brief(contents),
+        answer=answer,
+        brief=brief,
+        print_size=brief and _print_size(brief, answer.cautions + contents.manifest.warnings),
         sections=page.sections(contents),
         manifest=contents.manifest,
         plotly=get_plotlyjs(),

@@ -20,12 +20,14 @@ def _targets(setting: Setting) -> dict[str | None, list[str]]:
     years, found = defaultdict(list), defaultdict(list)
     for target in setting.targets.values():
         years[target.borrowed_from, target.measure].append(target.year)
+    public, private = ((None, f"{sector}_notifications") for sector in ("public", "private"))
+    if public in years and years[public] == years.get(private):
+        years[None, "notifications"] += years.pop(public) + years.pop(private)
     for (origin, measure), listed in years.items():
         label = words.measure_in_words(measure) or meanings(setting)[measure].label
-        when = f"{min(listed)}–{max(listed)}" if listed[1:] else str(listed[0])
-        found[origin].append(
-            f"{label[0].lower() + label[1:] if label[1].islower() else label} ({when})"
-        )
+        label = label[0].lower() + label[1:] if label[1].islower() else label
+        when = "–".join(map(str, sorted({min(listed), max(listed)})))
+        found[origin].append(label if origin else f"{label} ({when})")
     return found
 
 
@@ -48,7 +50,7 @@ def _most_useful_data(run: RunOutput) -> list[str]:
     average = incidence.agg(average_in(run.tables["summary"]))
     spread = with_range(average, *incidence.quantile([0.025, 0.975]))
     return [
-        f"These figures do not fix how many fall ill, which comes to {spread} per 100,000 in {table['year'].min()}.",
+        f"How many fall ill is not known: {spread} per 100,000 in {table['year'].min()}.",
         f"{words.FINDABLE[best]} would narrow the ranges most.",
     ]
 

@@ -18,9 +18,10 @@ def _note(run: RunOutput) -> str:
     """Explain what the ranges on the page mean."""
     options = run.options
     if isinstance(options.get("posterior"), Mapping):
-        return f"Each figure is the {average_in(run.tables['summary'])} of the results that fit what is known. Its range holds 95% of them."
+        average = average_in(run.tables["summary"])
+        return f"Each figure is the {average} of the results that fit what is known. Its range holds 95% of them."
     if options.get("engine") == "agents" and options["replicates"] > 1:
-        return "The ranges show chance alone. They leave out uncertainty about the figures below, so the true ones are wider."
+        return "The ranges show chance alone. With the uncertainty in the figures below, they would be wider."
     return "These are single estimates, with no range. They are only as sure as the figures below."
 
 

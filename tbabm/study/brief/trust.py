@@ -23,7 +23,7 @@ _CAUSES = {
 def describe_record() -> str:
     record = json.loads(RECORD.read_text(encoding="utf-8"))
     return (
-        f"In {record['places']} Indian states, a workbook's forecasts of notifications up to "
+        f"In {record['places']} Indian states, forecasts of notifications up to "
         f"{record['years_ahead']} years ahead missed by {record['error']:.1%} on average, against "
         f"{record['last_value']:.1%} for assuming no change."
     )

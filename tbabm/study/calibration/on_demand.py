@@ -20,6 +20,7 @@ from tbabm.results.report.blocks import escape_controls
 from tbabm.study.calibration.kept import folders_for, keep, kept
 from tbabm.study.calibration.steps import CalibrationOptions, run_calibration
 from tbabm.study.job import CommonOptions, Job
+from tbabm.study.replicates.draws import inherited
 from tbabm.study.result.result import Result
 from tbabm.study.settings import load_without_warnings
 from tbabm.workbook.model import other_model
@@ -96,7 +97,7 @@ def at_a_typical_draw(
         return changed
     found = _find_or_run_calibration(setting := _unchanged(source), common)
     stored = read_contents(found) if isinstance(found, Path) else found._contents
-    warn(*(f"From the calibration: {warning}" for warning in stored.manifest.warnings))
+    warn(*inherited(stored.manifest.warnings))
     typical = dict(leaves(tomllib.loads(stored.texts["setting.toml"])))
     drawn = {key: typical[key] for key in stored.table("posterior").columns[2:]}
     with muted():

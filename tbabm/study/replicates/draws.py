@@ -1,6 +1,6 @@
 """Reading a calibration, and choosing the parameter draws that a run uses."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from tbabm.errors import InputError, suggest
+from tbabm.errors import InputError, suggest, warnings_so_far
 from tbabm.inputs.files.bundled import ROOT
 from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import FROM_WORKBOOK
@@ -93,6 +93,16 @@ class Draws(Section):
         return dict(zip(self.keys, self.rows[replicate % len(self.rows)], strict=True))
 
 
+def inherited(warnings: Iterable[str]) -> list[str]:
+    """Return a calibration's warnings for a later job, less those that the job has given itself."""
+
+    def gist(warning: str) -> str:  # the same workbook may be named by another path
+        return warning.rpartition(", sheet ")[2]
+
+    given = set(map(gist, warnings_so_far()))
+    return [f"From the calibration: {each}" for each in warnings if gist(each) not in given]
+
+
 @dataclass(frozen=True)
 class Calibration:
     """A posterior sample in `table`, and the setting that it was fitted to."""
@@ -167,7 +177,7 @@ class Calibration:
         replaced = different if setting.name != self.setting.name else []
         if lost := [k for k in self.table if k in replaced + edited and k not in held]:
             yield f"The calibration '{self.name}' replaces this setting's values of {some(lost)}."
-        yield from (f"From the calibration: {warning}" for warning in self.warnings)
+        yield from inherited(self.warnings)
 
     def with_contact_factor(self, setting: Setting) -> Setting:
         """`setting` with this calibration's contact factor, if that was fitted to its contacts."""

@@ -153,11 +153,11 @@ def test_each_kind_acts_from_its_date_and_not_before(late):
 @pytest.mark.parametrize(
     ("intervention", "engine", "message"),
     [
-        ({"kind": "contact_tracing"}, "ode", "ODE cannot express contact_tracing"),
+        ({"kind": "contact_tracing"}, "ode", "equations cannot express contact_tracing"),
         (
             {"kind": "change", "key": "contacts.household_share", "value": 0},
             "ode",
-            "ODE cannot express a change",
+            "equations cannot express a change",
         ),
         (
             {"kind": "change", "key": "care.gap_day", "value": 1},

@@ -168,7 +168,7 @@ def test_the_bundled_ratio_goes_only_with_the_bundled_specificity(tmp_path, chan
         ({}, [SLUMS | {"groups": ["slums"]}], "Did you mean 'slum'"),
         ({}, [VISITS | {"end": 2031}, FOOD | {"start": 2030}], "both in force in 2030"),
         ({"disease.incubation_months": False}, [FOOD], "has none"),
-        ({}, [VISITS | {"visits_at_months": [0, 6]}], "The ODE cannot express"),
+        ({}, [VISITS | {"visits_at_months": [0, 6]}], "The equations cannot express"),
     ],
 )
 def test_bad_input_is_explained(changes, items, words):

@@ -140,6 +140,6 @@ def test_unlimited_capacity_changes_nothing_and_a_tight_one_delays():
     pd.testing.assert_frame_equal(free.events, ample.events)
     assert (tight.events["event"] == "test_start").sum() > 20
     with pytest.raises(
-        tbabm.InputError, match=r"ODE cannot express providers\.public\.testing_slots"
+        tbabm.InputError, match=r"equations cannot express providers\.public\.testing_slots"
     ):
         tbabm.run(tight.setting, engine="ode")
