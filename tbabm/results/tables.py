@@ -1,6 +1,7 @@
 """Result tables as CSV that reads back exactly, and that a spreadsheet cannot run as formulas."""
 
 import io
+import re
 
 import pandas as pd
 import pyarrow as pa
@@ -15,6 +16,13 @@ TEXT_COLUMNS = (
 # A spreadsheet would run a cell that begins with one of these. A leading apostrophe stops it.
 _RISKY = r"^('*[=+\-@\t\r])"
 _GUARDED = r"^'('*[=+\-@\t\r])"
+
+
+def unguarded(cells: list[str]) -> list[str]:
+    """Remove the apostrophes that `to_csv` adds, unless the column cannot have come from it."""
+    if any(re.match(_RISKY, cell) and not cell.startswith("'") for cell in cells):
+        return cells
+    return [re.sub(_GUARDED, r"\1", cell) for cell in cells]
 
 
 def to_csv(table: pd.DataFrame) -> bytes:

@@ -1,5 +1,6 @@
 """Every provider in the city, whatever the number of people simulated."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -116,6 +117,8 @@ def listed(setting: CitySetting, numbers: Numbers, names: Sequence[str]) -> Numb
     known = {called[n]: n for n in numbers.tolist()}
     if not roster:
         known |= {str(n): n for n in numbers.tolist()}
+    # Reading a list takes the apostrophe from '=A as a guard, but it may be part of the name.
+    known = {name[1:]: n for name, n in known.items() if re.match(r"'+[=+\-@]", name)} | known
     unknown = [name for name in names if name not in known]
     if unknown:
         name = unknown[0]

@@ -166,9 +166,12 @@ def roster_from(table: Sheet) -> dict[str, Any]:
 
 
 def read_provider_list(path: Path) -> list[str]:
+    """Read the names in a file, which may be the `providers.csv` of a plan."""
+    from tbabm.results.tables import unguarded  # slow to import, and seldom needed
+
     table = read_sheet(path, _header_with("name"), "a column headed name")
     drop_totals(table)
     names = table.columns(_COLUMNS)["name"]
     _check_names(table, names)
     table.raise_faults()
-    return names
+    return unguarded(names)
