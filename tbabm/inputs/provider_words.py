@@ -1,5 +1,6 @@
 """The words that people use for the types of provider."""
 
+import re
 from collections.abc import Mapping
 
 from tbabm.inputs.files.labels import header_key, spellings
@@ -14,6 +15,9 @@ DESCRIPTIONS = {
     "ltfq": "informal providers",
     "chemist": "chemists",
 }
+#: These types may not diagnose TB or prescribe for it. Their patients are diagnosed by referral.
+REFERRERS = ("ltfq", "chemist")
+_UNLISTED = re.compile(r"\(unlisted (.+), rank (\d+)\)")
 
 
 PROVIDERS = spellings(
@@ -53,6 +57,28 @@ _FILLERS = {
 def type_in_words(kind: str) -> str:
     """Name a type of provider for a reader. A user's own type keeps its name."""
     return DESCRIPTIONS.get(kind, kind)
+
+
+def provider_in_words(kind: str) -> str:
+    """Name one provider of a type, as in "qualified doctor"."""
+    return DESCRIPTIONS.get(kind, f"{kind} providers").removesuffix("s")
+
+
+def unlisted_name(kind: str, rank: int) -> str:
+    """The name in a roster of a provider who is assumed to exist, but is not on the user's list."""
+    return f"(unlisted {kind}, rank {rank})"
+
+
+def is_unlisted(name: str) -> bool:
+    return bool(_UNLISTED.fullmatch(name))
+
+
+def name_in_words(name: str, kind: str) -> str:
+    """Spell out the type in a name that is only a rank, such as `fq rank 12`. Real names are kept."""
+    if unlisted := _UNLISTED.fullmatch(name):
+        return f"unlisted {provider_in_words(kind)}, rank {unlisted[2]}"
+    rank = name.removeprefix(f"{kind} rank ")
+    return f"{provider_in_words(kind)}, rank {rank}" if rank != name and rank.isdecimal() else name
 
 
 def matching_key(label: str, known: Mapping[str, str], sectors: Mapping[str, str]) -> str:

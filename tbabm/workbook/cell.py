@@ -8,7 +8,7 @@ from typing import Any
 from tbabm.errors import InputError, warn
 from tbabm.inputs.amounts import read_amount
 from tbabm.inputs.settings.load import FROM_WORKBOOK
-from tbabm.inputs.tables.cells import MISSING, normal, readings
+from tbabm.inputs.tables.cells import MISSING, normal, read_answer, readings
 from tbabm.inputs.tables.marks import why_unreadable
 from tbabm.inputs.unit_words import read_unit
 from tbabm.workbook.units import is_unit, mismatch
@@ -40,8 +40,8 @@ class Faults(list[str]):
 class Cell:
     """One cell and its address. It is false if it is blank.
 
-    `number`, `amount`, `share` and `year` return None for a blank cell. They also return None for a
-    faulty cell, after recording the fault.
+    `number`, `amount`, `share`, `answer` and `year` return None for a blank cell. They also return
+    None for a faulty cell, after recording the fault.
     """
 
     faults: Faults
@@ -163,6 +163,13 @@ class Cell:
         if low <= found / 100 <= high and not PERCENT.search(self.text):
             return self.fault(f"means {found * 100:,g}%. For {found:g}%, write it with the % sign.")
         return self.fault(f"is not credible. Give {low:.0%} to {high:.0%}.")
+
+    def answer(self) -> bool | None:
+        """Read yes or no."""
+        if not self:
+            return None
+        found = read_answer(self.text)
+        return self.fault("is neither yes nor no. Choose one.") if found is None else found
 
     def year(self, first: int, last: int) -> int | None:
         if not self:

@@ -1,21 +1,34 @@
-"""The sheets `Costs`, `Options` and `Advanced`."""
+"""The sheets `Costs` and `Advanced`."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import permutations
 
+from tbabm.errors import warn
 from tbabm.inputs.amounts import money
 from tbabm.inputs.files.labels import header_key, spellings
-from tbabm.inputs.provider_words import DESCRIPTIONS, PROVIDERS
 from tbabm.inputs.settings.parameters import Parameter, parameters
-from tbabm.inputs.tables.cells import read_answer
 from tbabm.models.city.setting import CitySetting
 from tbabm.workbook.cell import Cell
 from tbabm.workbook.city import City
-from tbabm.workbook.layout import CITY, COLUMNS, COSTS
+from tbabm.workbook.layout import (
+    CITY,
+    CLINIC_TEST,
+    COLUMNS,
+    COSTS,
+    HOUSEHOLD_COST,
+    MODEL,
+    OUTREACH_TEST,
+    PAID,
+    SECOND_LINE,
+    VISIT,
+)
 from tbabm.workbook.tabs import Tab, Tree, Workbook
 
 #: A cost that is this many times the bundled one, or as small, may be in another currency.
 _SUSPICIOUS_RATIO = 20
+#: A larger multiple for second line is probably a sum of money.
+_LARGEST_MULTIPLE = 200
 #: The units that may be written as percentages.
 _PERCENT_UNITS = {
     "share": "share or %",
@@ -54,52 +67,74 @@ def _warn_if_far(cell: Cell, given: float, usual: float, city: City) -> None:
         )
 
 
+def _multiple(cell: Cell) -> float | None:
+    """Read the price of second line, which is a multiple of that of first line."""
+    found = cell.number() if cell.is_in(COSTS[SECOND_LINE].unit) else None
+    if found is None or 1 <= found <= _LARGEST_MULTIPLE:
+        return found
+    return cell.fault(
+        f"is not from 1 to {_LARGEST_MULTIPLE}. Divide the price of a month of second line by "
+        "that of first line, and give the result."
+    )
+
+
+def _read_payers(rows: Mapping[str, Mapping[str, Cell]]) -> Tree:
+    """Read the column `Paid from this budget`."""
+    cells = {name: row[PAID] for name, row in rows.items()}
+    for cell in cells.values():
+        cell.check_blank("no")
+    paid = {name: cell.answer() for name, cell in cells.items()}
+    if paid.pop(HOUSEHOLD_COST, None):
+        cells[HOUSEHOLD_COST].fault("it never is, as households bear it. Leave it blank.")
+    for one, other in permutations((CLINIC_TEST, OUTREACH_TEST)):
+        if paid.get(one) is False and paid.get(other) is None:
+            cells[one].caution(
+                f"'{one}' is not paid from this budget, but '{other}' still is. Say yes or no in "
+                "that row too."
+            )
+    if not (others := [name for name in COSTS if paid.get(name) is False]):
+        return {}
+    return {"costs.paid_elsewhere": cells[others[0]].noted([COSTS[name].key for name in others])}
+
+
 def read_costs(book: Workbook, city: City, base: CitySetting) -> Tree:
     if not (tab := book.tab("Costs")):
         return {}
     known = spellings(
-        {name: f"{item.key}, {item.key.removeprefix('costs.')}" for name, item in COSTS.items()}
+        {
+            name: f"{item.key}, {item.key.removeprefix('costs.')}, {item.also or name}"
+            for name, item in COSTS.items()
+        }
     )
-    tree = {}
-    for name, row in tab.items(known, *COLUMNS["Costs"]).items():
-        if given := _value_with_range(row, partial(city.money, unit=COSTS[name].unit, tab=tab)):
-            tree[key := COSTS[name].key] = given
-            _warn_if_far(row["Value"], given["value"], base[key] * (city.per_dollar or 0), city)
-    return tree
+    rows, tree = tab.items(known, *COLUMNS["Costs"]), {}
+    for name, row in rows.items():
+        item = COSTS[name]
+        read = _multiple if name == SECOND_LINE else partial(city.money, unit=item.unit, tab=tab)
+        if given := _value_with_range(row, read):
+            tree[item.key] = given
+            if item.kind == "money":
+                usual = (base[item.key] or 0) * (city.per_dollar or 0)
+                _warn_if_far(row["Value"], given["value"], usual, city)
+    if COSTS[VISIT].key in tree and not base.has_household_care:
+        rows[VISIT]["Value"].fault(
+            f"has no use in {city.model}. Delete it, or leave {MODEL} blank."
+        )
+    return tree | _read_payers(rows)
 
 
-def read_options(book: Workbook, setting: CitySetting) -> Tree:
-    if not (tab := book.tab("Options")):
-        return {}
-    names = {kind: words.capitalize() for kind, words in DESCRIPTIONS.items() if kind != "public"}
-    known = {key: names[kind] for key, kind in PROVIDERS.items() if kind in names}
-    known |= {header_key(name): name for name in names.values()}
-    kinds = {name: kind for kind, name in names.items()} | {"Screening": "screening"}
-    tree: Tree = {}
-    for name, row in tab.items(known | {"screening": "Screening"}, *COLUMNS["Options"]).items():
-        option, allowed, at_most, acceptance = row.values()
-        given = {}
-        allowed.check_blank("no")
-        at_most.check_blank("0%")
-        if name != "Screening":
-            acceptance.check_blank("0%")
-        if allowed and read_answer(allowed.text) is None:
-            allowed.fault("is neither yes nor no. Choose one.")
-        elif allowed:
-            given["allowed"] = allowed.noted(read_answer(allowed.text))
-        if at_most and at_most.is_in("% a year" if name == "Screening" else "%"):
-            given["at_most"] = at_most.noted(at_most.share())
-        if acceptance and name == "Screening":
-            acceptance.fault(
-                "has no use here. Give the share who come as At most, and delete this."
-            )
-        elif acceptance and acceptance.is_in("%"):
-            given["acceptance"] = acceptance.noted(acceptance.share())
-        if kinds[name] in (*setting.private, "screening"):
-            tree |= {f"plan.items.{kinds[name]}.{key}": value for key, value in given.items()}
-        elif given:
-            option.caution(f"no surveyed patient saw {name.lower()}, so this row is not used.")
-    return tree
+def warn_of_two_test_prices(
+    book: Workbook, setting: CitySetting, addresses: Mapping[str, str]
+) -> None:
+    """Warn if only one of the two prices of a molecular test is given, as neither follows the other."""
+    for one, other in permutations((CLINIC_TEST, OUTREACH_TEST)):
+        given, left = COSTS[one].key, COSTS[other].key
+        if given in addresses and left not in addresses and not book.faults:
+            prices = [money(setting[key], setting["costs.currency"]) for key in (given, left)]
+            if prices[0] != prices[1]:
+                warn(
+                    f"{book.path}, {addresses[given]}: '{one}' is {prices[0]}, but '{other}' keeps "
+                    f"its bundled price of {prices[1]}. Give that too, on the sheet Costs."
+                )
 
 
 def _parameter_value(cell: Cell, parameter: Parameter, city: City, tab: Tab) -> float | None:

@@ -10,7 +10,18 @@ from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.unit_words import read_unit
 from tbabm.models.city.setting.currency import is_dollars
 from tbabm.workbook.cell import Cell
-from tbabm.workbook.layout import BUDGET, CITY, DIED, ENGAGED, MODEL, MODELS, RATE, REQUIRED, SLUMS
+from tbabm.workbook.layout import (
+    BUDGET,
+    CITY,
+    DIED,
+    ENGAGED,
+    FINANCIAL_YEAR,
+    MODEL,
+    MODELS,
+    RATE,
+    REQUIRED,
+    SLUMS,
+)
 from tbabm.workbook.tabs import Tab, Tree, Workbook
 
 COVERAGE = "history.events.engagement.coverage"
@@ -22,6 +33,12 @@ _PEOPLE = (20_000, 500_000_000)
 #: The events of the setting's history have all begun by the first of these years.
 _FIRST_YEARS = (2022, 2100)
 _LONGEST_PLAN = 50
+_FIRST_MONTHS = spellings(
+    {
+        "January": "jan, jan-dec, jan to dec, january-december, january to december, calendar year, जनवरी",
+        "April": "apr, apr-mar, apr to mar, april-march, april to march, 1 april, अप्रैल",
+    }
+)
 _RUPEES_PER_DOLLAR = (30, 300)
 #: Less than this was probably meant in lakh, crore or millions.
 _LEAST_BUDGET_DOLLARS = 100
@@ -63,7 +80,8 @@ class City:
         if not (cell and cell.is_in(unit, self.currency)):
             return None
         if not self.given("Currency"):
-            signs = (read_unit(text).currency for _, text in tab.texts())
+            # The template gives each bundled price in both currencies.
+            signs = (read_unit(text).currency for _, text in tab.texts() if "(US$" not in text)
             if _LAKH.search(cell.text) or any(map(is_rupees, signs)):
                 return cell.fault(
                     f"would be taken as US dollars, though the sheet speaks of rupees. Fill in "
@@ -93,7 +111,10 @@ def _read_population(city: City) -> None:
         else:
             city.population = count
             if size := city.people_in(city.first_year):
-                city.tree["population.size"] = cell.noted(round(size))
+                is_plain = cell.text.replace(".", "").isdecimal()
+                people = f"{count:,.0f}" if is_plain else " ".join(cell.text.split())
+                given = f"{people} in {city.population_year}"
+                city.tree["population.size"] = cell.noted(round(size), as_given=given)
 
 
 def _read_years(city: City) -> None:
@@ -103,6 +124,11 @@ def _read_years(city: City) -> None:
     if cell := city.given("Last year"):
         first = city.first_year or _FIRST_YEARS[0]
         city.tree["run.end"] = cell.noted(cell.year(first, first + _LONGEST_PLAN))
+    if cell := city.given(FINANCIAL_YEAR):
+        if month := _FIRST_MONTHS.get(header_key(cell.text)):
+            city.tree[CITY[FINANCIAL_YEAR].key] = cell.noted(month)
+        else:
+            cell.fault("is not a month in which a financial year begins. Choose January or April.")
 
 
 def _read_currency(city: City) -> None:

@@ -26,7 +26,7 @@ REMARKS = spellings(
     }
 )
 
-OUTSIDE = "From outside the city"
+OUTSIDE, PAID = "From outside the city", "Paid from this budget"
 #: Each sheet's columns, with their other spellings.
 COLUMNS = {
     "City": {"Item": "items", "Value": "values"},
@@ -44,7 +44,13 @@ COLUMNS = {
         "Area": "ward, zone",
         "Engaged": "already engaged",
     },
-    "Costs": {"Item": "items", "Value": "values, cost", "Low": "lowest", "High": "highest"},
+    "Costs": {
+        "Item": "items",
+        "Value": "values, cost",
+        "Low": "lowest",
+        "High": "highest",
+        PAID: "paid from budget, paid from the budget, paid from our budget",
+    },
     "Options": {
         "Option": "options",
         "Allowed": "allow",
@@ -76,7 +82,7 @@ class Item(NamedTuple):
 ENGAGED, RESISTANT = "Private visits already engaged", "Drug-resistant share"
 PREVALENCE, BUDGET, RATE = "Prevalence per 100,000", "Budget per year", "Per US dollar"
 SLUMS, DIED, MODEL = "Slum share", "Died on treatment", "Model"
-LISTED = "Private visits on your list"
+LISTED, FINANCIAL_YEAR = "Private visits on your list", "Financial year"
 REQUIRED = ("Name", "Population", "Population year")
 CITY = {
     "Name": Item(
@@ -151,11 +157,21 @@ CITY = {
         "The most extra spending in any one year. A plan needs it.",
         also="budget",
     ),
+    FINANCIAL_YEAR: Item(
+        "text",
+        "first month",
+        "April",
+        "With April, the budget's years are labelled 2027–28. Still give notifications by calendar year. If blank, January.",
+        "plan.financial_year",
+        choices=("January", "April"),
+        also="fiscal year, financial year begins, financial year starts",
+        default=True,
+    ),
     ENGAGED: Item(
         "share",
         "% of visits",
         "20%",
-        "Visits to private providers who already work with the programme. If blank, 25%, or as Providers marks them.",
+        "Visits to private providers who already work with the programme (PPSA). If blank, 25%, or as Providers marks them.",
         default=True,
     ),
     LISTED: Item(
@@ -185,7 +201,7 @@ CITY = {
         "share",
         "% of patients",
         "4.5%",
-        "Of those who start treatment. The calibration stays near it. If blank, 3% to 8%.",
+        "Of those who start treatment. The model stays near it. If blank, 3% to 8%.",
         also="deaths on treatment, treatment fatality",
         default=True,
     ),
@@ -199,6 +215,9 @@ CITY = {
     ),
 }
 
+CLINIC_TEST, OUTREACH_TEST = "Molecular test (NAAT)", "Molecular test in ACF"
+SECOND_LINE, CAMPAIGN = "Second-line treatment", "Campaign for earlier care seeking"
+VISIT, HOUSEHOLD_COST = "Household visit", "Cost to a household"
 COSTS = {
     "Recruiting a provider": Item(
         "money", "a provider", "9000", "Paid each time that one joins.", "costs.provider_engaged"
@@ -207,27 +226,148 @@ COSTS = {
         "money",
         "a provider-year",
         "8000",
-        "Field staff, incentives and training.",
+        "Visits and training, however few their patients.",
         "costs.provider_year",
     ),
-    "Molecular test": Item("money", "a test", "1200", "At a clinic.", "costs.molecular_test"),
+    "Patient of an engaged provider": Item(
+        "money",
+        "a patient",
+        "3000",
+        "PPSA field staff and the provider's incentive, for each patient notified through a newly engaged provider.",
+        "costs.engaged_patient",
+    ),
+    "Patient support": Item(
+        "money",
+        "a month",
+        "1000",
+        "Ni-kshay Poshan Yojana, while a notified patient is on treatment.",
+        "costs.patient_support_month",
+        also="Ni-kshay Poshan Yojana, Nikshay Poshan Yojana, NPY",
+    ),
     "Smear and X-ray": Item(
-        "money", "a person", "350", "The two together.", "costs.smear_and_xray"
+        "money", "a person", "350", "The two together, at a clinic.", "costs.smear_and_xray"
+    ),
+    CLINIC_TEST: Item(
+        "money",
+        "a test",
+        "1200",
+        "CBNAAT or Truenat, at a clinic only. If ACF pays the same, type it in the next row too.",
+        "costs.molecular_test",
+        also="molecular test, NAAT, CBNAAT, molecular test (NAAT: CBNAAT or Truenat)",
+    ),
+    OUTREACH_TEST: Item(
+        "money",
+        "a test",
+        "1200",
+        "After an abnormal X-ray, in active case finding (ACF) and for household contacts.",
+        "tests.xpert_ultra.price",
+        also="screening molecular test",
+    ),
+    "X-ray in ACF": Item(
+        "money",
+        "a person",
+        "300",
+        "Read by computer, in ACF and for household contacts.",
+        "tests.xray_cad.price",
+        also="screening X-ray",
     ),
     "First-line treatment": Item(
-        "money", "a month", "700", "Second line costs ten times this.", "costs.first_line_month"
+        "money", "a month", "700", "For drug-sensitive TB.", "costs.first_line_month"
     ),
-    "Screening X-ray": Item(
-        "money", "a person", "300", "Read by computer.", "tests.xray_cad.price"
+    SECOND_LINE: Item(
+        "number",
+        "times first line",
+        "12",
+        "Not a sum of money: how many times as much a month costs as one of first line.",
+        "costs.second_line_multiple",
     ),
-    "Screening molecular test": Item(
-        "money", "a test", "1100", "After an abnormal X-ray.", "tests.xpert_ultra.price"
+    VISIT: Item("money", "a household", "800", "The tests are on top.", "costs.household_visit"),
+    "TB preventive treatment (TPT)": Item(
+        "money",
+        "a course",
+        "1500",
+        "For one contact.",
+        "costs.preventive_course",
+        also="preventive treatment, TB preventive treatment, TPT",
     ),
-    "Cost to a household": Item(
+    "Food for a contact": Item(
+        "money", "a contact", "2400", "For all six months.", "costs.food_contact"
+    ),
+    CAMPAIGN: Item(
+        "money",
+        "a year",
+        "5000000",
+        "For the whole city, to cut the wait before seeking care by a tenth.",
+        "costs.campaign_year",
+        also="campaign",
+    ),
+    HOUSEHOLD_COST: Item(
         "money",
         "a month",
         "3500",
         "Of illness or treatment. It is not part of the budget.",
         "costs.patient_month",
+    ),
+}
+
+
+class OptionRow(NamedTuple):
+    """One row of the sheet `Options`."""
+
+    label: str
+    example: str
+    advice: str
+    #: Other spellings of the label, separated by commas.
+    also: str = ""
+
+
+#: By their names in `plan.items`.
+OPTIONS = {
+    "fq": OptionRow(
+        "Qualified doctors",
+        "yes, 80%, 50%",
+        "Private provider engagement (PPSA). At most is the share who may be approached: "
+        "if blank, all. Acceptance is the share of those who join.",
+    ),
+    "ltfq": OptionRow("Informal providers", "yes, 50%, 40%", "As above. They refer for a test."),
+    "chemist": OptionRow("Chemists", "no", "As above. They refer for a test."),
+    "slum_screening": OptionRow(
+        "Active case finding (ACF) in slums",
+        "yes, 50%",
+        "At most is the share of slum residents who get an X-ray each year. If blank, 70%.",
+        "active case finding in slums, ACF in slums, screening in slums",
+    ),
+    "other_screening": OptionRow(
+        "Active case finding (ACF) elsewhere",
+        "yes, 10%",
+        "The same for everyone else, or for the whole city if it has no slums. If blank, 30%.",
+        "active case finding elsewhere, ACF elsewhere, screening elsewhere",
+    ),
+    "household_visits": OptionRow(
+        "Household visits",
+        "yes, 50%",
+        "At most is the share of notified patients whose contacts are visited, beyond those visited today. If blank, 65%.",
+        "household visit",
+    ),
+    "preventive_treatment": OptionRow(
+        "TB preventive treatment (TPT)",
+        "yes, 60%",
+        "It needs household visits. At most is the share of the contacts examined who start it. If blank, 80%.",
+        "TB preventive treatment, TPT",
+    ),
+    "food": OptionRow(
+        "Food for households",
+        "no",
+        "At most is the share of notified patients whose households get food. If blank, all.",
+    ),
+    "demand": OptionRow(
+        "Earlier care seeking",
+        "yes, 20%",
+        "Only if you give the campaign's price on the sheet Costs. At most is the cut "
+        "in the wait before seeking care. If blank, 30%.",
+    ),
+    # It covers both kinds. Earlier templates had this row, and the present one does not.
+    "screening": OptionRow(
+        "Screening", "", "", "active case finding, active case finding (ACF), ACF"
     ),
 }

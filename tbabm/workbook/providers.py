@@ -8,7 +8,7 @@ from typing import Any
 
 from tbabm.errors import in_a_list, suggest, warn
 from tbabm.inputs.files.labels import header_key
-from tbabm.inputs.provider_words import DESCRIPTIONS, listed_type
+from tbabm.inputs.provider_words import DESCRIPTIONS, listed_type, unlisted_name
 from tbabm.inputs.settings.load import FROM_WORKBOOK
 from tbabm.inputs.tables.cells import read_answer
 from tbabm.inputs.tables.marks import why_unreadable
@@ -51,7 +51,7 @@ def _with_the_unlisted(
             continue
         shares = skewed_shares(count, setting.workforce.caseload_skew)
         for rank, share in enumerate(shares.tolist(), 1):
-            placeholder = {"names": f"(unlisted {kind}, rank {rank})", "types": kind, "areas": ""}
+            placeholder = {"names": unlisted_name(kind, rank), "types": kind, "areas": ""}
             for name, cells in full.items():
                 cells.append((placeholder | {"caseloads": share * total, "engaged": False})[name])
     if absent:

@@ -13,10 +13,11 @@ from tbabm.inputs.settings.draft import Draft
 from tbabm.inputs.settings.load import FROM_WORKBOOK, OWN_POSTERIOR, assemble
 from tbabm.models.city.setting import CitySetting, city_setting, coupling
 from tbabm.models.city.setting.draft import CityDraft, after_new_table
-from tbabm.workbook.choices import read_advanced, read_costs, read_options
+from tbabm.workbook.choices import read_advanced, read_costs, warn_of_two_test_prices
 from tbabm.workbook.city import FATALITY, SLUM_SHARE, City, read_city
 from tbabm.workbook.layout import MODELS
 from tbabm.workbook.model import model_path
+from tbabm.workbook.options import read_options
 from tbabm.workbook.providers import read_roster
 from tbabm.workbook.survey import read_pathways
 from tbabm.workbook.tabs import Tree, Workbook
@@ -142,13 +143,14 @@ def apply_workbook(draft: Draft, path: Path) -> None:
         layers.add({"providers": ROOT / "providers" / f"{header_key(like.text)}.toml"})
     layers.add(read_costs(book, city, base))
     setting = layers.so_far()
-    layers.add(read_options(book, setting))
     if advanced := read_advanced(book, setting, city, layers.addresses):
         layers.add(advanced)
         # The sheet explains that a value with no range is fixed, so do not warn of it.
         for key in advanced:
             draft.notes[key] = draft.notes[key].but(lost_range=False)
         setting = layers.so_far()
+    layers.add(read_options(book, setting, city))
+    warn_of_two_test_prices(book, setting, layers.addresses)
     layers.add(read_roster(book, setting, city))
     layers.so_far()
     book.faults.raise_all()

@@ -14,9 +14,20 @@ from openpyxl.worksheet.hyperlink import Hyperlink
 from openpyxl.writer.excel import ExcelWriter
 
 from tbabm.errors import InputError, quoted, writing
+from tbabm.inputs.provider_words import DESCRIPTIONS
 from tbabm.inputs.tables.header import EXAMPLE_CELL, EXAMPLE_TITLE
 from tbabm.workbook.city import this_year
-from tbabm.workbook.layout import CITY, COSTS, GUIDE, OUTSIDE, REQUIRED
+from tbabm.workbook.layout import (
+    CITY,
+    COSTS,
+    GUIDE,
+    HOUSEHOLD_COST,
+    OPTIONS,
+    OUTSIDE,
+    PAID,
+    REQUIRED,
+    Item,
+)
 from tbabm.workbook.setting import base_setting
 
 _INK, _ACCENT, _GREY, _NEEDED, _OPTIONAL = "1F2933", "14566B", "6B7280", "FFE9A8", "FFFBEA"
@@ -25,6 +36,8 @@ _FORMATS = {"text": "@", "count": "#,##0", "year": "0", "share": "0.0%"}
 _HEADER_ROW = 4
 #: How many rows of a list get their format and drop-down lists.
 _PREPARED_ROWS = 5000
+#: Only for showing the bundled prices. They are converted at the rate on the sheet `City`.
+_RUPEES_PER_DOLLAR = 88
 _YES_NO = ("yes", "no")
 _TYPES = ("public", "qualified", "informal", "chemist")
 
@@ -148,11 +161,11 @@ def _guide(book: Any, name: str) -> None:
         "4. Read": "Open the report that it names. If a cell is wrong, it tells you which and why.",
         "The sheets": "",
         "City": "Needed. Its population, your budget and the years to plan.",
-        "Notifications": "Needed. How many people were notified with TB, in one year or more.",
+        "Notifications": "Needed. How many people were notified with TB, as in Ni-kshay, in one year or more.",
         "Survey": "Which providers your patients saw. Without it, Mumbai's or Patna's pathway is used.",
         "Providers": "Your list of providers, so that the plan can name whom to approach.",
-        "Costs": "Your own prices, in place of the bundled ones.",
-        "Options": "What the plan may include.",
+        "Costs": "Your own prices, in place of the bundled ones, and which of them your budget pays.",
+        "Options": "What the plan may include: private providers, active case finding and care for households.",
         "Advanced": "Any other number in the model. Most cities leave it empty.",
         "The examples": "",
         "In grey": "They are synthetic, describe no real city, and are never read as your data.",
@@ -182,7 +195,7 @@ def _notifications(book: Any) -> None:
     columns = [_Column("Year", 9, "year")]
     columns += [_Column(name, 12, "count") for name in ("Public", "Private", "Total")]
     tab = _list(
-        book, "Notifications", "People notified with TB",
+        book, "Notifications", "Notifications, as in Ni-kshay",
         "Counts of people, not rates, with one row for each whole calendar year. Give Public and "
         "Private, or only Total if you cannot split it. If the counts include people who live "
         "elsewhere, say how many, and they are taken off.",
@@ -219,36 +232,54 @@ def _survey_and_providers(book: Any) -> None:
     )  # fmt: skip
 
 
-def _costs_options_and_advanced(book: Any) -> None:
-    columns = [_Column("Item", 30), *(_Column(n, 12, "money") for n in ("Value", "Low", "High"))]
-    columns += [_Column("Unit", 18), _Column(f"{EXAMPLE_TITLE}synthetic, INR", 18)]
-    rows = [
-        (name, item.unit, item.example, f"{item.advice} If blank, US${base_setting()[item.key]:g}.")
-        for name, item in COSTS.items()
-    ]
-    _table(
+def _if_blank(item: Item) -> str:
+    """Say what a blank price means, in rupees and in dollars."""
+    if not (value := base_setting()[item.key]):
+        return "If blank, there is none."
+    if item.kind != "money":
+        return f"If blank, {value:g}."
+    rupees = float(f"{value * _RUPEES_PER_DOLLAR:.3g}")
+    return f"If blank, ₹{rupees:,.0f} (US${value:g})."
+
+
+def _no_entry(cell: Any) -> None:
+    """Show that a cell in a column of blanks is not to be filled in."""
+    cell.fill, cell.border = PatternFill(), Border(bottom=_LINE)
+
+
+def _costs(book: Any) -> None:
+    columns = [_Column("Item", 34), *(_Column(n, 11, "money") for n in ("Value", "Low", "High"))]
+    columns += [_Column(PAID, 14, "text", _YES_NO), _Column("Unit", 16)]
+    columns += [_Column(f"{EXAMPLE_TITLE}synthetic, INR", 17), _Column("What to enter", 74)]
+    rows = [(name, i.unit, i.example, f"{_if_blank(i)} {i.advice}") for name, i in COSTS.items()]
+    tab = _table(
         book, "Costs", "Your prices (optional)",
-        "In the currency on the sheet City. A blank takes the bundled price, converted. If you are "
-        "unsure of a price, add a Low and a High, between which it very probably lies.",
-        [*columns, _Column("What to enter", 56)], rows,
+        "In the currency on the sheet City. A blank takes the bundled price, converted at your exchange "
+        f"rate: it is shown here at {_RUPEES_PER_DOLLAR}. If you are unsure of a price, add a Low and a High, "
+        "between which it very probably lies. Your budget pays for everything, unless you say no: do so for "
+        "what others supply, such as drugs from the centre. You need not give its price.",
+        columns, rows,
     )  # fmt: skip
-    columns = [_Column("Option", 22), _Column("Allowed", 12, "text", _YES_NO)]
+    _no_entry(tab.cell(_HEADER_ROW + 1 + list(COSTS).index(HOUSEHOLD_COST), 5))
+
+
+def _options(book: Any) -> None:
+    columns = [_Column("Option", 37), _Column("Allowed", 12, "text", _YES_NO)]
     columns += [_Column("At most", 12, "share"), _Column("Acceptance", 14, "share")]
-    columns += [_Column(f"{EXAMPLE_TITLE}synthetic", 22), _Column("What to enter", 70)]
-    approach = (
-        "At most is the share who may be approached. Acceptance is the share of those who join."
-    )
+    columns += [_Column(f"{EXAMPLE_TITLE}synthetic", 22), _Column("What to enter", 76)]
+    shown = {name: option for name, option in OPTIONS.items() if option.advice}
     tab = _table(
         book, "Options", "What the plan may include (optional)",
-        "Everything is allowed unless you say no. Where Acceptance is blank, it is that of Mumbai's "
-        "pilot: 44% for doctors and informal providers, and 10% for chemists.",
-        columns,
-        [("Qualified doctors", "yes, 80%, 50%", approach),
-         ("Informal providers", "yes, 50%, 40%", "As above."),
-         ("Chemists", "no", "As above."),
-         ("Screening", "yes, 10%", "At most is the share of the city screened each year. If blank, 30%.")],
+        "Everything that your city can have is allowed, unless you say no. Where Acceptance is blank, it "
+        "is that of Mumbai's pilot: 44% for doctors and informal providers, and 10% for chemists.",
+        columns, [(option.label, option.example, option.advice) for option in shown.values()],
     )  # fmt: skip
-    tab.cell(_HEADER_ROW + 4, 4).fill = PatternFill()  # screening has no acceptance
+    for row, name in enumerate(shown, _HEADER_ROW + 1):
+        if name not in DESCRIPTIONS:  # only providers have an acceptance
+            _no_entry(tab.cell(row, 4))
+
+
+def _advanced(book: Any) -> None:
     _list(
         book, "Advanced", "Any other number (optional)",
         "For a modeller. The command tbabm show lists every key with its unit. A value alone is held "
@@ -263,7 +294,7 @@ def template(name: str) -> Any:
     book = openpyxl.Workbook()
     book.remove(book.active)
     book.properties.creator = "tbabm"
-    for add in (_city, _notifications, _survey_and_providers, _costs_options_and_advanced):
+    for add in (_city, _notifications, _survey_and_providers, _costs, _options, _advanced):
         add(book)
     _guide(book, quoted(name))
     book.move_sheet(GUIDE, -len(book.sheetnames) + 1)

@@ -16,6 +16,7 @@ _NOUNS = {
     "screened", "tested", "notified", "notification", "engaged", "recruited", "private", "tb", "new",
     "no", "number", "count", "unit", "amount", "currency", "cost", "price", "rate", "share", "once",
     "time", "off", "fraction", "proportion", "factor", "ratio", "only", "value", "figure", "व्यक्ति",
+    "money", "contact",
 }  # fmt: skip
 
 

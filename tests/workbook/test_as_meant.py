@@ -168,7 +168,9 @@ def test_others_of_the_same_kinds_are_refused(book, kind):
 )
 def test_a_unit_that_agrees_is_accepted(book, parts):
     setting, said = read(book(**parts))
-    assert (setting["costs.molecular_test"], said) == (1200, "")
+    assert setting["costs.molecular_test"] == 1200
+    [only] = said.splitlines()
+    assert "'Molecular test in ACF' keeps its bundled price" in only
 
 
 def test_a_printed_percent_sign_counts(book):

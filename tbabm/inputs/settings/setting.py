@@ -30,6 +30,8 @@ class Note(Section):
     lost_range: bool = False
     #: The other place that the value describes.
     borrowed_from: str | None = None
+    #: The user's own figure, in words, where the value was worked out from it.
+    as_given: str | None = None
     #: The rate at which a bundled price was converted.
     per_us_dollar: Annotated[Number, Field(gt=0)] | None = None
 

@@ -109,10 +109,13 @@ def _warnings(
             f"Pareto k {facts['pareto_k']:.2f} (at most {diagnostics.MAX_PARETO_K}). Raise --draws."
         )
     for i in np.flatnonzero(~tables["targets"]["fitted"]):
-        t = tables["targets"].iloc[i]
+        t, in_people = tables["targets"].iloc[i], ""
+        if people := posterior.targets[i].people:  # the user gave a count, and not this rate
+            modelled, given = (rate * people / 1e5 for rate in (t.model_median, t["median"]))
+            in_people = f" per 100,000: {modelled:,.0f} residents, where you give {given:,.0f}"
         yield (
             f"NOT FITTED: {named(posterior.targets[i])} comes to {t.model_median:.4g}, outside {t.low:g} "
-            f"to {t.high:g}. {describe_conflicts(posterior, found.kept, int(i))}"
+            f"to {t.high:g}{in_people}. {describe_conflicts(posterior, found.kept, int(i))}"
         )
     for key, measures in setting.ANCHORS.items():
         if not any(target.measure in measures for target in setting.targets.values()):

@@ -61,16 +61,9 @@ def _bundled(scenario: str, *keys: str) -> dict[str, Any]:
     return {key: entry[key] for key in keys}
 
 
-def _has_households(setting: CitySetting) -> bool:
-    """The earlier settings price no visit, and keep the menu that they had."""
-    disease = setting.disease
-    incubates = bool(disease.progression or disease.incubation_months)
-    return incubates and "costs.household_visit" in setting.notes
-
-
 def _provider_options(setting: CitySetting) -> list[Option]:
     common = {"order": "busiest"} | _TURNOVER
-    if setting.groups or _has_households(setting):
+    if setting.groups or setting.has_household_care:
         common |= _bundled("engagement", "fidelity")
     years = setting.years[1] + 1 - setting.history_end
     if 0 < years < Intervention.model_fields["ramp_years"].default:
@@ -97,7 +90,7 @@ def _possible(setting: CitySetting) -> list[Option]:
         ]  # fmt: skip
     else:
         found.append(Option("screening", "Screening", "reach", 0.3, _SCREENING))
-    if _has_households(setting):
+    if setting.has_household_care:
         care = _bundled(
             "household-care", "kind", "reach", "tests", "preventive_efficacy", "food_efficacy"
         )

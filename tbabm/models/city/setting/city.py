@@ -199,6 +199,12 @@ class CitySetting(Setting):
             return None
         return [cells[i] for rows in roster.members(self.sectors).values() for i in rows]
 
+    @property
+    def has_household_care(self) -> bool:
+        """Whether a plan may offer it. The earlier settings price no visit, and keep their options."""
+        incubates = bool(self.disease.progression or self.disease.incubation_months)
+        return incubates and "costs.household_visit" in self.notes
+
     def provider_names(self) -> list[str] | None:
         return self.roster_column("names")
 
