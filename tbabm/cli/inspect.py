@@ -27,7 +27,9 @@ def trace(
     person: Annotated[int | None, Option(metavar="ID", help="Tell this person's story.")] = None,
     provider: Annotated[
         str | None,
-        Option(metavar="ID", help="Tell this provider's story: a name, a number, or 'fq rank 12'."),
+        Option(
+            metavar="ID", help="Tell this provider's story: a name, a number, or 'chemist rank 12'."
+        ),
     ] = None,
     providers: Annotated[
         bool, Option("--providers", help="Rank providers by the days of delay spent with them.")

@@ -5,6 +5,7 @@ from conftest import ROOT
 from helpers import BUSY_TODAY, scenario
 
 import tbabm
+from tbabm.results.traces.real_names import NOT_A_RECORD
 
 TURNOVER = scenario(
     "some", kind="engagement", provider_share=1, attrition_rate=2, rejoin_rate=2, ramp_years=0
@@ -78,7 +79,15 @@ def test_ranks_follow_a_sweep_and_an_idle_provider_has_a_story():
     options = SMALL | {"end": 2018, "changes": {"population.size": 5_000_000}}
     result = tbabm.run("mumbai", sweep=sweep, **options)
     for point, number in enumerate((61, 111)):
-        for given in ("fq rank 12", number, str(number), f"fq provider {number}", f"fq {number}"):
+        in_words = "Qualified doctor, rank 12", f"qualified doctor {number}"
+        for given in (
+            *in_words,
+            "fq rank 12",
+            number,
+            str(number),
+            f"fq provider {number}",
+            f"fq {number}",
+        ):
             found = result.provider(given, point=point).to_dict()
             assert (found["name"], found["provider"]) == ("fq rank 12", number)
     assert "No simulated patient came" in repr(result.provider("fq rank 2000"))
@@ -103,3 +112,31 @@ def test_events_with_no_person_trouble_nothing_else(run, tmp_path):
     assert not set(run.process_log("some")["concept:name"]) & set(turns["event"])
     for name in ("tree.graphml", "log.csv"):
         assert "provider_joined" not in run.export(tmp_path / name, scenario="some").read_text()
+
+
+def test_real_names_never_stand_beside_events_without_a_note(run, tmp_path):
+    person = run.find(min_visits=1)["person"][0]
+    for shown in (run.trace(person), run.provider("E"), run.providers()):
+        assert shown.to_dict()["note"] == NOT_A_RECORD
+        assert all("simulated from averages" in each for each in (repr(shown), shown._repr_html_()))
+    for file in (run.export(tmp_path / "log.csv"), run.path / "report.html"):
+        assert "simulated from averages" in file.read_text("utf-8")
+    assert "note" not in tbabm.open(ROOT / "tests" / "format-1").providers().to_dict()
+
+
+@pytest.mark.parametrize("name", ["E", "F"])
+def test_chemists_and_informal_providers_refer_and_do_not_diagnose(run, name):
+    told = run.provider(name)
+    person = told.visits.query("scenario == 'some' and engaged and outcome == 'diagnosis'")[
+        "person"
+    ]
+    steps = run.trace(person.iloc[0], scenario="some").to_dict()["stories"][0]["steps"]
+    kind = {"E": "informal provider", "F": "chemist"}[name]
+    referral = f"Is referred for a test by {name} ({kind}), and a doctor diagnoses TB"
+    assert referral in [step["text"] for step in steps]
+    assert "refers them for a test" in repr(told) and "diagnoses" not in repr(told)
+
+
+def test_the_words_of_a_story_find_its_patients(run):
+    found = run.find(saw="informal provider", outcome="lost to follow-up")
+    assert len(found) and found.equals(run.find(saw="ltfq", outcome="default"))

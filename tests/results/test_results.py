@@ -133,7 +133,7 @@ def test_a_folder_of_format_1_opens_whole(tmp_path):
     cases = result.yearly.query("measure == 'cases' and replicate == 0")["value"].sum()
     onsets = result.events.query("event == 'onset'")
     assert cases == pytest.approx(len(onsets) * result.setting["population.size"] / 3000) != 0
-    assert "Starts treatment" in str(result.trace(onsets["person"].iloc[0]))
+    assert "Starts first-line treatment" in str(result.trace(onsets["person"].iloc[0]))
     assert "timely" in result.report(tmp_path / "report.html").read_text("utf-8")
     again = tbabm.run(result.path / "manifest.json", engine="ode")
     stored = result.tables["ode"].query("measure == 'incidence'")["value"].tolist()

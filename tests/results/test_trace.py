@@ -126,7 +126,7 @@ def test_a_story_has_its_infector_its_visits_and_those_it_infected(cli, folder, 
         "source == @person"
     )["person"].tolist()
     code, out, _ = cli("trace", folder, "--person", person)
-    assert code == 0 and f"from person {own['source'].iloc[0]}" in out and "Visits chemist" in out
+    assert code == 0 and f"by person {own['source'].iloc[0]}" in out and "Visits chemist" in out
     assert "Completes treatment" in str(small_run.trace(person))
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from tbabm.inputs.provider_words import DESCRIPTIONS
+from tbabm.inputs.provider_words import DESCRIPTIONS, is_unlisted
 from tbabm.inputs.settings.draft import under
 from tbabm.inputs.settings.load import FROM_WORKBOOK
 from tbabm.inputs.settings.setting import DEFAULT
@@ -15,26 +15,49 @@ WORDING = COMMON_WORDING.extended(
         "asymptomatic": "before any symptoms",
         "consulting": "with a provider",
         "paused": "after giving up on care",
-        "first_line": "on first line",
-        "second_line": "on second line",
+        "first_line": "on first-line treatment",
+        "second_line": "on second-line treatment",
         "dying": "while on treatment",
     },
     events={
-        "traced": "Examined as a contact of person {other}",
+        "traced": "Is examined as a contact of person {other}",
         "traces": "Person {other} is examined as their contact",
-        "silent_onset": "Develops {strain} TB with no symptoms, {cause}",
+        "onset/no symptoms": "Develops {strain} TB with no symptoms, {cause}",
         "symptoms": "Has their first symptoms",
-        "no_symptoms": "Has had no symptoms",
+        "no_symptoms": "Has had no symptoms so far",
         "pause": "Gives up seeking care for a while",
         "test_start": "Reaches the front of the queue for a test",
         "wrong_diagnosis": "Is given a wrong diagnosis",
-        "found": "Is found by {detail}",
-        "preventive_treatment": "Takes preventive treatment",
-        "protects": "Their contact, person {other}, takes preventive treatment",
+        "dropout/known TB": "Leaves, and is still not on treatment",
+        "diagnosis/known TB": "Is diagnosed again by {provider}",
+        "censored/first_line": "Is still on first-line treatment when the run ends",
+        "censored/second_line": "Is still on second-line treatment when the run ends",
+        # Chemists and informal providers neither diagnose TB nor prescribe for it.
+        "wrong_diagnosis/engaged referrer": "Is referred for a test, but the TB is missed",
+        "wrong_diagnosis/chemist": "Is sold medicine for another illness",
+        "wrong_diagnosis/ltfq": "Is treated for another illness",
+        "diagnosis/engaged referrer": "Is referred for a test by {provider}, and a doctor diagnoses TB",
+        **dict.fromkeys(
+            ("diagnosis/chemist", "diagnosis/ltfq"),
+            "Has a test on the advice of {provider}, and it shows TB",
+        ),
+        **dict.fromkeys(
+            ("diagnosis/after found", "diagnosis/after no_symptoms"),
+            "Is referred to {provider}, where TB is diagnosed",
+        ),
+        "found": "Tests positive for TB in {detail}",
+        "found/screening": "Tests positive for TB in active case finding (ACF)",
+        "found/household_care": "Tests positive for TB at that visit",
+        "treatment_start/first_line": "Starts first-line treatment",
+        "treatment_start/first_line DR": "Starts first-line treatment, as the resistance is not detected",
+        "treatment_start/after failure": "Is moved to second-line treatment",
+        "treatment_start/second_line": "Is found to have drug-resistant TB, and starts second-line treatment",
+        "preventive_treatment": "Takes TB preventive treatment (TPT)",
+        "protects": "Their contact, person {other}, takes TB preventive treatment (TPT)",
         "food": "Is given food, as a contact of person {other}",
         "feeds": "Their contact, person {other}, is given food",
         "household_visit": "Their household is visited, {cause}",
-        "dying": "Is too ill for the treatment to save them",
+        "dying": "Is already gravely ill",
     },
     source_events={"traced": "traces", "preventive_treatment": "protects", "food": "feeds"},
 )
@@ -110,6 +133,10 @@ _MEASURES = {
     "dr_share": "the drug-resistant share",
     "others_tested": "the number tested",
 }
+_NOT_PRICES = {
+    "costs.currency", "costs.per_us_dollar", "costs.paid_elsewhere", "costs.reference_age",
+    "costs.disability_weight", "costs.false_treatment_weight", "costs.discount_rate",
+}  # fmt: skip
 #: Figures that a city could go and find.
 FINDABLE = {
     "untreated_prevalence": "A prevalence survey",
@@ -151,7 +178,7 @@ def own_and_borrowed(setting: CitySetting) -> tuple[list[str], list[str]]:
     """
 
     def own(group: str) -> list[str]:
-        keys = [key for key in setting.notes if under(key, group) and key != "costs.currency"]
+        keys = [key for key in setting.notes if under(key, group)]
         return [
             key
             for key in keys
@@ -159,10 +186,10 @@ def own_and_borrowed(setting: CitySetting) -> tuple[list[str], list[str]]:
         ]
 
     mine, borrowed = [], []
-    if not setting.notes.get("population.size", DEFAULT).borrowed_from:
-        mine.append(f"a population of {setting.population.size:,}")
+    if not (note := setting.notes.get("population.size", DEFAULT)).borrowed_from:
+        mine.append(f"a population of {note.as_given or format(setting.population.size, ',')}")
     for name, group in setting.groups.items():
-        share = f"{group_in_words(name)} being {100 * group.share:.3g}% of people"
+        share = f"{group_in_words(name)} being {100 * group.share:g}% of people"
         if origin := setting.notes.get(f"groups.{name}.share", DEFAULT).borrowed_from:
             borrowed.append(f"{share}, as in {origin}")
         else:
@@ -181,10 +208,14 @@ def own_and_borrowed(setting: CitySetting) -> tuple[list[str], list[str]]:
     else:
         mine.append("how patients move between providers")
     if roster := setting.workforce.roster:
-        mine.append(f"a list of {len(roster.names):,} providers")
+        unlisted = sum(map(is_unlisted, roster.names))
+        mine.append(f"a list of {len(roster.names) - unlisted:,} providers")
+        if unlisted:
+            borrowed.append(f"{unlisted:,} more providers, who are assumed")
     else:
         borrowed.append("the number of providers and how busy they are, which are assumed")
-    if prices := [key for key in own("costs") if key != "costs.per_us_dollar"]:
+    prices = [key for key in own("costs") if key not in _NOT_PRICES]
+    if prices := prices + [key for key in own("tests") if key.endswith(".price")]:
         mine.append(f"{len(prices)} of the prices")
     if setting.costs:
         which = "the other prices" if prices else "prices"

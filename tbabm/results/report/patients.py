@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from tbabm.inputs.provider_words import REFERRERS, provider_in_words
 from tbabm.results.contents import Contents
 from tbabm.results.report import style
 from tbabm.results.report.blocks import Chart, Explorer, Section, Table, number, percent
 from tbabm.results.report.explorer import sample
 from tbabm.results.traces import care
+from tbabm.results.traces.episodes import sequence_in_words
 from tbabm.results.traces.overview import Overview
+from tbabm.results.traces.real_names import note_if
 from tbabm.results.traces.story import Wording
 
 Overviews = dict[str, Overview]
@@ -51,6 +54,10 @@ def _shares(overviews: Overviews, table: str, label: str, count: str) -> dict[st
     return {name: 100 * total / max(total.sum(), 1) for name, total in totals.items()}
 
 
+def _route_in_words(sequence: str) -> str:
+    return sequence if sequence == care.NO_VISIT else sequence_in_words(sequence)
+
+
 def _cascade(overviews: Overviews, cohort: bool) -> Iterator[Chart | Table]:
     tables = {name: each.tables["cascade"].set_index("step") for name, each in overviews.items()}
     shares = {
@@ -69,7 +76,8 @@ def _cascade(overviews: Overviews, cohort: bool) -> Iterator[Chart | Table]:
     yield Chart("cascade", "The care cascade", _bars(shares, unit), caption)
     routes = overviews["baseline"].tables["sequences"].head(8)
     rows = [
-        [r.sequence, percent(100 * r.share), number(r.mean_days, 2)] for r in routes.itertuples()
+        [_route_in_words(r.sequence), percent(100 * r.share), number(r.mean_days, 2)]
+        for r in routes.itertuples()
     ]
     yield Table(
         ["Commonest routes to diagnosis", "Share", "Mean days"],
@@ -99,6 +107,13 @@ def _node_positions(
     return labels, x, y
 
 
+def _node_in_words(label: str) -> str:
+    step, _, kind = label.partition(": ")
+    if step == "Diagnosed" and kind in REFERRERS:
+        step = "Referred by"
+    return f"{step}: {provider_in_words(kind)}" if kind else label
+
+
 def _sankey(name: str, flows: pd.DataFrame, position: int, kinds: list[str]) -> Chart:
     labels, x, y = _node_positions(flows, kinds)
     colours = [
@@ -110,7 +125,7 @@ def _sankey(name: str, flows: pd.DataFrame, position: int, kinds: list[str]) -> 
     sources = list(map(labels.index, flows["from"]))
     figure = style.figure(height=420).add_sankey(
         node={
-            "label": list(map(style.escape, labels)), "color": colours, "x": x, "y": y,
+            "label": [style.escape(_node_in_words(label)) for label in labels], "color": colours, "x": x, "y": y,
             "pad": 14, "thickness": 12, "line_width": 0,
         },
         link={
@@ -120,7 +135,7 @@ def _sankey(name: str, flows: pd.DataFrame, position: int, kinds: list[str]) -> 
         valueformat=",d", valuesuffix=" patients", arrangement="fixed",
     )  # fmt: skip
     total = flows.loc[flows["step"] == 1, "patients"].sum()
-    caption = f"{total:,} simulated patients, from their first provider to who diagnosed them, and to how it ended."
+    caption = f"{total:,} simulated patients, from their first provider, to who found the TB, to how it ended."
     return Chart(
         f"pathways-{position}",
         f"Pathways under '{name}'",
@@ -222,10 +237,6 @@ def sections(contents: Contents, wording: Wording) -> Iterator[Section]:
         source += " At the first point of the sweep."
     if len(contents.scenarios) > _MOST_SCENARIOS:
         source += f" For the first {_MOST_SCENARIOS} scenarios."
-    if {"fq", "ltfq"} <= set(contents.setting.sectors):
-        source += (
-            " fq are fully qualified private doctors, and ltfq less than fully qualified ones."
-        )
     sankeys = [
         _sankey(name, each.tables["flows"], i, list(contents.setting.sectors))
         for i, (name, each) in enumerate(overviews.items())
@@ -237,8 +248,6 @@ def sections(contents: Contents, wording: Wording) -> Iterator[Section]:
     yield Section("Where time is lost", list(_delays(overviews)))
     if len(overviews["baseline"].tables["transmission"]):
         yield Section("How TB spreads", list(_spread(overviews, wording)))
-    people = [
-        (name, sample(each, name, contents.setting.provider_names(), wording))
-        for name, each in overviews.items()
-    ]
-    yield Section("One patient at a time", [Explorer(people)])
+    providers = contents.setting.provider_names()
+    people = [(name, sample(each, name, providers, wording)) for name, each in overviews.items()]
+    yield Section("One patient at a time", [*note_if(bool(providers)).values(), Explorer(people)])

@@ -9,16 +9,18 @@ from typing import Any
 
 import pandas as pd
 
+from tbabm.inputs.provider_words import name_in_words, provider_in_words
 from tbabm.results.report.blocks import Answer, Table
 from tbabm.results.report.shown import Shown
 from tbabm.results.traces.providers import ProviderStory
+from tbabm.results.traces.real_names import note_if
 
 _TOTALS = {
     "delay_days": "Days of delay",
     "visits": "Visits",
     "engaged_visits": "Engaged visits",
-    "diagnosed": "Diagnosed",
-    "misdiagnosed": "Wrong diagnosis",
+    "diagnosed": "TB found",
+    "misdiagnosed": "TB missed",
     "left_undiagnosed": "Left undiagnosed",
     "patients": "Patients",
     "completed": "Completed",
@@ -26,11 +28,9 @@ _TOTALS = {
 }
 _CAVEAT = (
     "Days of delay run from a visit to its end. Counts are of simulated patients in one replicate. "
-    "Providers of a type differ only in caseload, engagement and luck, so this judges no real one."
+    "Providers of a type differ only in caseload, engagement and chance, so this judges no real one."
 )
-_COVERAGE = (
-    "An engagement with a coverage has no joining, and reaches a share of everybody's visits."
-)
+_COVERAGE = "A visit can be engaged without the provider joining, where an engagement is given as a share of all visits."
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +45,8 @@ class ProviderTrace(Shown):
 
     _who: dict[str, Any]
     _stories: list[ProviderStory]
+    #: Whether the names are those of real providers.
+    _named: bool
 
     @property
     def visits(self) -> pd.DataFrame:
@@ -61,7 +63,7 @@ class ProviderTrace(Shown):
 
         The keys are `provider` (the number), `name`, `type`, `area` and `stories`. Each story has
         its `scenario`, totals such as `visits` and `delay_days`, and `steps`. Each step has `time`,
-        `date`, `event`, `text` and `person`.
+        `date`, `event`, `text` and `person`. With a roster, `note` says that all this is simulated.
 
             result.provider("fq rank 1").to_dict()["stories"][0]["visits"]
         """
@@ -69,12 +71,13 @@ class ProviderTrace(Shown):
             {"scenario": s.scenario, **s.totals, "steps": list(map(dataclasses.asdict, s.steps))}
             for s in self._stories
         ]
-        return self._who | {"stories": stories}
+        return self._who | {"stories": stories} | note_if(self._named)
 
     def _answer(self) -> Answer:
         who, names = self._who, [story.scenario for story in self._stories]
         place = f", in {who['area']}" if who["area"] else ""
-        title = f"{who['name']} ({who['type']} provider {who['provider']}{place})"
+        title = name_in_words(who["name"], who["type"])
+        title += f" ({provider_in_words(who['type'])} {who['provider']}{place})"
         totals = [
             [label, *(f"{story.totals[name]:,.0f}" for story in self._stories)]
             for name, label in _TOTALS.items()
@@ -95,7 +98,9 @@ class ProviderTrace(Shown):
             tables.append(Table(["Date", *names], rows, caption, 1 + len(names)))
         idle = "No simulated patient came to them. Simulate more people, or choose a busier one."
         no_visits = all(story.visits.empty for story in self._stories)
-        return Answer(title, [idle] if no_visits else [], tables)
+        return Answer(
+            title, [*note_if(self._named).values(), *([idle] if no_visits else [])], tables
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -111,23 +116,31 @@ class Ranking(Shown):
     table: pd.DataFrame
     _scenario: str
     _limit: int
+    #: Whether the names are those of real providers.
+    _named: bool
 
     def to_dict(self) -> dict[str, Any]:
         """Return the top rows as a dictionary that can be written as JSON. It takes no arguments.
 
         The keys are `scenario` and `providers`, which lists the first `limit` rows of `table`.
+        With a roster, `note` says that the figures are simulated.
 
             result.providers(limit=5).to_dict()["providers"][0]["name"]
         """
         shown = self.table.head(self._limit).to_json(orient="records")
-        return {"scenario": self._scenario, "providers": json.loads(shown)}
+        return {"scenario": self._scenario, "providers": json.loads(shown)} | note_if(self._named)
 
     def _answer(self) -> Answer:
         words = ["name", "type"]
         if self.table["area"].notna().any():
             words.append("area")
         rows = [
-            [*(row[name] for name in words), *(f"{row[name]:,.0f}" for name in _TOTALS)]
+            [
+                name_in_words(row["name"], row["type"]),
+                provider_in_words(row["type"]),
+                *(row[name] for name in words[2:]),
+                *(f"{row[name]:,.0f}" for name in _TOTALS),
+            ]
             for row in self.table.head(self._limit).to_dict("records")
         ]
         caption = (
@@ -136,4 +149,6 @@ class Ranking(Shown):
         )
         header = [*map(str.capitalize, words), *_TOTALS.values()]
         title = f"Providers by the days of delay spent with them, under '{self._scenario}'"
-        return Answer(title, [], [Table(header, rows, caption, len(words))])
+        return Answer(
+            title, [*note_if(self._named).values()], [Table(header, rows, caption, len(words))]
+        )

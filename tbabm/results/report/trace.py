@@ -11,6 +11,7 @@ from tbabm.results.report.blocks import Answer, Table
 from tbabm.results.report.shown import Shown
 from tbabm.results.traces.care import OUTCOMES
 from tbabm.results.traces.episodes import route
+from tbabm.results.traces.real_names import note_if
 from tbabm.results.traces.story import Story
 
 
@@ -27,20 +28,23 @@ class Trace(Shown):
     _stories: list[Story]
     #: The rows of the event log in which this person is the `person` or the `source`.
     events: pd.DataFrame
+    #: Whether the providers' names are those of real ones.
+    _named: bool
 
     def to_dict(self) -> dict[str, Any]:
         """Return the story as a dictionary that can be written as JSON. It takes no arguments.
 
         The keys are `person` and `stories`, which has an entry for each scenario. A story has
         `person`, `scenario`, `who` (sex and age), `fell_sick` and `steps`. Each step has `time`,
-        `date`, `days`, `event`, `text` and `other` (the other person involved, or None).
+        `date`, `days`, `event`, `text` and `other` (the other person involved, or None). With a
+        roster, `note` says that the events are simulated.
 
             [step["text"] for step in trace.to_dict()["stories"][0]["steps"]]
         """
         return {
             "person": self._stories[0].person,
             "stories": list(map(dataclasses.asdict, self._stories)),
-        }
+        } | note_if(self._named)
 
     def _answer(self) -> Answer:
         # Steps at the same time share a row, so that the scenarios line up.
@@ -56,10 +60,13 @@ class Trace(Shown):
                 ]
                 rows.append([next(filter(None, pair)).date, *cells])
         header = ["Date", *(cell for story in self._stories for cell in ("Day", story.scenario))]
-        table = Table(header, rows, "Days count from the start of the illness.", len(header))
-        return Answer(
-            self._stories[0].heading, [story.heading for story in self._stories[1:]], [table]
+        caption = (
+            "Days count from the start of the illness. What follows a diagnosis, such as the start "
+            "of treatment, is simulated on the same day."
         )
+        table = Table(header, rows, caption, len(header))
+        heading, *others = (story.heading for story in self._stories)
+        return Answer(heading, [*others, *note_if(self._named).values()], [table])
 
 
 def _match_cells(row: Any) -> list[str]:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tbabm.results.traces.real_names import note_if
+
 
 def timestamps(years: Any) -> Any:
     """Convert decimal years to timestamps, so that 2020.5 is halfway through 2020."""
@@ -19,14 +21,14 @@ def process_log(events: pd.DataFrame, names: list[str] | None) -> pd.DataFrame:
     """Return the events with XES column names, and each episode as one case.
 
     `names` are the providers' names by number. Many events share a timestamp, so the column `order`
-    numbers each case's events from 1.
+    numbers each case's events from 1. With names, the column `note` says that they are simulated.
     """
     rows = events[events["episode"].notna()].sort_values(
         ["person", "episode", "time"], kind="stable", ignore_index=True
     )
     rows["order"] = rows.groupby(["person", "episode"]).cumcount() + 1
     numbered = rows["provider_type"].astype("string") + " " + rows["provider"].astype("string")
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "case:concept:name": rows["person"].astype(str) + "-" + rows["episode"].astype(str),
             "concept:name": rows["event"].astype(str),
@@ -37,3 +39,4 @@ def process_log(events: pd.DataFrame, names: list[str] | None) -> pd.DataFrame:
             "org:role": rows["provider_type"],
         }
     ).join(rows[["strain", "detail", "engaged", "age", "sex", "group", "order"]])
+    return table.assign(**note_if(bool(names)))

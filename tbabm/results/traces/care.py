@@ -16,9 +16,11 @@ MOST_LEFT = 0.1
 STEPS = ("Fell ill", "Reached care", "Diagnosed", "Started treatment", "Completed treatment")
 #: An extra step after "Fell ill", in settings where TB begins without symptoms.
 NOTICED = "Had symptoms, or found"
+#: The route of those who were diagnosed before any visit.
+NO_VISIT = "(found by outreach)"
 OUTCOMES = {
     "completion": "Completed",
-    "default": "Stopped treatment",
+    "default": "Lost to follow-up",
     "self_cure": "Cured by itself",
     "tb_death": "Died of TB",
     "death": "Died otherwise",
@@ -75,7 +77,7 @@ def flows(episodes: pd.DataFrame) -> pd.DataFrame:
 def sequences(episodes: pd.DataFrame) -> pd.DataFrame:
     """The routes by which patients were diagnosed, commonest first."""
     diagnosed = _new(episodes).dropna(subset="diagnosis")
-    routes = diagnosed.groupby(diagnosed["sequence"].replace("", "(found by outreach)"))
+    routes = diagnosed.groupby(diagnosed["sequence"].replace("", NO_VISIT))
     table = routes["diagnostic_delay_days"].agg(patients="size", mean_days="mean").reset_index()
     table.insert(2, "share", table["patients"] / max(len(diagnosed), 1))
     return table.sort_values("patients", ascending=False, kind="stable", ignore_index=True)

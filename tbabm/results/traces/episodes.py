@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tbabm.inputs.provider_words import provider_in_words
 from tbabm.inputs.units import DAYS_PER_YEAR
 
 EPISODE = ["scenario", "replicate", "point", "person", "episode"]
@@ -98,9 +99,14 @@ def wait_begins(episodes: pd.DataFrame, milestone: str) -> pd.Series:
     return episodes[milestone].mask(episodes["diagnosis"] < episodes[milestone])
 
 
+def sequence_in_words(sequence: str) -> str:
+    """Spell out the types of provider in a `sequence`."""
+    return ARROW.join(map(provider_in_words, sequence.split(ARROW))) if sequence else ""
+
+
 def route(episode: Any) -> str:
     """A row of `episodes` in a few words: the providers seen, and any pause or lack of symptoms."""
-    parts = [episode.sequence, "paused" if episode.pauses else ""]
+    parts = [sequence_in_words(episode.sequence), "paused" if episode.pauses else ""]
     if episode.asymptomatic and pd.isna(episode.symptoms):
         parts.append("no symptoms" if pd.isna(episode.found_by) else "found without symptoms")
     return ", ".join(filter(None, parts))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tbabm.errors import InputError, suggest
 from tbabm.inputs.files.labels import header_key
+from tbabm.inputs.provider_words import REFERRERS, name_in_words, provider_in_words
 from tbabm.results.store import Log
 from tbabm.results.traces.calendar import timestamps
 from tbabm.results.traces.episodes import episodes, spells
@@ -21,20 +22,25 @@ _ENDINGS = {
 _VISIT_OUTCOMES = {
     "diagnosis": "diagnoses TB",
     "wrong_diagnosis": "gives a wrong diagnosis",
-    "dropout": "they leave with no diagnosis",
-    "found": "outreach finds them",
-    "self_cure": "they recover by themselves",
-    "tb_death": "they die of TB",
-    "death": "they die of another cause",
+    "dropout": "the patient leaves with no diagnosis",
+    "found": "outreach finds the patient",
+    "self_cure": "the TB clears by itself",
+    "tb_death": "the patient dies of TB",
+    "death": "the patient dies of another cause",
     "censored": "the run ends",
 }
+#: For the types that refer, and do not diagnose.
+_REFERRAL_OUTCOMES = _VISIT_OUTCOMES | {
+    "diagnosis": "refers them for a test, which shows TB",
+    "wrong_diagnosis": "the patient leaves with the TB missed",
+}
 _EPISODE_OUTCOMES = {
-    "completion": "complete treatment",
-    "default": "stop treatment early",
-    "self_cure": "recover by themselves",
-    "tb_death": "die of TB",
-    "death": "die of another cause",
-    "censored": "are still ill",
+    "completion": "completes treatment",
+    "default": "is lost to follow-up",
+    "self_cure": "recovers by themself",
+    "tb_death": "dies of TB",
+    "death": "dies of another cause",
+    "censored": "is still ill",
 }
 _ENGAGEMENT_CHANGES = {
     "already": "Is already engaged when the run starts",
@@ -64,19 +70,24 @@ class Directory:
         as a number, unless the roster has names that are numbers.
         """
         names, text = self.table["name"], str(given)
+        kinds = self.table["type"]
         if isinstance(given, str):
-            for matches in (names == text, names.map(header_key) == header_key(text)):
+            shown = names.combine(kinds, name_in_words)
+            keyed = (each.map(header_key) == header_key(text) for each in (names, shown))
+            for matches in (names == text, *keyed):
                 if matches.sum() == 1:
                     return int(matches.idxmax())
-        # Accept "fq provider 12" and "fq 12", as patients' stories and the process log write them.
-        kind, _, digits = text.strip().replace(" provider ", " ").rpartition(" ")
+        # Accept "qualified doctor 12" and "fq 12", as stories and the process log write them.
+        kind, _, digits = text.strip().rpartition(" ")
         numbered = not (isinstance(given, str) and names.str.isdecimal().any())
         number = int(digits) if numbered and digits.isdecimal() and len(digits) < 10 else -1
-        if number in names.index and kind in ("", self.table["type"][number]):
-            return number
+        if number in names.index:
+            own = kinds[number]
+            if kind.casefold() in ("", own.casefold(), f"{own} provider", provider_in_words(own)):
+                return number
         if self.named and isinstance(given, str):
             raise InputError(f"The roster has no provider '{given}'. {suggest(text, names)}")
-        last = ", ".join(f"'{name}'" for name in names.groupby(self.table["type"]).last())
+        last = ", ".join(f"'{name}'" for name in names.groupby(kinds).last())
         raise InputError(
             f"There is no provider '{given}'. Give a number from 0 to {len(names) - 1}, or "
             + ("a name." if self.named else f"a type and a rank, up to {last}.")
@@ -139,14 +150,15 @@ def _date(time: float) -> str:
 def _visit(row: Any) -> ProviderStep:
     days = round(row.days)
     engaged = ", in an engaged visit" if row.engaged else ""
-    unit = "day" if days == 1 else "days"
+    later = {0: "That day", 1: "After 1 day"}.get(days, f"After {days:,} days")
     text = f"Sees person {row.person}{engaged}. "
-    text += f"After {days:,} {unit}, {_VISIT_OUTCOMES.get(row.outcome, row.outcome)}"
+    outcomes = _REFERRAL_OUTCOMES if row.provider_type in REFERRERS else _VISIT_OUTCOMES
+    text += f"{later}, {outcomes.get(row.outcome, row.outcome)}"
     if row.episode_end > row.end:
         outcome = _EPISODE_OUTCOMES.get(row.episode_outcome, row.episode_outcome)
         censored = row.episode_outcome == "censored"
         when = "when the run ends" if censored else f"on {_date(row.episode_end)}"
-        text += f". They {outcome} {when}"
+        text += f". The patient {outcome} {when}"
     return ProviderStep(row.start, _date(row.start), "visit", text, int(row.person))
 
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from tbabm.errors import InputError, suggest
+from tbabm.inputs.files.labels import header_key
+from tbabm.inputs.provider_words import listed_type
 from tbabm.inputs.units import DAYS_PER_YEAR
 from tbabm.results.traces.care import OUTCOMES
 from tbabm.results.traces.episodes import ARROW
@@ -55,11 +57,14 @@ def search(
         infected=caused["index"].value_counts().reindex(episodes.index, fill_value=0),
     )
     if outcome is not None:
+        outcome = {header_key(v): k for k, v in OUTCOMES.items()}.get(header_key(outcome), outcome)
         table = table[table["outcome"] == _one_of(outcome, list(OUTCOMES), "outcome")]
     if strain is not None:
         table = table[table["strain"] == _one_of(strain, ("DS", "DR"), "strain")]
     for kind in saw:
-        seen = ARROW + _one_of(kind, types, "provider type") + ARROW
+        usual = listed_type(kind)
+        meant = usual if kind not in types and usual in types else kind
+        seen = ARROW + _one_of(meant, types, "provider type") + ARROW
         table = table[(ARROW + table["sequence"] + ARROW).str.contains(seen, regex=False)]
     for column, (low, high) in (("visits", visits), ("delay_days", delay)):
         if low is not None:

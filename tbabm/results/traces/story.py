@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from tbabm.inputs.provider_words import REFERRERS, is_unlisted, name_in_words, provider_in_words
 from tbabm.inputs.units import DAYS_PER_YEAR
 from tbabm.results.traces.calendar import timestamps
 from tbabm.results.traces.episodes import shows_no_symptoms
@@ -18,7 +19,8 @@ class Wording:
 
     #: A phrase for each stage of care.
     stages: dict[str, str]
-    #: A sentence for each event. `_sentence` lists the fields that it can use.
+    #: A sentence for each event. `_sentence` lists the fields that it can use. A key such as
+    #: `lost/after diagnosis` is for one of the circumstances that `_circumstances` lists.
     events: dict[str, str]
     #: For an event that involves two people, its name in the story of the one who is its source.
     source_events: dict[str, str]
@@ -34,22 +36,30 @@ class Wording:
 
 #: The stages and events that every agent model has.
 COMMON_WORDING = Wording(
-    stages={"sick": "before seeking care", "between": "between providers", "lost": "lost to care"},
+    stages={
+        "sick": "before seeking care",
+        "between": "between providers",
+        "lost": "while lost to follow-up",
+    },
     events={
-        "infection": "Catches {strain} TB from person {other} {place}",
+        "infection": "Is infected with {strain} TB by person {other} {place}",
         "infects": "Infects person {other} {place}",
         "onset": "Falls ill with {strain} TB, {cause}",
         "prevalent": "Already ill with {strain} TB when the run starts, {stage}",
         "visit": "Visits {provider}",
+        "visit/engaged": "Visits {provider}, who works with the programme",
         "dropout": "Leaves with no diagnosis",
         "diagnosis": "Is diagnosed with TB by {provider}",
-        "lost": "Is lost to care",
+        "diagnosis/public": "Is diagnosed with TB at {provider}",
+        "lost": "Is lost to follow-up",
+        "lost/after diagnosis": "Is lost to follow-up before treatment starts",
+        "lost/after default": "Still has TB",
         "treatment_start": "Starts treatment {stage}",
-        "default": "Stops treatment early",
+        "default": "Stops treatment early, and is lost to follow-up",
         "completion": "Completes treatment",
         "failure": "Treatment fails",
         "resistance": "The TB becomes drug-resistant",
-        "self_cure": "Recovers by themself, {stage}",
+        "self_cure": "The TB clears by itself, {stage}",
         "tb_death": "Dies of TB, {stage}",
         "death": "Dies of another cause, {stage}",
         "censored": "Is still ill when the run ends, {stage}",
@@ -59,15 +69,19 @@ COMMON_WORDING = Wording(
 _PLACES = {
     "household": "at home",
     "neighbourhood": "in the neighbourhood",
-    "casual": "by casual contact",
+    "casual": "through casual contact",
 }
 _CAUSES = {
-    "fast_progression": "soon after infection",
+    "fast_progression": "from a recent infection",
     "reactivation": "from a latent infection",
     "relapse": "in a relapse",
     "household_care": "as they were notified with TB",
     "false_notification": "as they were notified with TB in error",
 }
+
+
+#: How a group of people is described. Any other is given by its name.
+_GROUPS = {"slum": ", living in a slum", "rest": ""}
 
 
 @dataclass(frozen=True)
@@ -107,20 +121,45 @@ class Story:
 
 def _provider(row: dict[str, Any], names: list[str] | None) -> str:
     kind, number = row["provider_type"], row["provider"]
+    words = provider_in_words(kind)
     if number is None:
-        text = f"a {kind} provider"
-    elif names:
-        text = f"{names[number]} ({kind})"
-    else:
-        text = f"{kind} provider {number}"
-    return f"{text}, who is engaged" if row["engaged"] else text
+        return f"{'an' if words[0] in 'aeiou' else 'a'} {words}"
+    if not names:
+        return f"{words} {number}"
+    name = names[number]
+    return name_in_words(name, kind) if is_unlisted(name) else f"{name} ({words})"
+
+
+def _circumstances(row: dict[str, Any], previous: str) -> Iterator[str]:
+    """What may call for another sentence than an event's usual one, from the most specific."""
+    if row["silent"]:
+        yield "no symptoms"
+    yield f"after {previous}"
+    yield f"{row['detail']} {row['strain']}"
+    yield str(row["detail"])
+    if row["provider_type"] in REFERRERS:
+        if row["engaged"]:
+            yield "engaged referrer"
+        yield row["provider_type"]
+    if row["engaged"]:
+        yield "engaged"
+    if row["known"]:
+        yield "known TB"
+    yield str(row["provider_type"])
 
 
 def _sentence(
-    row: dict[str, Any], event: str, other: int | None, names: list[str] | None, wording: Wording
+    row: dict[str, Any],
+    event: str,
+    previous: str,
+    other: int | None,
+    names: list[str] | None,
+    wording: Wording,
 ) -> str:
+    keys = (*(f"{event}/{each}" for each in _circumstances(row, previous)), event)
+    template = next((wording.events[key] for key in keys if key in wording.events), "{event}")
     detail = row["detail"] or ""
-    return wording.events.get(event, "{event}").format(
+    return template.format(
         event=event,
         other=other,
         place=_PLACES.get(row["layer"], ""),
@@ -144,21 +183,27 @@ def _story(
     asymptomatic = {
         row["episode"] for row in rows if row["person"] == person and row["asymptomatic"]
     }
-    steps, who, fell_sick = [], "", False
+    # `previous` is the last event in the person's own illness.
+    steps, who, fell_sick, previous = [], "", False, ""
+    diagnosed: set[int] = set()
     for row in rows:
         if row["person"] == person:
             event, other = row["event"], row["source"]
             fell_sick = fell_sick or row["episode"] is not None
             if not who and row["age"] is not None:
-                who = f"{row['sex']}, aged {int(row['age'])} on {row['date']}"
-                who += f", group: {row['group']}" if row["group"] else ""
+                who = f"{row['sex']}, aged {int(row['age']) or 'under 1'} on {row['date']}"
+                who += _GROUPS.get(row["group"], f", group: {row['group']}") if row["group"] else ""
         else:
             event, other = wording.source_events[row["event"]], row["person"]
         if event in ("onset", "prevalent"):
             origin = row["time"]
         days = (row["time"] - origin) * DAYS_PER_YEAR
-        template = "silent_onset" if event == "onset" and row["episode"] in asymptomatic else event
-        text = _sentence(row, template, other, names, wording)
+        so_far = {"silent": row["episode"] in asymptomatic, "known": row["episode"] in diagnosed}
+        text = _sentence(row | so_far, event, previous, other, names, wording)
+        if row["person"] == person and row["episode"] is not None:
+            previous = event
+            if event == "diagnosis":
+                diagnosed.add(row["episode"])
         steps.append(Step(row["time"], row["date"], days, event, text, other))
     return Story(person, scenario, who, fell_sick, steps)
 

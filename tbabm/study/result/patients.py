@@ -91,9 +91,8 @@ class Patients:
             next(stories(events, wanted, name, providers, wording))
             for name, events in zip(names, found, strict=True)
         ]
-        return Trace(
-            narratives, pd.concat([events for events in found if len(events)], ignore_index=True)
-        )
+        rows = pd.concat([events for events in found if len(events)], ignore_index=True)
+        return Trace(narratives, rows, bool(providers))
 
     def find(
         self,
@@ -176,7 +175,7 @@ class Patients:
         directory = self._directory(point)
         number = directory.find(provider)
         narratives = [provider_story(log, number, name) for name, log in logs.items()]
-        return ProviderTrace(directory.entry(number), narratives)
+        return ProviderTrace(directory.entry(number), narratives, directory.named)
 
     def providers(
         self, *, scenario: str = "baseline", replicate: int = 0, point: int = 0, limit: int = 20
@@ -197,7 +196,8 @@ class Patients:
             >>> table = result.providers().table
         """
         events = self._contents.log().select(scenario, replicate, point).of_episodes()
-        return Ranking(ranking(events, self._directory(point)), scenario, limit)
+        directory = self._directory(point)
+        return Ranking(ranking(events, directory), scenario, limit, directory.named)
 
     def _directory(self, point: int) -> Directory:
         from tbabm.study.result.directory import directory  # slow to import, and seldom needed
