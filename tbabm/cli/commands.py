@@ -105,14 +105,16 @@ def plan(
         Path | None,
         Option(
             metavar="FILE",
-            help="A scenario with blanks.",
-            show_default="the busiest providers, and screening",
+            help="Your own options: a scenario with blanks.",
+            show_default="all options that the setting can have",
         ),
     ] = None,
     goal: Annotated[str, Option(metavar="dalys|deaths|cases", help="What to avert.")] = "dalys",
     posterior: o.Posterior = None,
     changes: o.Changes = None,
-    draws: Annotated[int | None, Option(help="Draws to average over.", show_default="40")] = None,
+    draws: Annotated[
+        int | None, Option(help="Parameter sets to average over.", show_default="40")
+    ] = None,
     population: Annotated[int, Option(help="People in each run of the agents' check.")] = 100_000,
     replicates: Annotated[int, Option(help="Runs of the agents' check. 0 leaves it out.")] = 12,
     start: o.Start = None,
@@ -120,7 +122,7 @@ def plan(
     seed: o.Seed = 1,
     scheduler: o.Scheduler = None,
 ) -> None:
-    """Find whom to engage, and how much to screen, for a yearly budget."""
+    """Find what averts the most within a yearly budget."""
 
 
 @app.command()

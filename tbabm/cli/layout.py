@@ -25,6 +25,7 @@ _KEPT_WHOLE = re.compile(
             rf"{_FLAG} (?!--)\S+",
             _QUOTED,
             r"\([^()]{0,20}\d[^()]{0,10} to [^()]{0,30}\)",  # an interval
+            r"\(-?\d[\d.,]*, -?\d[\d.,]*\)",  # and one as a survey's estimates have it
             r"(?:\b(?:[A-Z]{3}|Rs) )?\d[\d,.]*%?(?: (?:lakh|crore|[mb]illion|(?:±|\+/-) \S+))?",
         )
     )

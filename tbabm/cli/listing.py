@@ -6,7 +6,7 @@ from tbabm.cli.terminal import print_paragraph, say
 from tbabm.inputs.settings.parameters import HEADER, Parameter
 
 _WIDEST_VALUE = 12
-_KEY_WIDTH = 40
+_KEY_WIDTH = 30
 
 
 def print_parameters(parameters: list[Parameter]) -> None:

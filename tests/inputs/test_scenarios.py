@@ -1,6 +1,7 @@
 """What is in force when, and what a run says about it. The files in `cases/` are synthetic."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -96,7 +97,7 @@ def test_what_does_little_or_follows_from_an_assumption_is_said(cases):
             "67% of its full scale before the run",
         ),
         ([{"kind": "engagement", "coverage": 0}], "its coverage is 0"),
-        ([{"kind": "engagement", "coverage": 1, "improves": "completion"}], "default as cured"),
+        ([{"kind": "engagement", "coverage": 1, "improves": "completion"}], "follow-up as cured"),
         ([change("care.gap_days", value=14)], "changes nothing"),
         (
             [change("care.gap_days", factor=2), change("care.gap_days", value=3, start=2020)],
@@ -290,8 +291,10 @@ def test_cost_per_daly_has_its_interval_and_years_and_marks_the_dominated(cli):
         "run", "mumbai", "--scenario", "timely", "--scenario", case("no-improvement"), "--engine", "ode",
         "--posterior", "mumbai", "--replicates", 5, "--jobs", 1,
     )  # fmt: skip
-    rows = [line for line in output.splitlines() if "18,663" in line]
-    assert rows[0].count(" to ") == 2 and "dominated by 'baseline'" in rows[1]
+    (folder,) = Path("runs").iterdir()
+    timely, idle = tbabm.open(folder)._answer().tables[1].rows
+    assert timely[1] == "18,663" and all(" to " in cell for cell in timely[-3:])
+    assert "dominated by 'baseline'" in idle[-1] and timely[-1].partition(" (")[2] in output
     assert "those of 2018–2025" in output
 
 

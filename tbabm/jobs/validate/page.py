@@ -19,6 +19,12 @@ def _range(low: float, high: float) -> str:
     return "" if math.isnan(low) else f"{_format(low)} to {_format(high)}"
 
 
+def _measure_in_words(measure: str) -> str:
+    """Name a check, as in "chemists: next provider: qualified doctors"."""
+    parts = measure.removeprefix("providers.").split(".")
+    return ": ".join(type_in_words(part).replace("_", " ") for part in parts)
+
+
 def answer(contents: Contents) -> Answer:
     checks = contents.table("checks")
     counts = checks["result"].value_counts()
@@ -37,7 +43,7 @@ def answer(contents: Contents) -> Answer:
     rows = [
         [
             row.result.upper() if row.result == "fail" else row.result,
-            row.against.replace("ODE", "equations"), row.measure.removeprefix("providers."), _format(row.expected),
+            row.against.replace("ODE", "equations"), _measure_in_words(row.measure), _format(row.expected),
             _format(row.estimate), _range(row.low, row.high),
             _range(row.published_low, row.published_high),
         ]

@@ -120,7 +120,8 @@ def plainly(warning: str, names: Mapping[str, str] | None = None) -> str:
         lambda m: words[m[0]],
         " ".join(kept) or warning,
     )
-    return capital(text)
+    # A warning that begins with a file's name keeps its spelling.
+    return text if text[:1] == warning[:1] else capital(text)
 
 
 def escape_controls(text: str) -> str:

@@ -62,8 +62,8 @@ def _print_size(brief: Brief, warnings: Sequence[str]) -> float:
     texts += (" ".join(items) for _, items in brief.basis if items)
 
     def height(size: float) -> float:
-        # A line has 1,200 ÷ size characters in a wide typeface. Margins add a line to each text.
-        lines = sum(len(text) * size / 1200 + 1 for text in texts) + _HEADING_LINES
+        # A line has 1,300 ÷ size characters in a wide typeface. Margins add a line to each text.
+        lines = sum(len(text) * size / 1300 + 1 for text in texts) + _HEADING_LINES
         return 1.35 * size * lines
 
     return next((size for size in _PRINT_SIZES if height(size) <= _TEXT_HEIGHT), _PRINT_SIZES[-1])

@@ -134,7 +134,7 @@ def test_precision_gives_the_run_of_as_many_replicates_on_any_workers(tmp_path):
     assert all(table.equals(result.tables[name]) for name, table in alone.tables.items())
     fixed = tbabm.run("mumbai", ["timely"], replicates=count, jobs=1, **asked)
     assert fixed.yearly.equals(result.yearly) and fixed.events.equals(result.events)
-    assert "Mean cases averted" in (tmp_path / "report.html").read_text()
+    assert "Error of cases averted" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.usefixtures("blank_report")

@@ -97,7 +97,7 @@ def test_a_plan_is_sought_and_reported_at_the_same_draws():
         ),
         (
             ENGAGE | {"start": 2018, "end": {"value": 2018.01, "range": [2010, 2020]}},
-            r"(?s)is not after start.*which draws",
+            r"(?s)is not after start.*which takes",
         ),
     ],
 )
