@@ -109,6 +109,8 @@ def parameters(setting: Setting) -> list[Parameter]:
         unit = next((mark.name for mark in marks if isinstance(mark, Unit)), "")
         note = _note(setting, key)
         source, centre = _credit(note.source, note.borrowed_from), None
+        if note.as_given:
+            source += f"; worked out from {note.as_given}"
         if note.per_us_dollar:
             source += f"; converted at {note.per_us_dollar:g} to the US dollar"
         if note.range and note.prior == "centred" and isinstance(value, int | float):

@@ -2,7 +2,7 @@
 
 import re
 
-from tbabm.inputs.provider_words import DESCRIPTIONS, is_unlisted
+from tbabm.inputs.provider_words import DESCRIPTIONS
 from tbabm.inputs.settings.draft import under
 from tbabm.inputs.settings.load import FROM_WORKBOOK
 from tbabm.inputs.settings.setting import DEFAULT
@@ -208,7 +208,7 @@ def own_and_borrowed(setting: CitySetting) -> tuple[list[str], list[str]]:
     else:
         mine.append("how patients move between providers")
     if roster := setting.workforce.roster:
-        unlisted = sum(map(is_unlisted, roster.names))
+        unlisted = roster.unlisted
         mine.append(f"a list of {len(roster.names) - unlisted:,} providers")
         if unlisted:
             borrowed.append(f"{unlisted:,} more providers, who are assumed")

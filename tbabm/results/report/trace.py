@@ -89,7 +89,7 @@ def _match_cells(row: Any) -> list[str]:
 def matches_table(found: pd.DataFrame, limit: int) -> Table:
     """Return a table of the first `limit` episodes that a search has found."""
     rows = [_match_cells(row) for row in found.head(limit).itertuples()]
-    header = ["Person", "Fell ill", "Strain", "Providers", "Outcome", "Visits", "Delay", "Infected"]
+    header = ["Person", "Fell ill", "TB", "Providers", "Outcome", "Visits", "Delay", "Infected"]
     caption = (
         f"{len(rows):,} of {len(found):,} matching episodes. The delay is in days to diagnosis, with + "
         "if there was none. See one with --person ID."

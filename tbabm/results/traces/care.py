@@ -24,7 +24,7 @@ OUTCOMES = {
     "self_cure": "Cured by itself",
     "tb_death": "Died of TB",
     "death": "Died otherwise",
-    "censored": "Still ill at the end",
+    "censored": "Still ill",
 }
 
 

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from tbabm.errors import warn
 from tbabm.inputs.files.labels import header_key
-from tbabm.inputs.provider_words import listed_type
+from tbabm.inputs.provider_words import is_unlisted, listed_type
 from tbabm.inputs.section import Section
 from tbabm.inputs.tables.cells import numbers, readings, yes_or_no
 from tbabm.inputs.tables.marks import why_unreadable
@@ -40,7 +40,13 @@ class Roster(Section):
     engaged: tuple[bool, ...] | None = None
 
     def __str__(self) -> str:
-        return f"{len(self.names):,} providers"
+        more = f", and {self.unlisted:,} assumed" if self.unlisted else ""
+        return f"{len(self.names) - self.unlisted:,} providers{more}"
+
+    @property
+    def unlisted(self) -> int:
+        """How many were added to a workbook's list, to stand for those whom it leaves out."""
+        return sum(map(is_unlisted, self.names))
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
