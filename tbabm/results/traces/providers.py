@@ -72,9 +72,9 @@ class Directory:
         names, text = self.table["name"], str(given)
         kinds = self.table["type"]
         if isinstance(given, str):
-            shown = names.combine(kinds, name_in_words)
-            keyed = (each.map(header_key) == header_key(text) for each in (names, shown))
-            for matches in (names == text, *keyed):
+            shown = names.combine(kinds, name_in_words).str.replace(",", "")
+            in_words = shown.map(header_key) == header_key(text.replace(",", ""))
+            for matches in (names == text, names.map(header_key) == header_key(text), in_words):
                 if matches.sum() == 1:
                     return int(matches.idxmax())
         # Accept "qualified doctor 12" and "fq 12", as stories and the process log write them.
@@ -87,7 +87,10 @@ class Directory:
                 return number
         if self.named and isinstance(given, str):
             raise InputError(f"The roster has no provider '{given}'. {suggest(text, names)}")
-        last = ", ".join(f"'{name}'" for name in names.groupby(kinds).last())
+        last = ", ".join(
+            f"'{name_in_words(name, str(kind))}'"
+            for kind, name in names.groupby(kinds).last().items()
+        )
         raise InputError(
             f"There is no provider '{given}'. Give a number from 0 to {len(names) - 1}, or "
             + ("a name." if self.named else f"a type and a rank, up to {last}.")
