@@ -52,7 +52,7 @@ def test_from_the_template_to_the_brief(cli):
     header = re.search(r'(?s)<header class="brief".*?</header>', report.read_text("utf-8"))[0]
     brief = html.unescape(re.sub(r"(?s)<script.*?</script>|<[^>]+>", " ", header))
     assert "How should Sampleganj spend ₹2 crore a year against TB?" in brief
-    assert "a population of 2,400,000" in brief
+    assert "a population of 24 lakh" in brief
 
     # The fitted past passes through the city's own 6,000 in 24 lakh.
     past = tbabm.open(report.parent).tables["past"].set_index("year")
