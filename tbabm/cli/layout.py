@@ -11,7 +11,7 @@ from tbabm.results.report.blocks import Table
 
 _GAP = "  "
 #: A column of words, and one of numbers, is not made narrower than this unless its cells are. The
-#: second pair is used if that keeps a table in one part: an interval then goes below its figure.
+#: second pair is used if that gives a table fewer parts: an interval then goes below its figure.
 _ROOMY, _TIGHT = (22, 28), (16, 0)
 #: Stands for a space at which a line must not break. Printed text has no control characters.
 _GLUE = "\0"
@@ -92,6 +92,17 @@ def _records(table: Table, width: int) -> Iterator[list[str]]:
         yield [line for text in named for line in wrap(text, width, _GAP)]
 
 
+def _split(least: Sequence[int], words: int, width: int) -> list[list[int]]:
+    """Return the columns of each part. Every part begins with the columns of words."""
+    labels = list(range(len(least)))[:words]
+    parts = [labels]
+    for i in range(words, len(least)):
+        if parts[-1] != labels and _span(least[j] for j in (*parts[-1], i)) > width:
+            parts.append(labels)
+        parts[-1] = [*parts[-1], i]
+    return parts
+
+
 def table_parts(table: Table, width: int) -> list[list[str]]:
     """Lay out a table as the lines of one or more parts.
 
@@ -99,19 +110,19 @@ def table_parts(table: Table, width: int) -> list[list[str]]:
     part, which repeats the columns of words. If even one does not fit, each row becomes a part.
     """
     columns = list(zip_longest(table.header, *table.rows, fillvalue=""))
-    labels, numbers = list(range(len(columns)))[: table.words], range(table.words, len(columns))
-    roomy, tight = (
-        [_least_width(column, narrowest[i in numbers]) for i, column in enumerate(columns)]
+    choices = (
+        [_least_width(column, narrowest[i >= table.words]) for i, column in enumerate(columns)]
         for narrowest in (_ROOMY, _TIGHT)
     )
-    least = tight if _span(tight) <= width < _span(roomy) else roomy
-    parts = [labels]
-    for i in numbers:
-        if parts[-1] != labels and _span(least[j] for j in (*parts[-1], i)) > width:
-            parts.append(labels)
-        parts[-1] = [*parts[-1], i]
-    if any(_span(least[i] for i in part) > width for part in parts):
+    layouts = [
+        (least, parts)
+        for least in choices
+        if (parts := _split(least, table.words, width))
+        and all(_span(least[i] for i in part) <= width for part in parts)
+    ]
+    if not layouts:
         return list(_records(table, width))
+    least, parts = min(layouts, key=lambda layout: len(layout[1]))
     return [
         list(_grid([columns[i] for i in part], [least[i] for i in part], table.words, width))
         for part in parts
