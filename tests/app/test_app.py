@@ -3,11 +3,13 @@
 import asyncio
 import http.client
 import os
+import re
 import shlex
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import openpyxl
+import pandas as pd
 import psutil
 import pytest
 from driving import PATIENCE, QUIET, Server, alive, slide, turn_to, until, workbook
@@ -16,23 +18,29 @@ from playwright.sync_api import sync_playwright
 import tbabm
 from tbabm.app import child
 from tbabm.app.guard import UPLOAD_BYTES
+from tbabm.inputs.amounts import money
+from tbabm.results.report.quote import count
 from tbabm.study.brief.output import RunOutput
 from tbabm.study.brief.sentences import describe_effects
 
 MARKUP = "</script><img src=x onerror=alert(1)><b>bold"
-#: Quick to plan and to simulate: a synthetic city with no posterior, over three years.
+#: Quick to plan and to simulate: a synthetic city over two years.
 CITY = f"""
 name = "{MARKUP}"
-extends = "mumbai"
-run.end = 2020
+extends = "city-2027"
+run.end = 2028
 workforce.roster = "roster.csv"
 """
+BUDGET = "150,000"
 #: The headers of the tables on show that are wider than their place, with every section opened.
 CUT_OFF = """() => {
-  for (const each of document.querySelectorAll("details")) each.open = true;
-  return [...document.querySelectorAll("table")]
+  const closed = document.querySelectorAll("details:not([open])");
+  for (const each of closed) each.open = true;
+  const wide = [...document.querySelectorAll("table")]
     .filter((table) => table.offsetWidth > table.parentElement.clientWidth + 1)
     .map((table) => table.tHead.innerText);
+  for (const each of closed) each.open = false;
+  return wide;
 }"""
 
 
@@ -131,8 +139,9 @@ def a_slider_moves_by_keyboard_and_is_pinned(page):
     assert fault(page, "Move a slider first")
     slide(page, "Qualified doctors", 49)
     page.get_by_role("slider", name="Qualified doctors").press("ArrowRight")
-    slide(page, "Screening", 10)
-    assert "the 5 busiest qualified doctors and screen 10%" in page.inner_text("#estimate .answer")
+    slide(page, "Screening in slums", 10)
+    said = page.inner_text("#estimate .answer")
+    assert "the 5 busiest qualified doctors" in said and "screen 10% of slum residents" in said
     assert "Type a budget on the Plan page" in page.inner_text("#estimate .budget")
     assert "not priced" in page.inner_text(".lever:last-child")
     page.click("text=Pin this scenario")
@@ -173,26 +182,70 @@ def a_download_gives_the_numbers_on_screen(page, cli, folder):
     assert is_tidy(page)
 
 
+def figures_in(text):
+    """The cases, deaths and yearly spending that a plan's sentences give."""
+    found = re.search(
+        r"averts (\S+) cases .*? and (\S+) deaths from TB .*? spends (.+?) more a year",
+        " ".join(text.split()),
+    )
+    return list(found.groups())
+
+
 def a_plan_is_made(page, folder):
     turn_to(page, "Plan")
-    for label in ("Informal providers", "Chemists", "Screening", "Check it"):
+    for label in ("Informal", "Chemists", "in slums", "elsewhere", "Food", "Check it"):
         page.get_by_role("checkbox", name=label).uncheck()
     page.click("text=Make the plan")
     assert fault(page, "Type a budget")
-    page.fill("#budget", "5M")
+    page.fill("#budget", BUDGET)
     page.click("text=Make the plan")
     page.wait_for_selector("#plan .chart .trace")
-    assert f"A plan for {MARKUP}, with US$5 million a year" in page.inner_text("#plan")
-    assert page.inner_text("#plan .long td") == f"{MARKUP} fq 1"
-    assert "How should" in download(page, "report.html", folder).read_text()
-    sheets = openpyxl.load_workbook(download(page, "plan.xlsx", folder))
-    assert sheets["providers"]["A2"].value == f"{MARKUP} fq 1"
+    assert f"A plan for {MARKUP}, with US$" in page.inner_text("#plan")
+    assert page.locator("#plan .long td").first.inner_text() == f"{MARKUP} fq 1"
+    for name in ("report.html", "plan.xlsx", "budget.csv", "providers.csv", "plan.toml"):
+        assert download(page, name, folder).name == name
+    first_year = pd.read_csv(folder / "budget.csv").query("year == 2027 and quantity != 0")
+    items = page.locator(".lines [open] td:nth-child(2)").all_inner_texts()
+    assert items == [*first_year["item"], ""] and len(items) > 5
     assert is_tidy(page)
+
+
+def the_plan_has_the_same_figures_everywhere(page, cli, folder):
+    figures = figures_in(page.inner_text("#plan .snippet"))
+
+    brief = page.context.new_page()
+    brief.goto((folder / "report.html").as_uri())
+    assert figures_in(brief.inner_text(".brief")) == figures
+    brief.close()
+
+    sheet = openpyxl.load_workbook(folder / "plan.xlsx", data_only=True)["Headlines"]
+    means = {label: mean for label, mean, *_ in sheet.values}
+    people = [count(means[label]) for label in ("Cases averted", "TB deaths averted")]
+    assert [*people, money(means["Extra spending a year (US$)"], "US$")] == figures
+
+    command = shlex.split(page.text_content("#plan .command code"))
+    code, printed, _ = cli(*command[1:], "--jobs", 1, "--out", "planned")
+    assert code == 0 and figures_in(printed) == figures
+
+    page.click("text=Put it on the sliders")
+    page.wait_for_selector("#estimate :text('This is the plan')")
+    assert page.locator("#estimate .headlines b").all_inner_texts() == figures
+    peak = money(means["Extra spending in the costliest year (US$)"], "US$")
+    assert f"needs {peak} " in page.inner_text("#estimate .budget:not(.over)")
+    # A pin knows only where the sliders stand, and works the figures out again.
+    page.click("text=Pin this scenario")
+    pinned = page.locator(".pin.exact[aria-label='Option 2'] .headlines b")
+    pinned.first.wait_for()
+    assert pinned.all_inner_texts() == figures
 
 
 def stories_are_read(page):
     turn_to(page, "Patients")
-    assert page.locator("#scenario option").all_inner_texts() == ["Option 1", "The plan"]
+    assert page.locator("#scenario option").all_inner_texts() == [
+        "Option 1",
+        "Option 2",
+        "The plan",
+    ]
     page.select_option("#population", "10000")
     page.click("text=Follow the patients")
     person = (button := page.locator("#people button").first).inner_text()
@@ -247,6 +300,7 @@ def test_the_four_pages(server, new_tab, cli, tmp_path):
     a_download_gives_the_numbers_on_screen(second, cli, tmp_path)
     assert first.inner_text("[data-page=what-if]") == before
     a_plan_is_made(first, tmp_path)
+    the_plan_has_the_same_figures_everywhere(first, cli, tmp_path)
     stories_are_read(first)
 
     a_workbook_is_refused_and_then_fixed(second, tmp_path)

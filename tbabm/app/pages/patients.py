@@ -65,7 +65,7 @@ async def offer(tab: Tab) -> None:
 async def present(tab: Tab, result: "tbabm.Result", command: Sequence[str]) -> None:
     """Show an agent run on this page, with the command that produced it."""
     tab.agents = result
-    shown = await in_thread(view, "pathways", result, tab.city, command)
+    shown = await in_thread(view, "pathways", result, command)
     people = await in_thread(_people, result, tab.outcome_filter)
     providers = await in_thread(_providers, result)
     hint = view("hint", "Pick a patient or a provider, to read their story.")

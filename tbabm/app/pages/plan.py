@@ -22,17 +22,16 @@ _FILES = {
 }
 
 
-def _providers(result: "tbabm.Result") -> Table | None:
-    table = result.tables["providers"]
-    if table.empty:
-        return None
-    shown = table.head(_LISTED).dropna(axis=1, how="all")
-    shares = [f"{100 * share:.2g}%" for share in shown["share_of_private_visits"]]
-    rows = shown.assign(share_of_private_visits=shares).fillna("").astype(str).to_numpy().tolist()
-    caption = f"The first {len(shown):,} of {len(table):,}, in order. The workbook has them all."
-    if not result.setting["workforce.roster"]:
-        caption += " With no list of providers, ranks stand for names."
-    return Table([name.replace("_", " ").capitalize() for name in shown], rows, caption, words=2)
+def _tables(result: "tbabm.Result") -> tuple[list[tuple[str, Table]], Table | None]:
+    """Each year's lines of the budget, which an earlier release did not store, and the providers."""
+    # It imports pandas, which would hold up the app's start.
+    from tbabm.results.report.plan_tables import budget_lines, providers_to_approach
+
+    tables, setting = result.tables, result.setting
+    lines = list(budget_lines(tables["budget"], setting)) if "budget" in tables else []
+    if tables["providers"].empty:
+        return lines, None
+    return lines, providers_to_approach(tables["providers"], setting, _LISTED)
 
 
 def _downloads(tab: Tab, result: "tbabm.Result") -> list[tuple[str, str, str]]:
@@ -60,7 +59,7 @@ async def _keep(tab: Tab, result: "tbabm.Result", command: Sequence[str]) -> Non
 async def present(tab: Tab, result: "tbabm.Result", command: Sequence[str]) -> None:
     """Show a plan and its downloads, with the command that produced it."""
     await _keep(tab, result, command)
-    parts = result, tab.city, tab.plan, _providers(result), _downloads(tab, result), command
+    parts = result, tab.plan, *_tables(result), _downloads(tab, result), command
     await tab.show(plan=await in_thread(view, "plan", *parts), plan_status="")
 
 

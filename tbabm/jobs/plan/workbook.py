@@ -12,8 +12,9 @@ from tbabm.inputs.provider_words import DESCRIPTIONS
 from tbabm.models.city.setting import city_setting
 from tbabm.results.contents import Contents
 from tbabm.results.report.blocks import capital
+from tbabm.results.report.plan_tables import year_label
 from tbabm.results.workbook import Book, Formula, new_book
-from tbabm.study.planning.budget import Item, year_label, year_note
+from tbabm.study.planning.budget import Item, year_note
 
 _LAKH, _LAKHS_IN_A_CRORE = 100_000, 100
 _BAND: dict[str, Any] = {"bold": True, "bg_color": "#DDE6F0", "bottom": 1}

@@ -15,6 +15,7 @@ from tbabm.models.city.setting import CitySetting, city_setting
 from tbabm.numerics.curve import Floats, Yearly
 from tbabm.results.measures import PER_100K
 from tbabm.results.report.blocks import Table
+from tbabm.results.report.plan_tables import year_label
 from tbabm.study.planning.menus import option_labels
 from tbabm.study.replicates.task import TaskResult
 from tbabm.study.replicates.task_list import TaskList
@@ -127,11 +128,6 @@ def budget_tables(work: TaskList, done: Mapping[int, TaskResult]) -> dict[str, p
             targets, columns=["indicator", "year", "baseline", "plan", "low", "high"]
         ),
     }
-
-
-def year_label(year: int, setting: CitySetting) -> str:
-    """Name a year as the setting's budgets do: 2027, or 2027–28 if they begin in April."""
-    return f"{year}–{(year + 1) % 100:02}" if setting.plan.financial_year == "April" else str(year)
 
 
 def year_note(setting: CitySetting) -> str:

@@ -1,6 +1,7 @@
 import pytest
 
 import tbabm
+from tbabm.jobs.what_if.levers import Levers, scenario_of
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +24,7 @@ def test_the_levers_give_what_a_run_does_with_the_same_draws(today, tmp_path):
     both = found.summary.merge(run, on=["scenario", "measure"])
     assert len(both) == len(found.summary) and "extra_spending_per_year" in set(both["measure"])
     assert both["value_x"].tolist() == pytest.approx(both["value_y"].tolist(), rel=2e-4)
+    assert both["mean_x"].tolist() == pytest.approx(both["mean_y"].tolist(), rel=2e-4)
     today({"food": 1}, exact=True)  # so that the next one reuses its baseline
     exact = today(shares, exact=True).summary
     assert exact["value"].tolist() == pytest.approx(run["value"].tolist(), rel=1e-9, nan_ok=True)
@@ -35,6 +37,17 @@ def test_the_earlier_levers_keep_their_names_and_limits(model, today):
     assert today.levers[-1].planned and not model.levers[-1].planned
     both = today({"slum_screening": 0.2, "other_screening": 0.2})
     assert today({"screening": 0.2}).scenario == both.scenario
+
+
+def test_a_plan_that_passes_over_a_provider_is_only_near_the_levers(today):
+    levers = Levers(today.setting)
+    shares = levers.checked({"fq": 2 / today.levers[0].providers, "food": 0.123456789})
+    doctors, food = levers.interventions(shares)
+    assert levers.nearest(scenario_of([food, doctors])) == (shares, True)
+    del doctors["provider_share"], doctors["order"]
+    for ranks, is_same in (((1, 2), True), ((2, 3), False)):
+        listed = doctors | {"provider_list": [f"fq rank {n}" for n in ranks]}
+        assert levers.nearest(scenario_of([listed, food])) == (shares, is_same)
 
 
 def test_preventive_treatment_without_visits_is_said_to_do_nothing(today):
