@@ -6,10 +6,12 @@ import pytest
 from helpers import BUSY_TODAY, mean_agrees
 
 import tbabm
+from tbabm import InputError
 from tbabm.models.city.costs.economics import compare_programmes
 from tbabm.results.traces.episodes import by_episode
 
-ITEMS = [f"spending_{item}" for item in ("providers", "running", "outreach", "tests", "drugs")]
+PARTS = ("providers", "running", "outreach", "tests", "drugs", "support")
+ITEMS = [f"spending_{item}" for item in PARTS]
 PLAN = {
     "name": "plan",
     "intervention": [
@@ -25,7 +27,9 @@ OPTIONS = {"end": 2029, "posterior": "none", "jobs": 1}
 @pytest.fixture(scope="module")
 def setting():
     """Only people with TB are tested, so that the agents do all the counting."""
-    return tbabm.load("city-2026", BUSY_TODAY | {"care.others_per_100k": 0})
+    return tbabm.load(
+        "city-2026", BUSY_TODAY | {"care.others_per_100k": 0, "costs.patient_support_month": 5}
+    )
 
 
 @pytest.fixture(scope="module")
@@ -76,3 +80,46 @@ def test_a_household_pays_for_each_month_with_symptoms_or_on_treatment(run):
     felt = felt[felt["detail"] != "asymptomatic"].groupby("index")["time"].min()
     months = 12 * (table["end"] - felt).sum()
     assert first(run, "patient_costs").sum() == pytest.approx(40 * months * 5e6 / PEOPLE)
+
+
+def programme(changes, scenario=PLAN):
+    result = tbabm.run("city-2026", [scenario], changes=changes, engine="ode", **OPTIONS)
+    return result.tables["programme"].set_index(["scenario", "measure", "year"])["value"].unstack()
+
+
+def test_what_another_budget_pays_is_in_the_cost_and_not_in_the_spending():
+    names = ["molecular_test", "costs.first_line_month", "second_line_multiple", "smear_and_xray"]
+    own, shared = (programme({"costs.paid_elsewhere": each}).loc["plan"] for each in ([], names))
+    care = ["spending_tests", "spending_drugs"]
+    assert shared.loc["cost"].tolist() == own.loc["cost"].tolist()
+    assert own.loc[care].all(axis=None) and not shared.loc[care].any(axis=None)
+    for measure in ("spending", "stated_spending"):
+        left = own.loc[measure] - own.loc[care].sum()
+        assert shared.loc[measure].tolist() == pytest.approx(left.tolist())
+
+
+@pytest.mark.parametrize("name", ["xray_cad", "tests.xray_cad", "tests.xray_cad.price"])
+def test_a_price_may_be_named_for_short(name):
+    setting = tbabm.load("city-2027", {"costs.paid_elsewhere": f"{name}, food_contact"})
+    assert setting.paid_elsewhere == {"tests.xray_cad.price", "costs.food_contact"}
+
+
+def test_an_unknown_price_is_refused_with_the_nearest():
+    with pytest.raises(InputError, match=r"'molecular_tests' is not a price.*'molecular_test'\?"):
+        tbabm.load("city-2027", {"costs.paid_elsewhere": ["molecular_tests"]})
+
+
+def test_only_patients_of_newly_engaged_providers_are_paid_for():
+    """With everyone engaged, all private notifications are new but for the history's quarter."""
+    prices = {"costs.engaged_patient": 1, "costs.provider_engaged": 0, "costs.provider_year": 0}
+    everyone = {
+        "name": "all",
+        "intervention": [{"kind": "engagement", "coverage": 1, "ramp_years": 0}],
+    }
+    result = tbabm.run("city-2026", [everyone], changes=prices, engine="ode", **OPTIONS)
+    both = pd.concat([result.yearly, result.tables["programme"]]).query("year == 2029")
+    found = both.set_index(["scenario", "measure"])["value"]
+    own = found["all"]
+    notified = own["private_notifications"] * own["cases"] / own["incidence"]
+    assert found["baseline", "spending_providers"] == 0
+    assert own["spending_providers"] == pytest.approx(0.75 * notified, rel=1e-4)
