@@ -161,8 +161,8 @@ class CareCounts:
         on_treatment = people(state._replace(stage="first_line").name)
         self._further["unpaid_first_line_years"] += practice.unpaid * on_treatment
         self._further["notified_treatment_years"] += practice.notification * on_treatment
-        if practice.newly_engaged != 0:
-            self._further[f"newly_notified {state.kind}"] += starts * practice.newly_engaged
+        if practice.newly_notified != 0:
+            self._further[f"newly_notified {state.kind}"] += starts * practice.newly_notified
         if p.setting.sectors[state.kind] == "private":
             arriving = flux((flow for flow in flows if flow.target == state.name), "visit")
             self._used["private_visits"] += arriving

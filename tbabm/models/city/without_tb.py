@@ -56,8 +56,10 @@ def without_tb(p: City) -> dict[str, Quantity]:
                 found[f"others_{name}"] += tested * share_of_tests
             in_error = tested * (1 - practice.specificity)
             add_false_positives(in_error, practice, p.setting.sectors[kind])
-            if practice.newly_engaged:
-                found[f"newly_notified {kind}"] += in_error * practice.start
+            if practice.newly_notified != 0:
+                found[f"newly_notified {kind}"] += (
+                    in_error * practice.start * practice.newly_notified
+                )
     if public := public_standard(p.setting.providers):
         errors = total(item.false_positives(p) for item in p.interventions(CityIntervention))
         add_false_positives(errors, usual_practice(p, public), "public")

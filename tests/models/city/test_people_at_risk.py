@@ -64,7 +64,9 @@ def city():
 def impacts():
     listed = [scenario(name, **item) for name, (item, *_) in IMPACTS.items()]
     both = {"name": "both", "intervention": [SLUMS, HOUSEHOLDS]}
-    return tbabm.run("city-2027", [*listed, both], **PLAIN)
+    # Providers are then paid only to join and to stay, and not for each patient.
+    changes = PLAIN["changes"] | {"costs.engaged_patient": 0}
+    return tbabm.run("city-2027", [*listed, both], **PLAIN | {"changes": changes})
 
 
 def in_2030(result, name, measure):

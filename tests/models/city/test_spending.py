@@ -109,17 +109,17 @@ def test_an_unknown_price_is_refused_with_the_nearest():
         tbabm.load("city-2027", {"costs.paid_elsewhere": ["molecular_tests"]})
 
 
-def test_only_patients_of_newly_engaged_providers_are_paid_for():
-    """With everyone engaged, all private notifications are new but for the history's quarter."""
+@pytest.mark.parametrize(("fidelity", "earlier"), [(1, 0.25), (0.4, 0)])
+def test_only_patients_of_newly_engaged_providers_are_paid_for(fidelity, earlier):
+    """With everyone engaged, all private notifications are new but for the history's share."""
     prices = {"costs.engaged_patient": 1, "costs.provider_engaged": 0, "costs.provider_year": 0}
-    everyone = {
-        "name": "all",
-        "intervention": [{"kind": "engagement", "coverage": 1, "ramp_years": 0}],
-    }
+    prices |= {"history.events.engagement.coverage": earlier}
+    item = {"kind": "engagement", "coverage": 1, "ramp_years": 0, "fidelity": fidelity}
+    everyone = {"name": "all", "intervention": [item]}
     result = tbabm.run("city-2026", [everyone], changes=prices, engine="ode", **OPTIONS)
     both = pd.concat([result.yearly, result.tables["programme"]]).query("year == 2029")
     found = both.set_index(["scenario", "measure"])["value"]
     own = found["all"]
     notified = own["private_notifications"] * own["cases"] / own["incidence"]
     assert found["baseline", "spending_providers"] == 0
-    assert own["spending_providers"] == pytest.approx(0.75 * notified, rel=1e-4)
+    assert own["spending_providers"] == pytest.approx((1 - earlier) * notified, rel=1e-4)

@@ -119,8 +119,8 @@ def usage(
                 times[treated], bounds, shares * within
             )
     for kind in setting.private:
-        if any(practice.newly_engaged.first for practice in practices[kind]):
-            shares = _of_practice(log, treated, {kind: practices[kind]}, "newly_engaged")
+        if any(practice.newly_notified.highest for practice in practices[kind]):
+            shares = _of_practice(log, treated, {kind: practices[kind]}, "newly_notified")
             found[f"newly_notified {kind}"] = by_year(times[treated], bounds, shares)
     stops = ends | any_of("failure", "dying")  # the drugs of the dying are not charged
     for line in ("first_line", "second_line"):

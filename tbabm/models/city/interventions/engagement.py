@@ -37,6 +37,7 @@ from tbabm.numerics.formula import (
     interpolate,
     maximum,
     rate_of,
+    ratio,
     total,
 )
 
@@ -458,18 +459,36 @@ def offers(p: City, kind: str) -> Offers:
     public = usual_practice(p, public_standard(p.setting.providers) or kind)
     practices, found = [usual_practice(p, kind)], engagements(p, kind)
     for item in found:
-        improved = [item.improve(own, public, kind) for own in practices]
-        # The history's come first, and every other practice inherits this from the one it improves.
-        improved[0] = replace(improved[0], newly_engaged=float(any(item is e for e in p.proposed)))
-        practices += improved
+        practices += [item.improve(own, public, kind) for own in practices]
     if not found:
         return [(practices[0], total([1.0]))]
-    # For each set of providers, the share of the type's visits under each combination.
-    parts: list[list[Quantity]] = []
+    # For each set of providers, the share of the type's visits under each combination: of all
+    # visits, of those to providers whom the history has not engaged, and of those to the unengaged.
+    parts: list[list[list[Quantity]]] = []
     for group in _provider_sets(p, kind):
         visits = providers_of(p.setting).shares * group
-        parts.append([float(round(visits.sum(), 12))])
+        every = outside_history = unengaged = cast(list[Quantity], [float(round(visits.sum(), 12))])
         for item in found:
-            reached = item.fidelity * item.reach(p, visits / (visits.sum() or 1))[1]
-            parts[-1] = [s * (1 - reached) for s in parts[-1]] + [s * reached for s in parts[-1]]
-    return list(zip(practices, map(total, zip(*parts, strict=True)), strict=True))
+            engaged = item.reach(p, visits / (visits.sum() or 1))[1]
+            reached = item.fidelity * engaged
+            every = _split(every, 1 - reached, reached)
+            unengaged = _split(unengaged, 1 - engaged, 0.0)
+            if any(item is event for event in p.past):
+                outside_history = unengaged
+            else:
+                outside_history = _split(outside_history, 1 - reached, reached)
+        parts.append([every, outside_history, unengaged])
+    shares, outside_history, unengaged = (
+        list(map(total, zip(*sets, strict=True))) for sets in zip(*parts, strict=True)
+    )
+    for i, practice in enumerate(practices):
+        if outside_history[i] != unengaged[i]:
+            new = outside_history[i] - unengaged[i]
+            share = 1.0 if new == shares[i] else ratio(new, shares[i])
+            practices[i] = replace(practice, newly_notified=practice.notification * share)
+    return list(zip(practices, shares, strict=True))
+
+
+def _split(shares: list[Quantity], without: Quantity, under: Quantity) -> list[Quantity]:
+    """Divide each combination's share in two, by one more engagement."""
+    return [share * without for share in shares] + [share * under for share in shares]

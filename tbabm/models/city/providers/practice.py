@@ -32,8 +32,8 @@ class Practice(Generic[T]):
     notification: T = field(compare=False)
     #: 1 where the patient pays for tests and drugs, and 0 where the programme does.
     unpaid: T = field(compare=False)
-    #: 1 where the scenario engages the provider and the history does not. All of these notify.
-    newly_engaged: T = field(compare=False)
+    #: The share of its patients who are notified by a provider whom only the scenario engages.
+    newly_notified: T = field(compare=False)
 
     def map(self, convert: Callable[[T], U]) -> "Practice[U]":
         """Return a copy with `convert` applied to every field."""
@@ -69,7 +69,7 @@ def usual_practice(timeline: City, kind: str) -> Practice[Quantity]:
         specificity=timeline(f"{sector}.specificity"),
         notification=timeline(f"{sector}.notification"),
         unpaid=float(timeline.setting.sectors[kind] == "private"),
-        newly_engaged=0.0,
+        newly_notified=0.0,
     )
 
 
