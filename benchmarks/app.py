@@ -61,7 +61,7 @@ def opened(playwright: Playwright, tree: Path) -> Iterator[tuple[Page, Seconds]]
             times[what] = time.perf_counter() - began
         turn_to(page, "What if")
         first, *moves = (
-            page.get_by_role("slider", name=lever).evaluate(MOVE, percent)
+            page.get_by_role("slider", name=lever).first.evaluate(MOVE, percent)
             for lever, percent in [(LEVERS[0], 5), *((lever, 20) for lever in LEVERS)]
         )
         times["From a slider to its figures, moved at once"] = first

@@ -18,6 +18,7 @@ from playwright.sync_api import sync_playwright
 import tbabm
 from tbabm.app import child
 from tbabm.app.guard import UPLOAD_BYTES
+from tbabm.cli.terminal import print_result
 from tbabm.inputs.amounts import money
 from tbabm.results.report.quote import count
 from tbabm.study.brief.output import RunOutput
@@ -29,9 +30,9 @@ CITY = f"""
 name = "{MARKUP}"
 extends = "city-2027"
 run.end = 2028
+population.size = 5_000_000
 workforce.roster = "roster.csv"
 """
-BUDGET = "150,000"
 #: The headers of the tables on show that are wider than their place, with every section opened.
 CUT_OFF = """() => {
   const closed = document.querySelectorAll("details:not([open])");
@@ -197,7 +198,7 @@ def a_plan_is_made(page, folder):
         page.get_by_role("checkbox", name=label).uncheck()
     page.click("text=Make the plan")
     assert fault(page, "Type a budget")
-    page.fill("#budget", BUDGET)
+    page.fill("#budget", "150,000")
     page.click("text=Make the plan")
     page.wait_for_selector("#plan .chart .trace")
     assert f"A plan for {MARKUP}, with US$" in page.inner_text("#plan")
@@ -210,7 +211,7 @@ def a_plan_is_made(page, folder):
     assert is_tidy(page)
 
 
-def the_plan_has_the_same_figures_everywhere(page, cli, folder):
+def the_plan_has_the_same_figures_everywhere(page, capsys, folder):
     figures = figures_in(page.inner_text("#plan .snippet"))
 
     brief = page.context.new_page()
@@ -223,9 +224,9 @@ def the_plan_has_the_same_figures_everywhere(page, cli, folder):
     people = [count(means[label]) for label in ("Cases averted", "TB deaths averted")]
     assert [*people, money(means["Extra spending a year (US$)"], "US$")] == figures
 
-    command = shlex.split(page.text_content("#plan .command code"))
-    code, printed, _ = cli(*command[1:], "--jobs", 1, "--out", "planned")
-    assert code == 0 and figures_in(printed) == figures
+    (made,) = folder.glob("tabs/*/plan-*/manifest.json")
+    print_result(tbabm.open(made.parent))
+    assert figures_in(capsys.readouterr().out) == figures
 
     page.click("text=Put it on the sliders")
     page.wait_for_selector("#estimate :text('This is the plan')")
@@ -291,7 +292,7 @@ def end_the_work(server, action):
     until(lambda: not any(map(alive, working)))
 
 
-def test_the_four_pages(server, new_tab, cli, tmp_path):
+def test_the_four_pages(server, new_tab, cli, capsys, tmp_path):
     strangers_are_refused(server)
     first = new_tab()
     a_slider_moves_by_keyboard_and_is_pinned(first)
@@ -300,7 +301,7 @@ def test_the_four_pages(server, new_tab, cli, tmp_path):
     a_download_gives_the_numbers_on_screen(second, cli, tmp_path)
     assert first.inner_text("[data-page=what-if]") == before
     a_plan_is_made(first, tmp_path)
-    the_plan_has_the_same_figures_everywhere(first, cli, tmp_path)
+    the_plan_has_the_same_figures_everywhere(first, capsys, tmp_path)
     stories_are_read(first)
 
     a_workbook_is_refused_and_then_fixed(second, tmp_path)

@@ -54,11 +54,9 @@ def providers_to_approach(providers: pd.DataFrame, setting: Any, limit: int) -> 
         "Share of private visits": [f"{100 * s:.2g}%" for s in shown["share_of_private_visits"]],
     }
     cells = pd.DataFrame(words | numbers).dropna(axis=1, how="all").fillna("").astype(str)
-    caption = "In the order in which to approach them."
+    caption = f"{len(providers):,} in all, in the order in which to approach them."
     if len(providers) > limit:
-        caption += (
-            f" These are the first {limit:,} of {len(providers):,}. All are in providers.csv."
-        )
+        caption += f" These are the first {limit:,}. All are in providers.csv."
     if not setting["workforce.roster"]:
         caption += " With no list of providers, ranks stand for names."
     return Table(list(cells), cells.to_numpy().tolist(), caption, len(cells.columns) - len(numbers))
