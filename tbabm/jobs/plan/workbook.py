@@ -128,18 +128,14 @@ class _PlanBook:
         sheet.header(["Option", "Item", "Unit"], [f"Unit cost\n({self._sign})", *titles], lines=3)
         sheet.sheet.freeze_panes(sheet.row, 2)
         sheet.sheet.repeat_columns(0, 3)
-        sheet.sheet.fit_to_pages(-(-columns // 12), 0)
+        if columns > 12:  # too wide for one page, so print five years on each
+            sheet.sheet.set_print_scale(58)
+            sheet.sheet.set_v_pagebreaks(list(range(14, 4 + columns, 10)))
 
         table = self._contents.table("budget")
         paid = table["paid_from_budget"].astype(bool)
         spent = self._lines(sheet, table[paid], "Total from this budget")
         at, amounts = sheet.row - 1, range(5, 4 + columns, 2)
-        if self._rupees:
-            in_crore = [
-                Formula(f"={_cell(at, column)}/{_LAKHS_IN_A_CRORE}", total / _LAKHS_IN_A_CRORE)
-                for column, total in zip(amounts, spent, strict=True)
-            ]
-            self._totals(sheet, "The same, in ₹ crore", in_crore, _PLAIN)
         allowed = self._budget / self._size
         self._totals(sheet, "Budget", [allowed] * len(self._years), _PLAIN)
         left = [
@@ -147,6 +143,12 @@ class _PlanBook:
             for column, total in zip(amounts[:-1], spent, strict=False)
         ]
         self._totals(sheet, "Left unspent", left, _PLAIN)
+        if self._rupees:
+            in_crore = [
+                Formula(f"={_cell(at, column)}/{_LAKHS_IN_A_CRORE}", total / _LAKHS_IN_A_CRORE)
+                for column, total in zip(amounts, spent, strict=True)
+            ]
+            self._totals(sheet, "Total, in ₹ crore", in_crore, _PLAIN)
         if not paid.all():
             sheet.row += 1
             sheet.add(["Paid from other budgets", *[""] * (3 + columns)], **_BAND)
@@ -278,5 +280,6 @@ def plan_workbook(contents: Contents) -> bytes | None:
         plan.headlines()
         plan.targets()
         plan.providers()
-        book.add_tables({f"raw {name}": _compact(t) for name, t in contents.tables.items()})
+        others = {name: table for name, table in contents.tables.items() if name != "providers"}
+        book.add_tables({f"raw {name}": _compact(table) for name, table in others.items()})
     return file.getvalue()

@@ -115,7 +115,7 @@ def test_the_workbook_opens_on_the_budget_and_names_stay_text(plan):
     paid = plan.tables["budget"].query("paid_from_budget").groupby("year")["amount"].sum()
     assert rows["Item"][5] == "2027–28\nAmount\n(₹ lakh)"
     assert rows["Total from this budget"][5::2] == pytest.approx([*paid / 1e5, paid.sum() / 1e5])
-    assert rows["The same, in ₹ crore"][5] == pytest.approx(paid[2027] / 1e7)
+    assert rows["Total, in ₹ crore"][5] == pytest.approx(paid[2027] / 1e7)
     texts = {c.value.strip() for c in cells(plan.path / "plan.xlsx").values() if c.data_type == "s"}
     assert texts >= {*NAMES, "=0", "=1"}
 
