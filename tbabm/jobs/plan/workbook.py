@@ -128,9 +128,9 @@ class _PlanBook:
         sheet.header(["Option", "Item", "Unit"], [f"Unit cost\n({self._sign})", *titles], lines=3)
         sheet.sheet.freeze_panes(sheet.row, 2)
         sheet.sheet.repeat_columns(0, 3)
-        if columns > 12:  # too wide for one page, so print five years on each
+        if columns > 12:  # too wide for one page, so print four years on each
             sheet.sheet.set_print_scale(58)
-            sheet.sheet.set_v_pagebreaks(list(range(14, 4 + columns, 10)))
+            sheet.sheet.set_v_pagebreaks(list(range(12, 4 + columns, 8)))
 
         table = self._contents.table("budget")
         paid = table["paid_from_budget"].astype(bool)
