@@ -186,6 +186,10 @@ class Intervention(Section):
             if (amount := getattr(self, key)) in (0, ()) and key not in self.ranges:
                 yield f"does nothing, as its {key} is {'empty' if amount == () else 0}"
 
+    @property
+    def does_nothing(self) -> bool:
+        return any(phrase.startswith("does nothing") for phrase in self.unused())
+
     def _one_of(self, *keys: str) -> None:
         if sum(getattr(self, key) is not None for key in keys) != 1:
             raise ValueError(f"give exactly one of {', '.join(keys)}.")

@@ -1,7 +1,7 @@
 """`tbabm plan`: choose the values in a menu that avert the most for a yearly budget."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -23,7 +23,7 @@ from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
 from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import Source
 from tbabm.inputs.settings.write import scenario_toml
-from tbabm.inputs.units import Whole
+from tbabm.inputs.units import Number, Whole
 from tbabm.jobs.plan.page import PAGE
 from tbabm.methods.search.menu import Form, Menu, build_menu
 from tbabm.models.city.setting import CitySetting, city_setting
@@ -54,6 +54,7 @@ class _Options(Section):
     population: Annotated[Whole, Field(ge=1000, le=limits.CHECK_POPULATION)]
     replicates: Annotated[Whole, Field(ge=0, le=limits.CHECK_REPLICATES)]
     seed: Seed
+    within: Annotated[Number, Field(gt=0, le=1)] | None = None
 
 
 def _budget(given: Any, setting: CitySetting) -> float:
@@ -97,6 +98,33 @@ def _check(menu: Menu, setting: CitySetting, origin: str, seed: int | None, draw
         ScenarioDraws(setting, scenario, seed).check(draws, "ode", None)
 
 
+def _check_spending(menu: Menu, setting: CitySetting) -> None:
+    """Refuse a menu that would not use the budget, as somebody else pays for all that it adds."""
+    if not setting["costs.paid_elsewhere"]:
+        return
+    question = Question(setting, setting.years, "dalys", (), ((),))
+    values = {blank: blank.high for blank in menu.blanks}
+    listed = menu.filled(Form(tuple(range(len(menu.items)))), values, setting.history_end)
+    if all(question.response([item])().spending.max() <= 0 for item in listed):
+        raise InputError(
+            "Nothing on offer would use the budget, as all that it adds is paid elsewhere "
+            f"({', '.join(setting['costs.paid_elsewhere'])}). Pay for one of those from this "
+            "budget, or allow another option. To see what an option does, use tbabm run."
+        )
+
+
+def _shortened_ramps(content: Mapping[str, Any], menu: Menu, start: float) -> Iterator[str]:
+    """Warn where the menu's own `ramp_years` is not kept."""
+    listed = menu.filled(Form(tuple(range(len(menu.items)))), {}, start)
+    for n, (entry, item) in enumerate(zip(content["intervention"], listed, strict=True)):
+        if "ramp_years" in entry and item.ramp_years < menu.items[n].ramp_years:
+            yield (
+                f"The menu's intervention {n + 1} takes {item.ramp_years:g} years to approach its "
+                f"providers, not {menu.items[n].ramp_years:g}, so that it ends with the plan. To "
+                "keep its pace, give a later --end."
+            )
+
+
 def _agreement(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Compare the percent averted by the agents and by the ODE, with a paired t-test at 1%."""
     agents, ode = (by_replicate(tables[name]) for name in ("yearly", "ode"))
@@ -125,14 +153,22 @@ def _read_menu(
     return content, str(menu), inputs
 
 
-def _question(sample: TaskList, goal: str) -> Question:
+def _question(sample: TaskList, goal: str, within: float | None = None) -> Question:
     """The planning problem, with every distinct posterior draw in `sample`."""
     count = min(sample.options.replicates, len(sample.draws.rows)) if sample.draws else 1
     draws = [sample.task(n).draw for n in range(count)]
     years = sample.options.start, sample.options.end
     rows = tuple(tuple(draw.values()) for draw in draws)
     seed = sample.options.seed if sample.draws else None
-    return Question(city_setting(sample.setting), years, goal, tuple(draws[0]), rows, seed)
+    return Question(
+        city_setting(sample.setting),
+        years,
+        goal,
+        tuple(draws[0]),
+        rows,
+        seed,
+        within if sample.draws else None,
+    )
 
 
 def _simulate(request: Request, workers: Workers, label: str) -> dict[str, pd.DataFrame]:
@@ -187,6 +223,7 @@ def plan(
     *,
     menu: str | PathLike[str] | Mapping[str, Any] | None = None,
     goal: str = "dalys",
+    within: float | None = None,
     posterior: Any = None,
     changes: Mapping[str, Any] | None = None,
     draws: int | None = None,
@@ -200,7 +237,8 @@ def plan(
 ) -> Result:
     """Find the plan that averts the most while the extra spending in each year is within a budget.
 
-    Both the effect and the spending are means over draws from the posterior.
+    Both the effect and the spending are means over draws from the posterior, and the spending is
+    at the setting's stated prices.
 
     Args:
         setting: A bundled name such as `"mumbai"`, the path of a TOML file or workbook, or a
@@ -208,8 +246,10 @@ def plan(
         budget: The most extra spending in any year, in the setting's currency: a number, or text
             such as `"2M"` or `"5 crore"`. The default is the setting's `plan.budget`.
         menu: A scenario with ranges to choose from, as a TOML file or a dictionary. The default
-            offers the busiest private providers and screening.
+            offers the busiest private providers, screening, and care for households.
         goal: What to avert: `"dalys"`, `"deaths"` or `"cases"`.
+        within: A share such as 0.9. The plan then also stays within the budget in that share of
+            the draws, each at its own prices.
         posterior: Where parameter draws come from: a bundled name, a calibration's folder or
             result, or `"none"`. The default is the setting's own posterior, if it has one.
         changes: New values for keys of the setting, such as `{"care.gap_days": 20}`.
@@ -226,8 +266,8 @@ def plan(
             is True for progress bars, or a function to call with each stage and the share done.
 
     Returns:
-        A result with the tables `summary`, `frontier` and `providers`. Its folder has the plan as a
-        scenario, in `plan.toml`.
+        A result with the tables `summary`, `budget`, `frontier` and `providers`. Its folder has
+        the plan as a scenario in `plan.toml`, and as a workbook in `plan.xlsx`.
 
     Examples:
         >>> result = tbabm.plan("mumbai-2027", "2M", draws=2, replicates=0)
@@ -235,7 +275,7 @@ def plan(
     """
     job, city = Job("plan", scheduler, **common), city_setting(load(setting, changes))
     sizes = given(draws=max(city.run.replicates or 0, _DRAWS)) | given(
-        draws=draws, population=population, replicates=replicates, seed=seed
+        draws=draws, population=population, replicates=replicates, seed=seed, within=within
     )
     options, amount = validate(_Options, sizes | {"goal": goal}, ""), _budget(budget, city)
     if options.replicates == 1:
@@ -247,6 +287,7 @@ def plan(
         Request(city, (), posterior=posterior).draws_from,
     )
     _check(choices, city, origin, None if drawn is None else options.seed, count)
+    _check_spending(choices, city)
 
     job.check()
     posterior = own_posterior(setting if changes else city, city, posterior, common, scheduler)
@@ -256,16 +297,17 @@ def plan(
         city, (BASELINE,), asked | {"replicates": count}, posterior=posterior, held=held
     )
     sample = TaskList(request)
-    wider = _question(sample, options.goal)
+    wider = _question(sample, options.goal, options.within)
     city, years = wider.setting, wider.years
     question = replace(wider, draws=wider.draws[: options.draws])
-    warn(*sample.cautions)
+    choices = choices.for_plan(city, years[1] + 1.0)
+    warn(*sample.cautions, *_shortened_ramps(content, choices, city.history_end) if menu else ())
     unused = {}
     if not sample.draws:
-        unused["draws"] = "there is no posterior"
+        unused = dict.fromkeys(("draws", "within"), "nothing is uncertain without a calibration")
     if not replicates:
         unused["population"] = "with --replicates 0, no agents are run"
-    warn_of_unused(plan, {"draws": draws, "population": population}, unused)
+    warn_of_unused(plan, {"draws": draws, "within": within, "population": population}, unused)
     if options.replicates and not scheduler:
         job.fit_agents(city, options.population)
     study = PlanSearch(question, wider, choices, amount, job.workers)
@@ -291,7 +333,7 @@ def plan(
             tables = _simulate(comparison, workers, "Comparing") | tables
         if options.replicates and scenarios[0].intervention:
             tables["agents"] = _check_with_agents(comparison, options, workers)
-    tables["providers"] = provider_list(city, scenarios[0], options.seed)
+    tables["providers"] = provider_list(city, scenarios[0], options.seed, choices.until)
     tables["facts"] = pd.DataFrame({"measure": list(facts), "value": list(facts.values())})
     output.manifest.scenarios = [s.model_dump(mode="json") for s in (BASELINE, *scenarios)]
     return output.finish(tables, {"plan.toml": _plan_toml(scenarios[0])})

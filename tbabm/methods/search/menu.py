@@ -1,21 +1,26 @@
 """A menu is a scenario with blanks (numbers to choose from a range) and optional items."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from tbabm.errors import InputError, suggest
 from tbabm.inputs.scenarios.intervention import Intervention
 from tbabm.inputs.scenarios.scenario import build_intervention
+from tbabm.models.city.interventions.engagement import Engagement
+from tbabm.models.city.setting import CitySetting
+from tbabm.models.city.setting.groups import REST
 
 #: How many values are first tried of a blank that changes the ODE's form, such as a date.
 LEVELS = 5
 MAX_BLANKS, MAX_FORMS = 12, 64
+#: The keys of an engagement that say how many providers it approaches.
+COUNTS = ("providers", "provider_share")
 
 
 class Blank(NamedTuple):
@@ -47,6 +52,18 @@ class Menu:
     items: tuple[Intervention, ...]
     blanks: tuple[Blank, ...]
     optional: frozenset[int]
+    #: The date at which the plan ends. Whoever it lists is approached before then.
+    until: float = math.inf
+
+    def for_plan(self, setting: CitySetting, until: float) -> "Menu":
+        """Return the menu of a plan that ends at `until`, and approaches nobody with no patients."""
+        items, counted = list(self.items), {b.item for b in self.blanks if b.key in COUNTS}
+        for n, item in enumerate(items):
+            if isinstance(item, Engagement) and item.order != "random" and n not in counted:
+                useful = item.worth_approaching(setting)
+                if len(item.queue(setting)) > useful:
+                    items[n] = item.model_copy(update={"providers": useful, "provider_share": None})
+        return replace(self, items=tuple(items), until=until)
 
     def forms(self) -> list[Form]:
         """List every combination of optional items and of levels of the blanks that are not open."""
@@ -67,20 +84,39 @@ class Menu:
         highest.
         """
         given = dict(form.fixed) | dict(values)
-        return [
+        built = [
             build_intervention(
                 {"start": start}
                 | self.items[n].model_dump()
-                | {b.key: round(v) if b.whole else float(v) for b, v in given.items() if b.item == n},
+                | {b.key: round(v) if b.whole else float(v) for b, v in given.items()
+                   if b.item == n and b in self.blanks},
                 f"The menu, intervention {n + 1}", Path(), {},
             )
             for n in form.items
         ]  # fmt: skip
+        return [self._in_time(item) for item in built]
 
-    def only(self, item: int) -> "Menu":
-        """Return a menu with only this item."""
-        blanks = tuple(blank._replace(item=0) for blank in self.blanks if blank.item == item)
-        return Menu((self.items[item],), blanks, frozenset())
+    def _in_time(self, item: Intervention) -> Intervention:
+        """Shorten a ramp that would still be approaching named providers when the plan ends."""
+        if not isinstance(item, Engagement) or item.coverage is not None:
+            return item
+        years = min(self.until, item.end or math.inf) - item.start
+        return (
+            item.model_copy(update={"ramp_years": years}) if 0 < years < item.ramp_years else item
+        )
+
+    def naming(self, lists: Iterable[tuple[Blank, tuple[str, ...]]]) -> "Menu":
+        """Return the menu with these providers named, in place of the blanks that counted them."""
+        items, names = list(self.items), dict(lists)
+        for blank, providers in names.items():
+            items[blank.item] = cast(Engagement, items[blank.item]).naming(providers)
+        blanks = tuple(blank for blank in self.blanks if blank not in names)
+        return replace(self, items=tuple(items), blanks=blanks)
+
+    def only(self, items: Sequence[int]) -> "Menu":
+        """Return a menu with only these items."""
+        blanks = tuple(b._replace(item=items.index(b.item)) for b in self.blanks if b.item in items)
+        return Menu(tuple(self.items[n] for n in items), blanks, frozenset(), self.until)
 
     def at_random(self) -> "Menu":
         """Return the same menu, with providers approached in random order."""
@@ -92,13 +128,20 @@ class Menu:
 
     def columns(self) -> dict[Blank | int, str]:
         """A name for each blank, and for each optional item."""
-        labels = ["_".join(getattr(item, "types", None) or [item.kind]) for item in self.items]
+        labels = list(map(_label, self.items))
         labels = [
             f"{label}_{n + 1}" if labels.count(label) > 1 else label
             for n, label in enumerate(labels)
         ]
         names: dict[Blank | int, str] = {b: f"{labels[b.item]}.{b.key}" for b in self.blanks}
         return names | {n: f"{labels[n]}.included" for n in sorted(self.optional)}
+
+
+def _label(item: Intervention) -> str:
+    """Its types of provider; or its kind, after any groups, as in `slum_screening`."""
+    groups = list(getattr(item, "groups", None) or ())
+    words = [*(["other"] if REST in groups else groups), item.kind]
+    return "_".join(getattr(item, "types", None) or words)
 
 
 def _ends(given: Mapping[str, Any], place: str) -> tuple[Any, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tbabm import limits
+from tbabm.engines.ode.compiled import RTOL
 from tbabm.engines.workers.pool import Workers
 from tbabm.errors import InputError
 from tbabm.inputs.amounts import money
@@ -16,7 +17,9 @@ from tbabm.inputs.scenarios.intervention import Intervention
 from tbabm.inputs.scenarios.scenario import Scenario
 from tbabm.methods.search.information import value_of_information
 from tbabm.methods.search.menu import Menu
-from tbabm.methods.search.optimise import Choice, Outcome, cheapest, search
+from tbabm.methods.search.optimise import cheapest, search
+from tbabm.methods.search.problem import Choice, Outcome
+from tbabm.models.city.interventions.screening import Screening
 from tbabm.numerics.curve import Floats
 from tbabm.study.planning.response import Question, Response
 from tbabm.study.replicates.scenario_draws import ScenarioDraws
@@ -67,13 +70,11 @@ class PlanSearch:
         )
         self._workers, setting = workers, question.setting
         self._cheapest = least = cheapest(question, menu)
-        if least.peak > budget:
-            spent, given = (
-                money(amount, setting["costs.currency"]) for amount in (least.peak, budget)
-            )
+        if least.needs > budget:
+            spent, given = (money(x, setting["costs.currency"]) for x in (least.needs, budget))
             raise InputError(
-                f"The least that this menu can spend is {spent} ({math.ceil(least.peak):,}) in its dearest "
-                f"year, and the budget is {given}. Raise the budget, or make an item optional."
+                f"The least that this menu can spend is {spent} ({math.ceil(least.needs):,}) in its "
+                f"costliest year, and the budget is {given}. Raise the budget, or make an item optional."
             )
 
     def _rivals(self) -> dict[str, tuple[str, Menu]]:
@@ -81,24 +82,24 @@ class PlanSearch:
         menu, setting, found = self._menu, self._question.setting, {}
         if menu.at_random() != menu:
             found["at-random"] = "Providers chosen at random", menu.at_random()
-        if len(menu.items) == 1:
-            return found
+        grouped = [n for n, item in enumerate(menu.items) if getattr(item, "groups", None)]
         for n, item in enumerate(menu.items):
+            together = grouped if n in grouped else [n]
+            if n != together[0] or len(together) == len(menu.items):
+                continue
             name = "-".join(["only", *(getattr(item, "types", None) or [item.kind])])
-            if name in found:
-                name += f"-{n + 1}"
-            found[name] = f"Only {item.subject(setting)}", menu.only(n)
+            what = item.label if together[1:] else item.subject(setting)
+            found[name + f"-{n + 1}" * (name in found)] = f"Only {what}", menu.only(together)
         return found
 
     def _scenario(self, name: str, description: str, menu: Menu, choice: Choice) -> Scenario:
         """Turn a choice into a scenario, without the items that do nothing and cost nothing."""
         values = {blank: float(f"{value:.9g}") for blank, value in choice.values.items()}
-        listed = menu.filled(choice.form, values, self._question.setting.history_end)
+        start = self._question.setting.history_end
         kept = [
             item
-            for item in listed
-            if item.cost_per_year
-            or all(getattr(item, k) != 0 for k in item.AMOUNTS if k != "sensitivity")
+            for item in menu.naming(choice.lists).filled(choice.form, values, start)
+            if item.cost_per_year or not item.does_nothing
         ]
         return Scenario(name=name, description=description, intervention=tuple(kept))
 
@@ -107,6 +108,15 @@ class PlanSearch:
         filled: dict[Any, Any] = dict(choice.form.fixed) | choice.values
         filled |= {n: float(n in choice.form.items) for n in self._menu.optional}
         blanks = {name: filled.get(key, math.nan) for key, name in self._menu.columns().items()}
+        screened = [
+            item.share_of_city(self._question.setting) * filled.get(blank, 0.0)
+            for blank in self._menu.blanks
+            if isinstance(item := self._menu.items[blank.item], Screening)
+            and item.groups
+            and blank.key == "reach"
+        ]
+        if screened:  # as a share of the whole city
+            blanks.setdefault("screening.reach", sum(screened))
         return (
             {"spending": choice.peak} | _mean_and_range(choice.outcome.averted.sum(axis=1)) | blanks
         )
@@ -168,8 +178,8 @@ class PlanSearch:
         """`by_skew` holds the best choice at each skew, and the chosen plan's outcome there."""
         rows = []
         for skew, (best, outcome) in sorted(by_skew.items()):
-            row = {"caseload_skew": skew, "plan_averts": outcome.mean[0]}
-            row["plan_spends"] = outcome.mean[1:].max()
+            row = {"caseload_skew": skew, "plan_averts": outcome.vector()[0]}
+            row["plan_spends"] = outcome.vector()[1:].max()
             rows.append(row | self._row(best))
         return pd.DataFrame(rows)
 
@@ -183,7 +193,7 @@ class PlanSearch:
         slope = 0.0
         if more.peak > chosen.peak:
             slope = (more.averted - less.averted) / max(more.peak - less.peak, 1e-9)
-        benefits = [o.averted.sum(axis=1) - slope * o.spending.max(axis=1) for o in outcomes]
+        benefits = [o.averted.sum(axis=1) - slope * o.drawn_spending.max(axis=1) for o in outcomes]
         wider, offered = self._with_more_draws, Scenario(name="menu", intervention=self._menu.items)
         ranges = ScenarioDraws(wider.setting, offered, wider.seed)
         numbers = pd.DataFrame(map(ranges.by_name, range(len(wider.draws))))
@@ -194,7 +204,7 @@ class PlanSearch:
         """Return the scenarios (the plan first, then its rivals), the tables and single figures."""
         menu, budget = self._menu, self._budget
         budgets = sorted(
-            {max(share * budget, self._cheapest.peak) for share in _FRONTIER} - {budget}
+            {max(share * budget, self._cheapest.needs) for share in _FRONTIER} - {budget}
         )
         rivals, skews = self._rivals(), self._other_skews()
         found = self._run_searches(rivals, skews, budgets)
@@ -202,14 +212,21 @@ class PlanSearch:
         # A plan that was found for one budget is a candidate for every budget that it fits.
         pool = [self._cheapest, *filter(None, (found[key] for key in ("plan", *budgets)))]
         frontier = {
-            each: max((c for c in pool if c.peak <= each), key=lambda c: c.averted)
+            each: max((c for c in pool if c.needs <= each), key=lambda c: c.averted)
             for each in sorted([*budgets, budget])
         }
-        chosen = frontier[budget]
-        scenarios = [self._scenario("plan", "The best plan for the budget", menu, chosen)]
+        rough = frontier[budget]
+        scenarios = [self._scenario("plan", "The best plan for the budget", menu, rough)]
         scenarios += [self._scenario(n, *rivals[n], choice) for n in rivals if (choice := found[n])]
-        more = frontier.get(1.1 * budget, chosen)
-        facts = {"averted": chosen.averted, "next_tenth_averts": more.averted - chosen.averted}
+        # The plan is solved again as exactly as a run is, so that it has the same figures everywhere.
+        exactly = replace(self._question, rtol=RTOL), scenarios[0].intervention
+        chosen = rough._replace(outcome=_evaluate(exactly))
+        for each, choice in frontier.items():
+            if choice is rough or (each > budget and choice.averted < chosen.averted):
+                frontier[each] = chosen
+        facts = {"averted": chosen.averted}
+        for name, share in (("next_tenth_averts", 1.1), ("twice_averts", 2)):
+            facts[name] = frontier.get(share * budget, chosen).averted - chosen.averted
         rows = [{"budget": each} | self._row(choice) for each, choice in frontier.items()]
         tables = {"frontier": pd.DataFrame(rows)}
 
@@ -229,7 +246,7 @@ class PlanSearch:
                 by_skew[skew] = found["skew", skew] or self._cheapest, outcome
             tables["skews"] = self._skew_table(by_skew)
         if candidates:
-            overspends = of_candidates[0].spending.max(axis=1) > budget
+            overspends = chosen.outcome.drawn_spending.max(axis=1) > budget
             facts["overspending_chance"] = float(overspends.mean())
             facts["value_of_information"], tables["drivers"] = self._information(
                 frontier, of_candidates

@@ -13,8 +13,8 @@ from tbabm.numerics.streams import generator
 COLUMNS = ["name", "type", "area", "year", "share_of_private_visits", "already_engaged"]
 
 
-def provider_list(setting: CitySetting, plan: Scenario, seed: int) -> pd.DataFrame:
-    """List the providers that a plan approaches, by year and then busiest first."""
+def provider_list(setting: CitySetting, plan: Scenario, seed: int, until: float) -> pd.DataFrame:
+    """List the providers that a plan approaches before `until`, by year and then busiest first."""
     spans, visits = providers_of(setting).spans, caseloads(setting)
     kinds = np.repeat(list(spans), list(map(len, spans.values())))
     private = visits[np.isin(kinds, setting.private)].sum()
@@ -30,5 +30,6 @@ def provider_list(setting: CitySetting, plan: Scenario, seed: int) -> pd.DataFra
             int(date), visits[n] / private, engaged[n] if engaged else None,
         )
         for date, n in sorted(rows, key=lambda row: (int(row[0]), -visits[row[1]]))
+        if date < until
     ]  # fmt: skip
     return pd.DataFrame(listed, columns=COLUMNS)

@@ -9,7 +9,7 @@ import numpy as np
 from tbabm.engines.model import Draw
 from tbabm.inputs.scenarios.intervention import Intervention
 from tbabm.inputs.scenarios.scenario import BASELINE, Scenario
-from tbabm.methods.search.optimise import Outcome
+from tbabm.methods.search.problem import Outcome
 from tbabm.models.city.setting import CitySetting
 from tbabm.numerics.curve import Floats
 from tbabm.study.priced_ode import QUICK_RTOL, PricedOde, in_batches
@@ -32,6 +32,10 @@ class Question:
     draws: tuple[tuple[float, ...], ...]
     #: The seed for drawing a menu's ranges. With none, they keep their values.
     seed: int | None = None
+    #: The share of draws that must stay within the budget, if any.
+    within: float | None = None
+    #: The solver's relative tolerance.
+    rtol: float = QUICK_RTOL
 
     def draw(self, n: int) -> dict[str, float]:
         return dict(zip(self.keys, self.draws[n], strict=True))
@@ -45,13 +49,13 @@ class Question:
 class _Model:
     def __init__(self, question: Question, scenario: Scenario, open_keys: Sequence[str]) -> None:
         free, self._goal = (*question.keys, *open_keys), GOALS[question.goal]
-        self._ode = PricedOde(question.setting, scenario, question.years, free, QUICK_RTOL)
+        self._ode = PricedOde(question.setting, scenario, question.years, free, question.rtol)
 
     def __call__(self, draws: Sequence[Draw]) -> list[Floats]:
-        """For each draw, the goal's measure and the spending, by year."""
+        """For each draw: the goal's measure, and the spending at stated and at drawn prices."""
         return [
-            np.array([(epidemic | programme)[self._goal], programme["spending"]])
-            for epidemic, programme in self._ode.many(draws)
+            np.array([(epidemic | own)[self._goal], own["stated_spending"], own["spending"]])
+            for epidemic, own in self._ode.many(draws)
         ]
 
 
@@ -85,15 +89,21 @@ class Response:
         open_keys = tuple(key for key in draws[0] if key not in self._question.keys)
         return self._model(scenario, open_keys)(draws)
 
-    def __call__(self, values: Sequence[float] = (), draws: Iterable[int] | None = None) -> Outcome:
-        filled = dict(zip(self._keys, map(float, values), strict=True))
+    def many(
+        self, points: Sequence[Sequence[float]], draws: Iterable[int] | None = None
+    ) -> list[Outcome]:
+        """The outcome at each of `points`, which are values of the blanks. By default, in all draws."""
         chosen = tuple(range(len(self._question.draws)) if draws is None else draws)
-        runs: list[tuple[Scenario, Draw]] = []
-        for n in chosen:
-            scenario, free = self._drawn(n)
-            runs.append((scenario, {**self._question.draw(n), **free, **filled}))
+        drawn = [(self._question.draw(n), *self._drawn(n)) for n in chosen]
+        runs: list[tuple[Scenario, Draw]] = [
+            (scenario, {**draw, **free, **dict(zip(self._keys, map(float, values), strict=True))})
+            for values in points
+            for draw, scenario, free in drawn
+        ]
         base = self._baseline(chosen)
-        change = np.array(in_batches(self._solve, runs)) - base
-        if (abs(change) <= _NOISE * abs(base)).all():
-            change *= 0
-        return Outcome(0.0 - change[:, 0], change[:, 1] + 0.0)
+        changes = np.reshape(in_batches(self._solve, runs), (len(points), *base.shape)) - base
+        changes[(abs(changes) <= _NOISE * abs(base)).all(axis=(1, 2, 3))] = 0
+        return [Outcome(0.0 - each[:, 0], each[:, 1], each[:, 2]) for each in changes]
+
+    def __call__(self, values: Sequence[float] = ()) -> Outcome:
+        return self.many([values])[0]

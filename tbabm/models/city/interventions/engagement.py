@@ -17,11 +17,13 @@ from tbabm.inputs.units import DAYS_PER_YEAR, Days, Number, Share, Unit, Whole
 from tbabm.models.city.interventions.base import CityIntervention, Planned
 from tbabm.models.city.interventions.lines import Line, counted
 from tbabm.models.city.providers.practice import Offers, Practice, usual_practice
+from tbabm.models.city.providers.recruitment import Recruitment
 from tbabm.models.city.providers.turnover import Turnover
 from tbabm.models.city.providers.workforce import (
     Numbers,
     by_caseload,
     by_caseload_in_type,
+    caseloads,
     eligible,
     listed,
     providers_of,
@@ -31,7 +33,6 @@ from tbabm.models.city.setting.roster import read_provider_list
 from tbabm.models.city.setting.table import public_standard
 from tbabm.numerics.curve import Floats, Yearly
 from tbabm.numerics.formula import (
-    Evaluator,
     Formula,
     Quantity,
     interpolate,
@@ -184,7 +185,7 @@ class Engagement(CityIntervention):
         if not any(e is self for e in targeted):
             return
         for other in targeted:
-            both = np.intersect1d(self.eligible(p.setting), other.eligible(p.setting))
+            both = np.intersect1d(self.queue(p.setting), other.queue(p.setting))
             if other is not self and len(both):
                 kind = next(
                     k for k, span in providers_of(p.setting).spans.items() if both[0] in span
@@ -294,13 +295,28 @@ class Engagement(CityIntervention):
         )
         return asked / max(count, 1)
 
+    def ranked(self, setting: CitySetting) -> Numbers:
+        """The eligible providers, with the busiest first."""
+        rank = by_caseload_in_type if self.order == "busiest_by_type" else by_caseload
+        return rank(setting, self.eligible(setting))
+
+    def worth_approaching(self, setting: CitySetting) -> int:
+        """How many of `ranked` a plan may take. Those at the end who have no patients are left out."""
+        if not self.targeted:
+            return len(self.eligible(setting))
+        return len(np.trim_zeros(caseloads(setting)[self.ranked(setting)], "b"))
+
+    def naming(self, providers: tuple[str, ...]) -> Self:
+        """Return a copy that approaches these providers, in this order."""
+        unset = {"providers": None, "provider_share": None, "order": "random"}
+        return self.model_copy(update=unset | {"provider_list": providers})
+
     def queue(self, setting: CitySetting, rng: np.random.Generator | None = None) -> Numbers:
         """The providers whom it approaches, in order. If their number is a free parameter, all are listed."""
         numbers = self.eligible(setting)
         if self.provider_list is not None:
             return listed(setting, numbers, self.provider_list)
-        rank = by_caseload_in_type if self.order == "busiest_by_type" else by_caseload
-        order = rng.permutation(numbers) if rng and not self.targeted else rank(setting, numbers)
+        order = rng.permutation(numbers) if rng and not self.targeted else self.ranked(setting)
         fraction = self._fraction(setting)
         return order if isinstance(fraction, Formula) else order[: round(fraction * len(order))]
 
@@ -387,30 +403,19 @@ class Engagement(CityIntervention):
         for kind in p.setting.private:
             found = engagements(p, kind)
             for group in _provider_sets(p, kind):
-                parts = [
-                    q for e in found for q in (*e.reach(p, group / group.sum()), e.rejoin_rate)
-                ]
+                reaches = [(*e.reach(p, group / group.sum()), e.rejoin_rate) for e in found]
                 past = sum(any(e is event for event in p.past) for e in found)
-                groups.append((kind, group.sum(), past, Evaluator(parts)))
+                groups.append((kind, Recruitment(group.sum(), reaches, past, dates, firsts)))
 
         def plan(values: Mapping[str, float]) -> Yearly:
             extra, found = np.zeros(len(dates)), dict[str, Floats]()
-            for kind, size, past, evaluate in groups:
-                parts = np.array([q + 0 * dates for q in evaluate(dates, values)])
-                # Each has a row for each engagement, and a column for each date.
-                ever, now, rejoining = parts.reshape(-1, 3, len(dates)).swapaxes(0, 1)
-                joining = np.maximum(np.diff(ever), 0) + _trapezoids(
-                    rejoining * (ever - now), dates
-                )
-                staying_out = 1 - np.minimum(joining / np.maximum(1 - now[:, :-1], 1e-12), 1)
-                outside = (1 - now).prod(axis=0)
-                extra += size * ((1 - now[:past]).prod(axis=0) - outside)
-                for name, amounts in (
-                    ("provider_years", _trapezoids(1 - outside, dates)),
-                    ("new_recruits", outside[:-1] * (1 - staying_out.prod(axis=0))),
-                ):
-                    yearly = size * np.add.reduceat(amounts, firsts)
-                    found[f"{name} {kind}"] = found.get(f"{name} {kind}", 0.0) + yearly
+            for kind, recruitment in groups:
+                counts = recruitment(values)
+                extra += counts.extra
+                for name in ("provider_years", "new_recruits"):
+                    found[f"{name} {kind}"] = found.get(f"{name} {kind}", 0.0) + getattr(
+                        counts, name
+                    )
             return found | {"providers_recruited": np.maximum.reduceat(extra[1:], firsts).round()}
 
         return plan
@@ -426,11 +431,6 @@ class Engagement(CityIntervention):
                 yield Line(
                     kind, item, unit, counted(f"{count} {kind}"), f"costs.{price}", "providers"
                 )
-
-
-def _trapezoids(values: Floats, dates: Floats) -> Floats:
-    """The integral between each pair of consecutive dates, by the trapezoid rule."""
-    return (values[..., 1:] + values[..., :-1]) / 2 * np.diff(dates)
 
 
 def engagements(p: City, kind: str) -> list[Engagement]:
