@@ -65,10 +65,10 @@ def unit_for(amount: float, currency: str) -> tuple[str, float]:
     return f"{sign.strip()}{word}", size
 
 
-def money(amount: float, currency: str) -> str:
-    """Format an amount to three significant figures. Rupees are shown in lakh and crore."""
+def money(amount: float, currency: str, digits: int = 3) -> str:
+    """Format an amount to so many significant figures. Rupees are shown in lakh and crore."""
     if not math.isfinite(amount):
         return "n/a" if math.isnan(amount) else "∞"
-    sign, word, size = _large_unit(rounded := float(f"{abs(amount):.3g}"), currency)
-    figure = f"{rounded / size:,.3g}" if rounded / size < 1000 else f"{rounded / size:,.0f}"
+    sign, word, size = _large_unit(rounded := float(f"{abs(amount):.{digits}g}"), currency)
+    figure = f"{rounded / size:,.{digits}g}" if rounded / size < 1000 else f"{rounded / size:,.0f}"
     return f"{'−' if amount < 0 < rounded else ''}{sign}{figure}{word}"

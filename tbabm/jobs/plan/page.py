@@ -1,21 +1,22 @@
 """The report of `tbabm plan`."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 from scipy import special
 
-from tbabm.inputs.amounts import money, unit_for
+from tbabm.inputs.amounts import unit_for
+from tbabm.inputs.provider_words import DESCRIPTIONS, name_in_words, provider_in_words
+from tbabm.jobs.plan.brief import brief, describe_margin, describe_plan
+from tbabm.jobs.plan.stored import StoredPlan
 from tbabm.jobs.plan.workbook import plan_workbook
-from tbabm.models.city.costs.economics import compare_programmes
+from tbabm.methods.search.menu import COUNTS
 from tbabm.models.city.measures import CITY_MEANINGS
 from tbabm.models.city.words import parameter_in_words
 from tbabm.results.contents import Contents
 from tbabm.results.measures import MEANINGS
 from tbabm.results.report.blocks import (
     Answer,
-    Brief,
     Chart,
     Section,
     Table,
@@ -25,179 +26,109 @@ from tbabm.results.report.blocks import (
     with_range,
 )
 from tbabm.results.report.page import Page
+from tbabm.results.report.quote import count
+from tbabm.results.report.terms import abbreviating
 from tbabm.study.brief.groups import group_sections
-from tbabm.study.brief.output import RunOutput
-from tbabm.study.brief.page import brief_of
-from tbabm.study.brief.sentences import describe_actions, describe_effects
+from tbabm.study.planning.budget import budget_table
 from tbabm.study.planning.comparison import LATER_YEARS
-from tbabm.study.planning.response import GOALS
 
-_GOALS = {"dalys": "DALYs", "deaths": "TB deaths", "cases": "cases"}
+_EFFECTS = {
+    "cases_averted": "Cases averted",
+    "tb_deaths_averted": "TB deaths averted",
+    "dalys_averted": "DALYs averted",
+    "extra_false_treatments": "More people treated who do not have TB",
+    "patient_costs_averted": "Households' costs averted",
+    "cost_per_daly_averted": "Cost per DALY averted, whoever pays",
+}
 _ITEMS = ("providers", "running", "outreach", "tests", "drugs")
 #: For scale: modelled by Arinaminpathy et al., BMJ Glob Health 2021.
 _PUBLISHED = "US$228 (159 to 320) in Mumbai and US$564 (409 to 775) in Patna"
 _LISTED = 15
+_SHARES = ("provider_share", "reach", "coverage", "preventive_treatment", "food", "delay_cut")
+_BLANKS = {
+    "screening.reach": "screening",
+    "slum_screening.reach": "screening in slums",
+    "other_screening.reach": "screening elsewhere",
+    "household_care.coverage": "household visits",
+    "household_care.preventive_treatment": "preventive treatment",
+    "household_care.food": "food",
+    "demand.delay_cut": "earlier care seeking",
+}
 
 
-class _PlanResult:
-    """The tables and options of a stored plan, with the look-ups that the report needs."""
-
-    def __init__(self, contents: Contents) -> None:
-        self.contents, self.options = contents, contents.manifest.options
-        self.setting, self.budget = contents.setting, self.options["budget"]
-        self.goal, self.currency = _GOALS[self.options["goal"]], self.setting["costs.currency"]
-        self.run = RunOutput.of(contents)
-        self.facts = contents.table("facts").set_index("measure")["value"]
-        self.summary = contents.table("summary").set_index(["scenario", "measure"])
-        self.replicates = compare_programmes(
-            pd.concat([contents.table("yearly"), contents.table("programme")])
-        )
-        means = contents.table("programme").groupby(["scenario", "measure", "year"])["value"].mean()
-        self._means = means.unstack("year")
-
-    def money(self, amount: float) -> str:
-        return money(amount, self.currency)
-
-    def spread(self, measure: str, show: Any = number) -> str:
-        """Format the plan's median and 95% range of `measure`."""
-        row = self.summary.loc["plan", measure]
-        return with_range(row.value, row.low, row.high, show)
-
-    def extra(self, name: str, measure: str = "spending") -> pd.Series:
-        """Return a scenario's mean increase over the baseline in `measure`, by year."""
-        return self._means.loc[name, measure] - self._means.loc["baseline", measure]
-
-    def averted(self, name: str) -> float:
-        return self.replicates[name][f"{GOALS[self.options['goal']]}_averted"].mean()
-
-
-def _margin(plan: _PlanResult) -> str:
-    """Say what a larger budget would avert, or how much of this one is unspent."""
-    peak, more = plan.extra("plan").max(), plan.facts["next_tenth_averts"]
-    if peak < 0.98 * plan.budget:
-        return (
-            f"It leaves {plan.money(plan.budget - peak)} unspent in its dearest year: nothing on the "
-            "menu would avert more with that money."
-        )
-    return (
-        f"A tenth more, {plan.money(plan.budget / 10)} a year, would avert {number(more, 2)} more "
-        f"{plan.goal}"
-        + (f" ({percent(100 * more / plan.facts['averted'])})." if plan.facts["averted"] else ".")
-    )
-
-
-def _spending(plan: _PlanResult) -> Table:
-    years = plan.extra("plan").index
+def _spending(plan: StoredPlan) -> Table:
+    """By item. A plan of an earlier release has no budget, and gives its larger parts."""
+    if "budget" in plan.contents.tables:
+        return budget_table(plan.contents.table("budget"), plan.setting)
     unit, size = unit_for(plan.budget, plan.currency)
-    rows = [
-        [
-            CITY_MEANINGS[measure].label,
-            *(f"{round(amount / size, 2) + 0.0:,.2f}" for amount in extra),
-        ]
-        for measure in (*(f"spending_{item}" for item in _ITEMS), "spending")
-        if (extra := plan.extra("plan", measure)).any() or measure == "spending"
-    ]
-    rows[-1][0] = "Total"
-    caption = (
-        f"Means beyond today's spending, undiscounted. They are held to the budget of {plan.money(plan.budget)} "
-        "a year. The sentences above give medians, which differ a little."
-    )
-    return Table([f"Extra spending, {unit}", *map(str, years)], rows, caption)
+    parts = {CITY_MEANINGS[f"spending_{n}"].label: plan.extra(f"spending_{n}") for n in _ITEMS}
+    parts["Total"] = plan.extra("spending")
+    rows = [[name, *(f"{x / size:,.2f}" for x in extra)] for name, extra in parts.items()]
+    header = [f"Extra spending, {unit}", *map(str, parts["Total"].index)]
+    return Table(header, rows, "Means beyond today's spending.")
 
 
-def _rivals(plan: _PlanResult) -> Table:
-    own, rows = plan.averted("plan"), []
+def _rivals(plan: StoredPlan) -> Table:
+    own, rows = plan.averted(), []
     for scenario in plan.contents.scenarios[1:]:
-        averted = plan.averted(scenario.name)
-        lead = f"{own / averted:.3g} times" if averted > 0 and scenario.name != "plan" else ""
-        rows.append(
-            [
-                scenario.description,
-                number(averted),
-                lead,
-                plan.money(plan.extra(scenario.name).max()),
-            ]
+        averted, peak = (
+            plan.averted(scenario.name),
+            plan.quote("peak_extra_spending", scenario.name),
         )
-    header = [
-        "With the same budget",
-        f"{capital(plan.goal)} averted",
-        "The plan averts",
-        "Dearest year",
-    ]
-    return Table(header, rows, "Means over the draws. Each rival is the best of its kind.")
+        lead = f"{own / averted:.3g} times" if averted > 0 and scenario.name != "plan" else ""
+        rows.append([scenario.description, count(averted), lead, peak.figure])
+    header = ["With the same budget", f"{plan.goal} averted", "The plan averts", "Costliest year"]
+    return Table(list(map(capital, header)), rows, "Each alternative is the best of its kind.")
 
 
 def answer(contents: Contents) -> Answer:
-    plan, scenario = _PlanResult(contents), contents.scenarios[1]
-    title = f"A plan for {plan.setting.name}, with {plan.money(plan.budget)} a year"
-    if not scenario.intervention:
-        return Answer(title, ["Nothing on the menu averts anything within this budget."], [])
-    sentences = [
-        describe_actions(scenario, plan.setting),
-        describe_effects(plan.run, "plan"),
-        _margin(plan),
-    ]
-    few = [
-        "There is no posterior, so these figures carry no doubt about the parameters. Run tbabm calibrate."
-    ]
-    return Answer(
-        title,
-        sentences,
-        [_spending(plan), _rivals(plan)],
-        few if plan.options["draws"] == 1 else [],
-    )
+    plan, once = StoredPlan(contents), abbreviating()
+    title = f"A plan for {plan.setting.name}, with {plan.budget_in_words} a year"
+    sentences = [once(part) for finding in describe_plan(plan) for part in finding if part]
+    if not plan.scenario.intervention:
+        return Answer(title, sentences, [])
+    cautions = ["These figures leave out all uncertainty, as they rest on one set of values."]
+    cautions = cautions if plan.options["draws"] == 1 else []
+    return Answer(title, sentences, [_spending(plan), _rivals(plan)], cautions)
 
 
-def brief(contents: Contents) -> Brief:
-    plan, scenario = _PlanResult(contents), contents.scenarios[1]
-    place = capital(plan.setting.name)
-    title = f"How should {place} spend {plan.money(plan.budget)} a year against TB?"
-    if not scenario.intervention:
-        return brief_of(
-            plan.run, title, [("", "Nothing on offer averts anything within this budget.")], {}
-        )
-    aim = "years of healthy life lost (DALYs)" if plan.goal == "DALYs" else plan.goal
-    why = f"Of all that was on offer within the budget, this averts the most {aim}."
-    if "at-random" in plan.replicates and (random := plan.averted("at-random")) > 0:
-        why += f" It averts {100 * (plan.averted('plan') / random - 1):.0f}% more than choosing providers at random."
-    findings = [
-        (describe_actions(scenario, plan.setting), describe_effects(plan.run, "plan")),
-        ("", f"{why} {_margin(plan)}"),
-    ]
-    return brief_of(plan.run, title, findings, {"plan": "With the plan"})
-
-
-def _effects(plan: _PlanResult) -> Table:
+def _effects(plan: StoredPlan) -> Table:
     facts, period = plan.facts, f"{plan.options['start']}–{plan.options['end']}"
-    later = with_range(facts["later_averted"], facts["later_low"], facts["later_high"])
-    rows = [
-        ["Cases averted", plan.spread("cases_averted")],
-        ["TB deaths averted", plan.spread("tb_deaths_averted")],
-        ["DALYs averted", plan.spread("dalys_averted")],
-        ["More people treated who do not have TB", plan.spread("extra_false_treatments")],
-        ["Households' costs averted", plan.spread("patient_costs_averted", plan.money)],
-        ["Cost per DALY averted, whoever pays", plan.spread("cost_per_daly_averted", plan.money)],
-        [
-            f"More {plan.goal} averted in the next {LATER_YEARS} years, if the programme then stops",
-            later,
-        ],
-    ]
+    later = with_range(facts["later_averted"], facts["later_low"], facts["later_high"], count)
+    rows = [[label, str(plan.quote(measure))] for measure, label in _EFFECTS.items()]
+    after = f"More {plan.goal} averted in the next {LATER_YEARS} years, if the programme then stops"
+    rows.append([after, later])
     caption = (
-        f"Medians over {plan.options['draws']:,} draws, with the range that holds 95% of them; the last is a mean. "
-        f"For scale, Arinaminpathy et al. (BMJ Glob Health 2021) modelled a cost per DALY of {_PUBLISHED}."
+        f"Each range holds 95% of the results. For scale, Arinaminpathy et al. (BMJ Glob Health 2021) "
+        f"modelled a cost per DALY of {_PUBLISHED}."
     )
     return Table([f"Over {period}", "The plan"], rows, caption)
 
 
-def _chosen_values(plan: _PlanResult, table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+def _is_share(column: str) -> bool:
+    return column.partition(".")[2] in _SHARES
+
+
+def _blank_in_words(column: str) -> str:
+    """Name a column of the frontier, such as `fq.provider_share`."""
+    what, _, key = column.partition(".")
+    name = DESCRIPTIONS.get(what, what.replace("_", " "))
+    return capital(_BLANKS.get(column) or name + f": {key.replace('_', ' ')}" * (key not in COUNTS))
+
+
+def _chosen_values(plan: StoredPlan, table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     """Return the headers and cells of the values chosen for the blanks: the columns after `high`."""
     blanks = table.iloc[:, table.columns.get_loc("high") + 1 :]
-    return [name.replace(".", ": ").replace("_", " ") for name in blanks], [
-        ["" if pd.isna(value) else number(value) for value in row] for row in blanks.to_numpy(float)
+    if blanks.columns.str.endswith("_screening.reach").any():  # the city's share adds those up
+        blanks = blanks.drop(columns="screening.reach", errors="ignore")
+    columns = [
+        ["" if pd.isna(x) else percent(100 * x) if _is_share(name) else number(x) for x in values]
+        for name, values in blanks.astype(float).items()
     ]
+    return list(map(_blank_in_words, blanks)), [list(row) for row in zip(*columns, strict=True)]
 
 
-def _frontier(plan: _PlanResult) -> Iterator[Chart | Table]:
+def _frontier(plan: StoredPlan) -> Iterator[Chart | Table]:
     from tbabm.results.report import style
     from tbabm.results.report.curves import add_band
 
@@ -218,26 +149,32 @@ def _frontier(plan: _PlanResult) -> Iterator[Chart | Table]:
         "frontier",
         "What each budget buys",
         figure,
-        "Means over the draws, and a band that holds 95% of them.",
+        "The band holds 95% of the results.",
         wide=True,
     )
     names, cells = _chosen_values(plan, table)
     rows = [
-        [number(r.budget / size), number(r.spending / size), number(r.averted), *more]
+        [number(r.budget / size), number(r.spending / size), count(r.averted), *more]
         for r, more in zip(table.itertuples(), cells, strict=True)
     ]
     yield Table(
-        [f"Budget, {unit}", "Dearest year", f"{plan.goal} averted", *names], rows, _margin(plan)
+        [f"Budget, {unit}", "Costliest year", f"{plan.goal} averted", *names],
+        rows,
+        describe_margin(plan),
     )
 
 
-def _provider_tables(plan: _PlanResult) -> Iterator[Table]:
+def _provider_tables(plan: StoredPlan) -> Iterator[Table]:
     table = plan.contents.table("providers")
     if len(table):
         shown = table.head(_LISTED).dropna(axis=1, how="all")
         shown = shown.assign(
             share_of_private_visits=[f"{100 * s:.2g}%" for s in shown["share_of_private_visits"]]
         )
+        shown["name"] = list(map(name_in_words, shown["name"], shown["type"]))
+        shown["type"] = [provider_in_words(kind) for kind in shown["type"]]
+        if "already_engaged" in shown:
+            shown["already_engaged"] = shown["already_engaged"].map({True: "yes", False: "no"})
         visits = percent(100 * table["share_of_private_visits"].sum())
         caption = f"The first {len(shown)} of {len(table):,}, who have {visits} of private visits."
         caption += " All are in providers.csv."
@@ -249,7 +186,7 @@ def _provider_tables(plan: _PlanResult) -> Iterator[Table]:
         names, cells = _chosen_values(plan, skews)
         rows = [
             [f"{r.caseload_skew:.3g}", percent(100 * special.ndtr(r.caseload_skew - special.ndtri(0.9))),
-             number(r.plan_averts), plan.money(r.plan_spends), number(r.averted), *more]
+             count(r.plan_averts), plan.money(r.plan_spends), count(r.averted), *more]
             for r, more in zip(skews.itertuples(), cells, strict=True)
         ]  # fmt: skip
         header = [
@@ -262,7 +199,7 @@ def _provider_tables(plan: _PlanResult) -> Iterator[Table]:
         ]
         caption = (
             "With no roster, how unequal caseloads are is an assumption, and the gain from approaching "
-            f"the busiest rests on it. Figures are {plan.goal}, and spending is the dearest year's."
+            f"the busiest rests on it. Figures are {plan.goal}, and spending is the costliest year's."
         )
         yield Table(header, rows, caption)
 
@@ -271,21 +208,16 @@ def _named(key: str) -> str:
     return f"{parameter_in_words(key)} ({key})"
 
 
-def _uncertainty(plan: _PlanResult) -> Iterator[str | Table]:
+def _uncertainty(plan: StoredPlan) -> Iterator[str | Table]:
     if "value_of_information" in plan.facts:
         lost, drivers = (
             plan.facts["value_of_information"],
             plan.contents.table("drivers")["parameter"],
         )
         yield (
-            f"The budget holds on average. The chance that some year exceeds it is "
-            f"{100 * plan.facts['overspending_chance']:.0f}%, and the dearest year comes to "
-            f"{plan.spread('peak_extra_spending', plan.money)}."
-        )
-        yield (
-            f"Knowing every parameter exactly would let a plan avert about {number(lost, 2)} more {plan.goal} "
+            f"Knowing every assumption exactly would let a plan avert about {count(lost)} more {plan.goal} "
             "for the same money. That is the expected value of perfect information, among the plans on this "
-            f"page. The parameters that matter most are: {'; '.join(map(_named, drivers.head(3)))}."
+            f"page. Those that matter most are: {'; '.join(map(_named, drivers.head(3)))}."
         )
     if (agents := plan.contents.tables.get("agents")) is None:
         yield "The agents were not run on this plan."
@@ -301,21 +233,28 @@ def _uncertainty(plan: _PlanResult) -> Iterator[str | Table]:
     ]
     caption = (
         f"Means over {plan.options['replicates']:,} runs of {plan.options['population']:,} people, ± one standard "
-        "error of the difference. They agree if a sound ODE would be this far off at least 1% of the time."
+        "error of the difference. They agree if sound equations would be this far off at least 1% of the time."
     )
-    yield Table(["Averted", "Agents", "ODE", "Agree"], rows, caption, wide=False)
+    yield Table(["Averted", "Agents", "Equations", "Agree"], rows, caption, wide=False)
 
 
 def sections(contents: Contents) -> Iterator[Section]:
-    plan = _PlanResult(contents)
-    again = f"--engine ode --replicates {plan.options['draws']} --seed {contents.manifest.seed}"
-    repeat = f"To get these figures again, run the same setting and posterior with: --scenario plan.toml {again}"
-    yield Section("What it averts", [_effects(plan), repeat])
+    plan = StoredPlan(contents)
+    yield Section("What it averts", [_effects(plan)])
     yield from group_sections(plan.run)
     yield Section("Other budgets", list(_frontier(plan)))
     if provider_tables := list(_provider_tables(plan)):
         yield Section("Whom to approach", provider_tables)
     yield Section("How sure this is", list(_uncertainty(plan)))
+    draws = plan.options["draws"]
+    method = (
+        f"The plan was sought with the model's equations (an ODE). Each figure is over {draws:,} draws: "
+        "sets of values from the calibration (the posterior) that all fit what is known. Spending is "
+        "undiscounted, which means that a later year's money counts in full. To get these figures "
+        "again, give tbabm run the same setting and calibration, with --scenario plan.toml "
+        f"--engine ode --replicates {draws} --seed {contents.manifest.seed}"
+    )
+    yield Section("Method", [method], folded=True)
 
 
 PAGE = Page(answer, sections, brief, plan_workbook)

@@ -117,7 +117,9 @@ class _PlanBook:
             "Change a unit cost or a quantity, and the amounts and totals follow. The plan itself does not.",
             year_note(self._setting),
         ]
-        title = f"{self._place}: a budget for {money(self._budget, self._currency)} a year"
+        title = (
+            f"{self._place}: a budget for {money(self._budget, self._currency, digits=9)} a year"
+        )
         columns = 2 * len(self._years) + 2
         sheet = _Sheet(self._book, "Budget", title, notes, [22, 33, 20, 10, *[11] * columns])
         titles = [

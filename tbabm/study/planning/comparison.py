@@ -224,9 +224,8 @@ class PlanSearch:
         for each, choice in frontier.items():
             if choice is rough or (each > budget and choice.averted < chosen.averted):
                 frontier[each] = chosen
-        facts = {"averted": chosen.averted}
-        for name, share in (("next_tenth_averts", 1.1), ("twice_averts", 2)):
-            facts[name] = frontier.get(share * budget, chosen).averted - chosen.averted
+        more = frontier.get(1.1 * budget, chosen)
+        facts = {"averted": chosen.averted, "next_tenth_averts": more.averted - chosen.averted}
         rows = [{"budget": each} | self._row(choice) for each, choice in frontier.items()]
         tables = {"frontier": pd.DataFrame(rows)}
 
