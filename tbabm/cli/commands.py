@@ -110,6 +110,10 @@ def plan(
         ),
     ] = None,
     goal: Annotated[str, Option(metavar="dalys|deaths|cases", help="What to avert.")] = "dalys",
+    within: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Stay within the budget with this chance, such as 0.9."),
+    ] = None,
     posterior: o.Posterior = None,
     changes: o.Changes = None,
     draws: Annotated[

@@ -54,7 +54,8 @@ def _what_it_involves(plan: StoredPlan) -> Iterator[str]:
         yield _engaging(plan, engagements)
     for item in items:
         if isinstance(item, Screening):
-            yield f"Each person screened gets {_tests(item)}."
+            pace = f" Screening builds up over {item.ramp_years:g} years." * (item.ramp_years > 1)
+            yield f"Each person screened gets {_tests(item)}.{pace}"
         elif isinstance(item, HouseholdCare):
             if item.coverage:
                 yield f"Contacts at a visit get {_tests(item)}."

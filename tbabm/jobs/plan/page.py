@@ -1,6 +1,7 @@
 """The report of `tbabm plan`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 from scipy import special
@@ -29,6 +30,7 @@ from tbabm.results.report.page import Page
 from tbabm.results.report.quote import count
 from tbabm.results.report.terms import abbreviating
 from tbabm.study.brief.groups import group_sections
+from tbabm.study.brief.methods import METHODS
 from tbabm.study.planning.budget import budget_table
 from tbabm.study.planning.comparison import LATER_YEARS
 
@@ -246,15 +248,9 @@ def sections(contents: Contents) -> Iterator[Section]:
     if provider_tables := list(_provider_tables(plan)):
         yield Section("Whom to approach", provider_tables)
     yield Section("How sure this is", list(_uncertainty(plan)))
-    draws = plan.options["draws"]
-    method = (
-        f"The plan was sought with the model's equations (an ODE). Each figure is over {draws:,} draws: "
-        "sets of values from the calibration (the posterior) that all fit what is known. Spending is "
-        "undiscounted, which means that a later year's money counts in full. To get these figures "
-        "again, give tbabm run the same setting and calibration, with --scenario plan.toml "
-        f"--engine ode --replicates {draws} --seed {contents.manifest.seed}"
-    )
-    yield Section("Method", [method], folded=True)
+    again = f"--engine ode --replicates {plan.options['draws']} --seed {contents.manifest.seed}"
+    repeat = f"For these figures again, run the same setting with: --scenario plan.toml {again}"
+    yield replace(METHODS, blocks=[*METHODS.blocks, repeat])
 
 
 PAGE = Page(answer, sections, brief, plan_workbook)

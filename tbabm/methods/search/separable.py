@@ -119,7 +119,7 @@ class Search:
         """A blank that has no effect where the search stops may be what would make another pay."""
         self._climb(self.best, rounds)
         x = self.best.copy()
-        for n in np.flatnonzero(self.space.dependent):
+        for n in np.flatnonzero(self.space.dependent).tolist():
             if len(self.table(self.best, n).places) == 1:
                 x[n] = 1 - round(x[n])
         if (x != self.best).any():

@@ -24,6 +24,8 @@ T = TypeVar("T")
 Ratios = tuple[Floats, Floats]
 
 _MAX_REMEMBERED = 4000
+#: An action that averts less than this share of a plan's effect is not worth a line in it.
+_TRIFLE = 1e-3
 
 
 class Axis(NamedTuple):
@@ -59,7 +61,7 @@ def _axis(setting: CitySetting, item: Intervention, blank: Blank) -> Axis:
     visits, knots = np.append(0, np.cumsum(loads))[counts], np.linspace(0, 1, len(counts))
     if item.targeted:
         knots = 0.1 * knots + 0.9 * (visits - visits[0]) / np.ptp(visits)
-    return Axis(knots, counts * float(each), counts)
+    return Axis(knots, each * counts.astype(np.float64), counts)
 
 
 class _Remembered(Generic[T]):
@@ -120,10 +122,14 @@ class Space:
         return self._outcomes(x[None])[0].vector(self.question.within)
 
     def choice(self, x: Floats) -> Choice:
-        """A blank that changes nothing there is taken back."""
-        for i in np.flatnonzero(self.dependent & (x > 0)):
-            without = moved(x, i, np.zeros(1))[0]
-            x = without if np.allclose(self.exact(x), self.exact(without), 1e-6, 0) else x
+        """A divisible blank that does next to nothing there is taken back."""
+        averted, needs = self.exact(x)[0], self.exact(x)[1:].max()
+        for i in np.flatnonzero(self.divisible & (x > 0) & (self.dependent | (x < 0.01))).tolist():
+            left, *spending = self.exact(without := moved(x, i, np.zeros(1))[0])
+            if left >= averted - _TRIFLE * abs(averted) and max(spending) <= needs + 1e-6 * abs(
+                needs
+            ):
+                x = without
         values = dict(zip(self.blanks, map(Axis.value, self.axes, x.tolist()), strict=True))
         return Choice(self.form, values, self._outcomes(x[None])[0], self.exact(x)[1:].max())
 

@@ -51,8 +51,8 @@ def test_no_point_of_a_grid_beats_the_search(items, budget):
             [(form.items.index(b.item), b.key) for b in blanks],
         )
         marks = np.linspace(0, 1, 12 if blanks[1:] else 60) ** 3
-        for point in product(*(blank.high * marks for blank in blanks)):
-            averted, *spending = respond(point).mean
+        for outcome in respond.many(list(product(*(blank.high * marks for blank in blanks)))):
+            averted, *spending = outcome.vector()
             most = max(most, averted if max(spending) <= budget else 0)
     assert choice.peak <= budget and 0.9 * choice.averted < most < 1.005 * choice.averted
 
@@ -76,7 +76,7 @@ def test_run_gives_the_plans_own_figures(planned):
     pd.testing.assert_frame_equal(own.reset_index(drop=True), again.summary)
     spending = (
         again.tables["programme"]
-        .query("measure == 'spending'")
+        .query("measure == 'stated_spending'")
         .groupby(["scenario", "year"])["value"]
         .mean()
     )
