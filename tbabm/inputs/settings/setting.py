@@ -216,7 +216,10 @@ class Setting(Section):
         """A copy with these values at their dotted keys, and the same notes."""
         if not values:
             return self
-        nested = self.model_dump()
+        # A group that does not change is not checked again, as it may hold a long list.
+        touched = {key.partition(".")[0] for key in values}
+        same = {name: own for name, own in self if isinstance(own, Section) and name not in touched}
+        nested = self.model_dump(exclude=set(same)) | same
         for key, value in values.items():
             *groups, name = key.split(".")
             reduce(dict.__getitem__, groups, nested)[name] = value

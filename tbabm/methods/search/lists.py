@@ -13,7 +13,7 @@ from tbabm.methods.search.knapsack import Group, best_weights
 from tbabm.methods.search.problem import Choice
 from tbabm.methods.search.separable import Search
 from tbabm.methods.search.space import Space
-from tbabm.methods.search.subsets import head_of, subsets_of
+from tbabm.methods.search.subsets import FEW, subsets_of
 from tbabm.models.city.interventions.engagement import Engagement
 from tbabm.models.city.providers.workforce import caseloads
 from tbabm.numerics.curve import Floats
@@ -60,7 +60,7 @@ class _Alternatives:
         nobody, first = change_at(np.array([0.0, 1.0]))
         loads = caseloads(setting)[item.ranked(setting)][: item.worth_approaching(setting)]
         is_lumpy = (first - nobody)[1:].max() > _LUMPY[thorough] * search.budget
-        if len(loads) < 2 or not (is_lumpy or head_of(loads)):
+        if len(loads) < 2 or not (is_lumpy or len(loads) <= FEW):
             return []
         subsets, savings = subsets_of(space.question, item), (space.exact(search.best) + nobody)[1:]
         room = (1 + 3 * _ERROR) * search.budget - min(savings.min(), 0)

@@ -17,7 +17,7 @@ from tbabm.models.city.providers.workforce import Numbers, caseloads, names_of
 from tbabm.numerics.curve import Floats
 
 #: Of up to this many providers, every subset is a candidate.
-_FEW = 10
+FEW = 10
 #: Of more, those are outsized who have this many times the caseload of the next, among so many of
 #: the busiest. Any subset is tried of a few such, and so is any short run of the others.
 _OUTSIZED, _BUSIEST, _HEAD, _RUN = 2.0, 30, 4, 4
@@ -32,9 +32,9 @@ def _spread(most: int, count: int) -> Numbers:
     return np.unique(np.geomspace(1, max(most, 0) + 1, count).round().astype(int) - 1)
 
 
-def head_of(loads: Floats) -> int:
+def _head_of(loads: Floats) -> int:
     """How many of the busiest may each be taken or passed over. `loads` are in falling order."""
-    if len(loads) <= _FEW:
+    if len(loads) <= FEW:
         return len(loads)
     top = loads[: min(_BUSIEST, len(loads) // 2) + 1]
     drops = np.flatnonzero(top[:-1] >= _OUTSIZED * top[1:])
@@ -85,7 +85,7 @@ class Subsets:
         Of many providers, a set passes over only those who may be too costly. Other sets could do
         better only by adding providers with few patients, so that the ramp reaches the rest sooner.
         """
-        size, head = len(self._loads), head_of(self._loads)
+        size, head = len(self._loads), _head_of(self._loads)
         heads = [np.arange(count) for count in range(min(head, _HEAD))]
         if head <= _HEAD or head == size:
             heads = list(map(np.flatnonzero, product([True, False], repeat=head)))[1:]

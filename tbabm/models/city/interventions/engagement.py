@@ -21,8 +21,7 @@ from tbabm.models.city.providers.recruitment import Recruitment
 from tbabm.models.city.providers.turnover import Turnover
 from tbabm.models.city.providers.workforce import (
     Numbers,
-    by_caseload,
-    by_caseload_in_type,
+    busiest_first,
     caseloads,
     eligible,
     listed,
@@ -185,8 +184,9 @@ class Engagement(CityIntervention):
         if not any(e is self for e in targeted):
             return
         for other in targeted:
-            both = np.intersect1d(self.queue(p.setting), other.queue(p.setting))
-            if other is not self and len(both):
+            if other is self or set(self.kinds(p.setting)).isdisjoint(other.kinds(p.setting)):
+                continue
+            if len(both := np.intersect1d(self.queue(p.setting), other.queue(p.setting))):
                 kind = next(
                     k for k, span in providers_of(p.setting).spans.items() if both[0] in span
                 )
@@ -297,8 +297,8 @@ class Engagement(CityIntervention):
 
     def ranked(self, setting: CitySetting) -> Numbers:
         """The eligible providers, with the busiest first."""
-        rank = by_caseload_in_type if self.order == "busiest_by_type" else by_caseload
-        return rank(setting, self.eligible(setting))
+        kinds = tuple(self.kinds(setting))
+        return busiest_first(setting, kinds, self.areas, self.order == "busiest_by_type")
 
     def worth_approaching(self, setting: CitySetting) -> int:
         """How many of `ranked` a plan may take. Those at the end who have no patients are left out."""
@@ -445,6 +445,8 @@ def _provider_sets(p: City, kind: str) -> list[NDArray[np.bool_]]:
     sets += [item.queue(p.setting) for item in found if item.targeted][:-1]
     label = np.full(len(providers.shares), -1)
     label[providers.of(kind)] = 0
+    if not sets:
+        return [label == 0]
     for numbers in sets:
         label[numbers] += (label[numbers] >= 0) * (label.max() + 1)
     return [label == each for each in np.unique(label[providers.of(kind)])]

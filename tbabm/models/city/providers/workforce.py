@@ -99,6 +99,16 @@ def by_caseload_in_type(setting: CitySetting, numbers: Numbers) -> Numbers:
     return ranked[np.argsort(percentiles, kind="stable")]
 
 
+@lru_cache(maxsize=32)
+def busiest_first(
+    setting: CitySetting, kinds: tuple[str, ...], areas: tuple[str, ...] | None, by_type: bool
+) -> Numbers:
+    """The eligible providers, by caseload or by their percentile within their type."""
+    return (by_caseload_in_type if by_type else by_caseload)(
+        setting, eligible(setting, kinds, areas)
+    )
+
+
 @lru_cache(maxsize=2)
 def names_of(setting: CitySetting) -> list[str]:
     """Return the providers' names by number.

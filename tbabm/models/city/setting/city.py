@@ -147,8 +147,12 @@ class CitySetting(Setting):
         for name, rows in members.items():
             if not any(roster.caseloads[i] for i in rows):
                 raise ValueError(f"workforce.roster: no {name} provider has a caseload. Add one.")
-            engaged = [i for i in rows if roster.engaged and roster.engaged[i]]
-            if engaged and name not in self.private:
+            engaged = (
+                [i for i in rows if roster.engaged[i]]
+                if roster.engaged and name not in self.private
+                else []
+            )
+            if engaged:
                 raise ValueError(
                     f"workforce.roster: '{roster.names[engaged[0]]}' is marked as engaged, and only "
                     "a private provider can be. Leave that cell blank."

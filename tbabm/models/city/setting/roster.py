@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -58,11 +59,18 @@ class Roster(Section):
 
     def members(self, sectors: Mapping[str, str]) -> dict[str, list[int]]:
         """The rows of each type in `sectors`, from the busiest down. Any others are under ""."""
-        kinds = {label: listed_type(label, sectors) for label in set(self.types)}
-        rows: dict[str, list[int]] = {kind: [] for kind in sectors}
-        for i in sorted(range(len(self.names)), key=lambda i: -self.caseloads[i]):
-            rows.setdefault(kinds[self.types[i]], []).append(i)
-        return rows
+        return dict(_members(self.types, self.caseloads, tuple(sectors.items())))
+
+
+@lru_cache(maxsize=2)
+def _members(
+    types: tuple[str, ...], caseloads: tuple[float, ...], sectors: tuple[tuple[str, str], ...]
+) -> dict[str, list[int]]:
+    kinds = {label: listed_type(label, dict(sectors)) for label in set(types)}
+    rows: dict[str, list[int]] = {kind: [] for kind, _ in sectors}
+    for i in sorted(range(len(types)), key=lambda i: -caseloads[i]):
+        rows.setdefault(kinds[types[i]], []).append(i)
+    return rows
 
 
 class Workforce(Section):
