@@ -54,7 +54,7 @@ def _what_it_involves(plan: StoredPlan) -> Iterator[str]:
         yield _engaging(plan, engagements)
     for item in items:
         if isinstance(item, Screening):
-            pace = f" Screening builds up over {item.ramp_years:g} years." * (item.ramp_years > 1)
+            pace = f" That builds up over {item.ramp_years:g} years." * (item.ramp_years > 1)
             yield f"Each person screened gets {_tests(item)}.{pace}"
         elif isinstance(item, HouseholdCare):
             if item.coverage:
@@ -96,7 +96,7 @@ def describe_money(plan: StoredPlan) -> str:
     if "overspending_chance" in plan.facts:
         how = "on average"
         if within := plan.options.get("within"):
-            how = f"in {100 * within:g}% of the results"
+            how = f"in at least {100 * within:g}% of the results"
         chance = plan.facts["overspending_chance"]
         parts.append(
             f"The budget holds {how}: the chance of overspending in some year is {chance:.0%}."

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from tbabm.inputs.amounts import unit_for
-from tbabm.inputs.provider_words import DESCRIPTIONS, name_in_words, provider_in_words
+from tbabm.inputs.provider_words import DESCRIPTIONS
 from tbabm.jobs.plan.brief import brief, describe_margin, describe_plan
 from tbabm.jobs.plan.stored import StoredPlan
 from tbabm.jobs.plan.workbook import plan_workbook
@@ -27,6 +27,7 @@ from tbabm.results.report.blocks import (
     with_range,
 )
 from tbabm.results.report.page import Page
+from tbabm.results.report.plan_tables import providers_to_approach
 from tbabm.results.report.quote import count
 from tbabm.results.report.terms import abbreviating
 from tbabm.study.brief.groups import group_sections
@@ -167,23 +168,8 @@ def _frontier(plan: StoredPlan) -> Iterator[Chart | Table]:
 
 
 def _provider_tables(plan: StoredPlan) -> Iterator[Table]:
-    table = plan.contents.table("providers")
-    if len(table):
-        shown = table.head(_LISTED).dropna(axis=1, how="all")
-        shown = shown.assign(
-            share_of_private_visits=[f"{100 * s:.2g}%" for s in shown["share_of_private_visits"]]
-        )
-        shown["name"] = list(map(name_in_words, shown["name"], shown["type"]))
-        shown["type"] = [provider_in_words(kind) for kind in shown["type"]]
-        if "already_engaged" in shown:
-            shown["already_engaged"] = shown["already_engaged"].map({True: "yes", False: "no"})
-        visits = percent(100 * table["share_of_private_visits"].sum())
-        caption = f"The first {len(shown)} of {len(table):,}, who have {visits} of private visits."
-        caption += " All are in providers.csv."
-        if not plan.setting["workforce.roster"]:
-            caption += " With no roster, ranks stand for names."
-        header = [name.replace("_", " ").capitalize() for name in shown]
-        yield Table(header, shown.fillna("").astype(str).to_numpy().tolist(), caption, words=2)
+    if len(table := plan.contents.table("providers")):
+        yield providers_to_approach(table, plan.setting, _LISTED)
     if (skews := plan.contents.tables.get("skews")) is not None:
         names, cells = _chosen_values(plan, skews)
         rows = [

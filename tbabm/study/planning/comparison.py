@@ -88,7 +88,7 @@ class PlanSearch:
             if n != together[0] or len(together) == len(menu.items):
                 continue
             name = "-".join(["only", *(getattr(item, "types", None) or [item.kind])])
-            what = item.label if together[1:] else item.subject(setting)
+            what = item.ACTIVITY if together[1:] else item.subject(setting)
             found[name + f"-{n + 1}" * (name in found)] = f"Only {what}", menu.only(together)
         return found
 
