@@ -8,6 +8,7 @@ import openpyxl
 import pytest
 
 import tbabm
+from tbabm.results.report.quote import count
 
 CITY = {
     "Name": "Sampleganj", "Population": "24 lakh", "Population year": 2024, "Growth rate": 0,
@@ -61,11 +62,11 @@ def test_from_the_template_to_the_brief(cli):
     # A run of the plan, apart from the search, gives what the brief says, to its rounding.
     plan = report.with_name("plan.toml")
     again = tbabm.run("nagpur.xlsx", plan, engine="ode", replicates=6, jobs=1)
-    found = again.summary.set_index(["scenario", "measure"])["value"]["plan"]
-    assert figure(r"averts ([\d,]+) cases", brief) == float(f"{found['cases_averted']:.2g}") > 0
-    assert figure(r"([\d,]+) deaths from TB", brief) == float(f"{found['tb_deaths_averted']:.2g}")
+    found = again.summary.set_index(["scenario", "measure"])["mean"]["plan"]
+    assert f"averts {count(found['cases_averted'])} cases" in brief and found["cases_averted"] > 0
+    assert f" {count(found['tb_deaths_averted'])} deaths from TB" in brief
     spent = figure(r"spends ₹([\d.]+) crore more a year", brief) * 1e7
     assert spent == pytest.approx(found["extra_spending_per_year"], rel=0.005)
-    by_year = again.tables["programme"].query("measure == 'spending'")
+    by_year = again.tables["programme"].query("measure == 'stated_spending'")
     by_year = by_year.pivot_table("value", "year", "scenario")
     assert 0.98 * 2e7 < (by_year["plan"] - by_year["baseline"]).max() <= 2e7

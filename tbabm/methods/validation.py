@@ -10,6 +10,7 @@ from scipy import special
 
 from tbabm.engines.ode.stratify import qualified
 from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
+from tbabm.inputs.section import FrozenDict
 from tbabm.inputs.settings.setting import Note
 from tbabm.inputs.surveys.survey import CORRECT, LEFT, WRONG, Survey
 from tbabm.inputs.units import DAYS_PER_YEAR
@@ -59,7 +60,7 @@ def as_surveyed(setting: CitySetting) -> CitySetting:
     plain = {"care.pause_share": 0.0, "care.public_preference": 1.0}
     if not setting.events and all(setting[key] == value for key, value in plain.items()):
         return setting
-    history = setting.history.model_copy(update={"events": {}})
+    history = setting.history.model_copy(update={"events": FrozenDict()})
     return setting.model_copy(update={"history": history}).with_values(plain)
 
 

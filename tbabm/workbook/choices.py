@@ -16,6 +16,7 @@ from tbabm.workbook.layout import (
     CLINIC_TEST,
     COLUMNS,
     COSTS,
+    FIRST_LINE,
     HOUSEHOLD_COST,
     MODEL,
     OUTREACH_TEST,
@@ -86,11 +87,11 @@ def _read_payers(rows: Mapping[str, Mapping[str, Cell]]) -> Tree:
     paid = {name: cell.answer() for name, cell in cells.items()}
     if paid.pop(HOUSEHOLD_COST, None):
         cells[HOUSEHOLD_COST].fault("it never is, as households bear it. Leave it blank.")
-    for one, other in permutations((CLINIC_TEST, OUTREACH_TEST)):
+    for one, other in (*permutations((CLINIC_TEST, OUTREACH_TEST)), (FIRST_LINE, SECOND_LINE)):
         if paid.get(one) is False and paid.get(other) is None:
             cells[one].caution(
                 f"'{one}' is not paid from this budget, but '{other}' still is. Say yes or no in "
-                "that row too."
+                "that row too, and add the row if it is missing."
             )
     if not (others := [name for name in COSTS if paid.get(name) is False]):
         return {}

@@ -216,7 +216,8 @@ CITY = {
 }
 
 CLINIC_TEST, OUTREACH_TEST = "Molecular test (NAAT)", "Molecular test in ACF"
-SECOND_LINE, CAMPAIGN = "Second-line treatment", "Campaign for earlier care seeking"
+FIRST_LINE, SECOND_LINE = "First-line treatment", "Second-line treatment"
+CAMPAIGN = "Campaign for earlier care seeking"
 VISIT, HOUSEHOLD_COST = "Household visit", "Cost to a household"
 COSTS = {
     "Recruiting a provider": Item(
@@ -271,9 +272,7 @@ COSTS = {
         "tests.xray_cad.price",
         also="screening X-ray",
     ),
-    "First-line treatment": Item(
-        "money", "a month", "700", "For drug-sensitive TB.", "costs.first_line_month"
-    ),
+    FIRST_LINE: Item("money", "a month", "700", "For drug-sensitive TB.", "costs.first_line_month"),
     SECOND_LINE: Item(
         "number",
         "times first line",

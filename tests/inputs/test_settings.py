@@ -34,6 +34,7 @@ def test_settings_are_frozen(mumbai):
 @pytest.mark.parametrize("name", ["mumbai", "patna"])
 def test_every_number_has_a_unit_a_range_and_a_source(name):
     numbers = [p for p in tbabm.show(name) if isinstance(p.value, int | float | tuple)]
+    numbers = [p for p in numbers if p.key != "costs.paid_elsewhere"]  # a list of names
     assert len(numbers) > 70
     for p in numbers:
         assert p.unit and (p.allowed or p.range), p.key

@@ -119,3 +119,9 @@ def test_the_users_own_figures_are_quoted_as_given(tmp_path):
     mine = "; ".join(own_and_borrowed(setting)[0])
     assert "of 30 lakh in 2023" in mine and "17.55%" in mine and "list of 3 providers" in mine
     assert "a population of 2,500,000" in own_and_borrowed(changed)[0]
+
+
+def test_second_line_drugs_are_not_left_in_the_budget_unawares(tmp_path):
+    rows = [["Item", "Value", "Paid from this budget"], ["First-line treatment", None, "no"]]
+    with pytest.warns(tbabm.TbabmWarning, match="'Second-line treatment' still is"):
+        tbabm.load(write(tmp_path / "city.xlsx", Costs=rows))

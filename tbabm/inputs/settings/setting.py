@@ -219,7 +219,7 @@ class Setting(Section):
         # A group that does not change is not checked again, as it may hold a long list.
         touched = {key.partition(".")[0] for key in values}
         same = {name: own for name, own in self if isinstance(own, Section) and name not in touched}
-        nested = self.model_dump(exclude=set(same)) | same
+        nested: dict[str, Any] = self.model_dump(exclude=set(same)) | same
         for key, value in values.items():
             *groups, name = key.split(".")
             reduce(dict.__getitem__, groups, nested)[name] = value

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from tbabm.errors import in_a_list
 from tbabm.jobs.plan.stored import StoredPlan
 from tbabm.models.city.interventions.engagement import Engagement
@@ -10,6 +12,7 @@ from tbabm.models.city.interventions.outreach import Outreach
 from tbabm.models.city.interventions.screening import Screening
 from tbabm.results.contents import Contents
 from tbabm.results.report.blocks import Brief, capital, percent
+from tbabm.results.report.plan_tables import year_label
 from tbabm.results.report.quote import count
 from tbabm.study.brief.page import brief_of
 from tbabm.study.brief.sentences import describe_actions, describe_effects
@@ -54,7 +57,9 @@ def _what_it_involves(plan: StoredPlan) -> Iterator[str]:
         yield _engaging(plan, engagements)
     for item in items:
         if isinstance(item, Screening):
-            pace = f" That builds up over {item.ramp_years:g} years." * (item.ramp_years > 1)
+            full = item.start + item.ramp_years
+            pace = f" The rounds grow from very small in {item.start:g} to full size in {full:g}."
+            pace *= item.ramp_years > 1 and item.round_days < 90
             yield f"Each person screened gets {_tests(item)}.{pace}"
         elif isinstance(item, HouseholdCare):
             if item.coverage:
@@ -88,11 +93,23 @@ def describe_margin(plan: StoredPlan) -> str:
     )
 
 
+def _first_year_and_others(plan: StoredPlan, budget: pd.DataFrame) -> str:
+    paid, first = budget["paid_from_budget"].astype(bool), budget["year"].min()
+    spent = budget.loc[paid & (budget["year"] == first), "amount"].sum()
+    text = f"It needs {plan.money(spent)} in {year_label(first, plan.setting)}"
+    most = budget[~paid].groupby("year")["amount"].sum().max()
+    return text + (
+        f", and other budgets must supply up to {plan.money(most)} a year." if most > 0 else "."
+    )
+
+
 def describe_money(plan: StoredPlan) -> str:
     """Where the money goes, and the chance of overspending."""
     parts, budget = [], plan.contents.tables.get("budget")
     if budget is not None and (largest := where_the_money_goes(budget)):
         parts.append(f"The money goes mostly on {largest}.")
+    if budget is not None and len(budget):
+        parts.append(_first_year_and_others(plan, budget))
     if "overspending_chance" in plan.facts:
         how = "on average"
         if within := plan.options.get("within"):
@@ -113,7 +130,7 @@ def describe_plan(plan: StoredPlan) -> list[tuple[str, str]]:
     why = f"The plan was chosen to avert the most {aim}: {count(plan.averted())}."
     if "at-random" in {s.name for s in plan.contents.scenarios}:
         lead = plan.averted() / max(plan.averted("at-random"), 1e-9) - 1
-        why += f" That is {lead:.0%} more than with providers chosen at random." * (
+        why += f" That is {lead:.0%} more than with providers taken in random order." * (
             0.005 < lead < 100
         )
     files = ["plan.xlsx has the budget's lines"] * ("budget" in plan.contents.tables)

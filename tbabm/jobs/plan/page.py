@@ -78,9 +78,9 @@ def _rivals(plan: StoredPlan) -> Table:
             plan.averted(scenario.name),
             plan.quote("peak_extra_spending", scenario.name),
         )
-        lead = f"{own / averted:.3g} times" if averted > 0 and scenario.name != "plan" else ""
+        lead = f"{own / averted - 1:+,.0%}" if averted > 0 and scenario.name != "plan" else ""
         rows.append([scenario.description, count(averted), lead, peak.figure])
-    header = ["With the same budget", f"{plan.goal} averted", "The plan averts", "Costliest year"]
+    header = ["With the same budget", f"{plan.goal} averted", "The plan's lead", "Costliest year"]
     return Table(list(map(capital, header)), rows, "Each alternative is the best of its kind.")
 
 
@@ -192,20 +192,17 @@ def _provider_tables(plan: StoredPlan) -> Iterator[Table]:
         yield Table(header, rows, caption)
 
 
-def _named(key: str) -> str:
-    return f"{parameter_in_words(key)} ({key})"
-
-
 def _uncertainty(plan: StoredPlan) -> Iterator[str | Table]:
     if "value_of_information" in plan.facts:
         lost, drivers = (
             plan.facts["value_of_information"],
             plan.contents.table("drivers")["parameter"],
         )
+        named = dict.fromkeys(map(parameter_in_words, drivers.head(3)))
         yield (
             f"Knowing every assumption exactly would let a plan avert about {count(lost)} more {plan.goal} "
             "for the same money. That is the expected value of perfect information, among the plans on this "
-            f"page. Those that matter most are: {'; '.join(map(_named, drivers.head(3)))}."
+            f"page. Those that could most change the choice are: {'; '.join(named)}."
         )
     if (agents := plan.contents.tables.get("agents")) is None:
         yield "The agents were not run on this plan."
@@ -229,7 +226,7 @@ def _uncertainty(plan: StoredPlan) -> Iterator[str | Table]:
 def sections(contents: Contents) -> Iterator[Section]:
     plan = StoredPlan(contents)
     yield Section("What it averts", [_effects(plan)])
-    yield from group_sections(plan.run)
+    yield from group_sections(plan.run, {s.name: s.description for s in contents.scenarios})
     yield Section("Other budgets", list(_frontier(plan)))
     if provider_tables := list(_provider_tables(plan)):
         yield Section("Whom to approach", provider_tables)

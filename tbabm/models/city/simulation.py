@@ -194,7 +194,9 @@ class CityModel(EpidemicModel):
         counts["notified_treatment_years"] = self._notified_years(counts, bounds)
         for name in each[0]:
             # These are counted among people with TB too.
-            with_tb = counts[name] if name.startswith(("notified_", "newly_notified")) else 0.0
+            with_tb = (
+                counts.get(name, 0.0) if name.startswith(("notified_", "newly_notified")) else 0.0
+            )
             counts[name] = with_tb + np.sum([own[name] for own in each], axis=0)
         for group, own in zip(self.population.group_names, each, strict=False):
             counts |= {qualified(group, name): values for name, values in own.items()}

@@ -29,7 +29,7 @@ def budget_lines(budget: pd.DataFrame, setting: Any) -> Iterator[tuple[str, Tabl
         rows = [
             [
                 line.option, line.item, line.unit, _quantity(line.quantity),
-                money(line.unit_cost, currency),
+                money(line.unit_cost, currency, digits=6),
                 money(line.amount, currency) if line.paid_from_budget else "paid elsewhere",
             ]
             for line in lines[lines["quantity"] != 0].itertuples()

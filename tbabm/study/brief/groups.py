@@ -1,7 +1,7 @@
 """Who gains: each group's share of the deaths averted, for the brief and the report."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from tbabm.errors import in_a_list
 from tbabm.models.city.setting import city_setting
@@ -40,7 +40,7 @@ def describe_groups(run: RunOutput, name: str) -> str:
     return f"Of the deaths averted, {in_a_list(parts)}."
 
 
-def group_sections(run: RunOutput) -> Iterator[Section]:
+def group_sections(run: RunOutput, names: Mapping[str, str] | None = None) -> Iterator[Section]:
     """Yield the report's table of who gains, if the setting has groups."""
     if "groups" not in run.tables or not run.scenarios[1:]:
         return
@@ -53,11 +53,12 @@ def group_sections(run: RunOutput) -> Iterator[Section]:
     if "point" in groups:
         groups = groups[groups["point"] == groups["point"].max()]
         caption = f"At the last point of the sweep. {caption}"
+    names = names or {}
     for scenario in run.scenarios[1:]:
         for s in shares_averted(groups, scenario.name):
             share = "–" if math.isnan(s.averted) else f"{100 * s.averted:.0f}%"
             share += "" if math.isnan(s.error) else f" ±{100 * s.error:.1f}"
             group = capital(group_in_words(s.group))
-            rows.append([scenario.name, group, _people(run, s), share])
+            rows.append([names.get(scenario.name, scenario.name), group, _people(run, s), share])
     header = ["Scenario", "Group", "Share of people", "Share of deaths averted"]
     yield Section("Who gains", [Table(header, rows, caption, words=2)])

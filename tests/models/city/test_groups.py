@@ -71,9 +71,9 @@ def test_households_and_neighbourhoods_lie_within_a_group(changes):
 def test_the_log_the_episodes_and_the_story_name_the_group():
     asked = {"population": 1000, "replicates": 1, "end": 2027, "posterior": "none", "jobs": 1}
     result = tbabm.run("city-2026", changes=NETWORKED, **asked)
-    person, group = result.episodes[["person", "group"]].iloc[0]
+    person = result.episodes.query("group == 'slum'")["person"].iloc[0]
     assert set(result.episodes["group"]) == set(NAMES)
-    assert f"group: {group}" in str(result.trace(person))
+    assert "living in a slum" in str(result.trace(person))
     assert {group for _, group in result.tree().nodes(data="group")} == set(NAMES)
     assert len(result.contacts(person)) > 1
 

@@ -132,7 +132,7 @@ def test_stories_tell_of_the_household(cared):
         for story in stories(about, people, "x", None, WORDING)
     }
     member, index, dying = (words[person] for person in people)
-    assert "Takes preventive treatment" in member
+    assert "Takes TB preventive treatment" in member
     assert f"food, as a contact of person {contact['source']}" in member
     assert "household is visited, as they were notified" in index
     assert "too ill for the treatment" in dying

@@ -151,7 +151,8 @@ def test_the_ode_keeps_its_people_and_waits_for_the_scenario(case):
     grown = setting["population.size"] * np.exp(setting["population.growth_rate"] * np.arange(3))
     assert changed["population"] == pytest.approx(grown, rel=1e-3)
     for measure, values in changed.items():
-        np.testing.assert_array_equal(values[0], baseline[measure][0], measure)
+        # A count that only the scenario has is zero until it starts.
+        np.testing.assert_array_equal(values[0], baseline.get(measure, [0])[0], measure)
         assert not (values < 0).any(), measure
         if measure == "treated_death_share":  # a share of nothing is undefined
             values = values[changed["tb_deaths"] > 0]

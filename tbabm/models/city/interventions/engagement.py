@@ -231,6 +231,8 @@ class Engagement(CityIntervention):
         count = f"{len(self.queue(setting)):,}"
         if self.provider_list is not None:
             return f"{verb} {count} listed {providers}"
+        if self.targeted and 1 < len(self.queue(setting)) == len(self.eligible(setting)):
+            return f"{verb} all {count} {providers}"
         if self.order == "busiest_by_type" and len(self.kinds(setting)) > 1:
             share = 100 * cast(float, self._fraction(setting))
             return f"{verb} {count} {providers} (the busiest {share:.3g}% of each)"

@@ -53,7 +53,7 @@ class Costs(Section):
     #: A year's campaign in the whole city that cuts the patient delay by a tenth.
     campaign_year: Money = 0
     #: The prices that somebody else pays. They count in `cost`, but not in `spending`.
-    paid_elsewhere: Annotated[tuple[str, ...], BeforeValidator(_split)] = ()
+    paid_elsewhere: Annotated[tuple[str, ...], BeforeValidator(_split), Unit("prices")] = ()
     #: What a month with symptoms or on treatment costs a household. It is in no total.
     patient_month: Money = 0
     #: A death loses the years left until this age.
