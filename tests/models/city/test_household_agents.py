@@ -135,7 +135,7 @@ def test_stories_tell_of_the_household(cared):
     assert "Takes TB preventive treatment" in member
     assert f"food, as a contact of person {contact['source']}" in member
     assert "household is visited, as they were notified" in index
-    assert "too ill for the treatment" in dying
+    assert "gravely ill" in dying
 
 
 @pytest.mark.parametrize("how", [
