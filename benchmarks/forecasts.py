@@ -4,7 +4,7 @@ Usage: python benchmarks/forecasts.py DATA FOLDER [states] [districts]
 
 DATA has notifications-states.csv, prevalence-states.csv and districts-madhya-pradesh.csv. Each
 fit's result is kept in FOLDER, so a run that is stopped goes on where it left off. It prints the
-tables in docs/trust.md, and writes the figures that a brief quotes to tbabm/study/brief/record.json.
+tables in docs/background/trust.md, and writes the figures that a brief quotes to tbabm/study/brief/record.json.
 """
 
 import json

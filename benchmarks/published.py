@@ -14,7 +14,7 @@ import tbabm
 from tbabm.results.report.blocks import with_range
 from tbabm.study.replicates.draws import read_calibration
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = Path(__file__).parent.parent / "docs" / "background"
 Row = tuple[str, tuple[float, ...], tuple[float, ...]]
 
 #: Arinaminpathy et al. 2019: the text, Table S4 and Figure S4.

@@ -20,7 +20,7 @@ from tbabm.results.store import to_frame
 from tbabm.results.summary import median_error
 from tbabm.results.traces.episodes import episodes
 
-PAGE = Path(__file__).parent.parent / "docs" / "microsim.md"
+PAGE = Path(__file__).parent.parent / "docs" / "background" / "microsim.md"
 POPULATION, REPLICATES = 300_000, 8
 #: A quantity, the paper's simulated value with any interval, and ours with its standard error.
 Row = tuple[str, tuple[float, ...], tuple[float, float]]

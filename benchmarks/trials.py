@@ -1,4 +1,4 @@
-"""Run the bundled trials on city-2027, and write the table and forest plot of docs/trust.md."""
+"""Run the bundled trials on city-2027, and write the table and plot of docs/background/trust.md."""
 
 import re
 import shutil
@@ -19,7 +19,7 @@ if __name__ == "__main__":
     header, rows = answer.tables[0].header, answer.tables[0].rows
     lines = [f"| {' | '.join(cells)} |\n" for cells in (header, ["---"] * len(header), *rows)]
     text = f"{answer.sentences[0]}\n\n{''.join(lines)}"
-    page = DOCS / "trust.md"
+    page = DOCS / "background/trust.md"
     page.write_text(RESULTS.sub(lambda _: text, page.read_text("utf-8"), 1), "utf-8")
     print(text, result.tables["errors"].to_string(), sep="\n")
 
@@ -27,4 +27,4 @@ if __name__ == "__main__":
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         window = browser.new_page(viewport={"width": 900, "height": 800})
         window.set_content(result.figures["forest"].to_html(config={"displayModeBar": False}))
-        window.locator(".plotly-graph-div").screenshot(path=DOCS / "trials.png")
+        window.locator(".plotly-graph-div").screenshot(path=DOCS / "images/trials.png")

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 #: A fenced block, and the block marked `text output` if one comes next.
 BLOCK = re.compile(
     r'^```(\w+)(?: title="(.+)")?\n((?:.*\n)*?)```(?:\n\n```text output\n((?:.*\n)*?)```)?',

@@ -88,7 +88,7 @@ def study(tmp_path_factory):
     kinds = enumerate(["public", "fq", "ltfq", "chemist"] * 2)
     figures = ",".join(f"e_{m}_100k{end}" for m in ("inc", "mort") for end in ("", "_lo", "_hi"))
     districts = "".join(f"d{n},{7 * n + 5},{80 + n % 5},{60 + n % 7}\n" for n in range(12))
-    page = (ROOT / "docs/own-model.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/own-model.md").read_text("utf-8")
     tables = {
         "roster.csv": "name,type,caseload\n" + "".join(f"p{n},{t},{n + 1}\n" for n, t in kinds),
         "wide.csv": (ROOT / "tests/cases/surveys/wide.csv").read_text("utf-8"),

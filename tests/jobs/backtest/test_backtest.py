@@ -121,5 +121,5 @@ def test_a_brief_says_what_its_answer_depends_on(tmp_path):
 def test_the_manual_has_the_record_that_briefs_quote():
     record = json.loads(RECORD.read_text())
     error, naive = (f"{100 * record[name]:.1f}" for name in ("error", "last_value"))
-    assert f"| {error} / {naive} /" in (ROOT / "docs" / "trust.md").read_text("utf-8")
+    assert f"| {error} / {naive} /" in (ROOT / "docs/background/trust.md").read_text("utf-8")
     assert f"{error}%" in (ROOT / "README.md").read_text("utf-8")
