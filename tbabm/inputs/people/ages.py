@@ -37,9 +37,13 @@ Ages = Annotated[tuple[Years, ...], AfterValidator(_check_ages)]
 class LifeTable(Section):
     """Hazards of death, with a row for each year and a column for each age."""
 
+    #: The date from which each row holds, in rising order.
     years: Annotated[tuple[Date, ...], Field(min_length=1)]
+    #: The age at which each band begins, from 0. The last band is open.
     ages: Ages
+    #: Men's hazards of death, with a row for each year and a column for each age.
     male: tuple[tuple[PerYear, ...], ...]
+    #: Women's hazards of death, with a row for each year and a column for each age.
     female: tuple[tuple[PerYear, ...], ...]
 
     @model_validator(mode="after")
@@ -61,9 +65,13 @@ class LifeTable(Section):
 class Progression(Section):
     """Hazards of falling ill, by age: within `fast_years` of infection, and after that."""
 
+    #: The age at which each band begins, from 0. The last band is open.
     ages: Ages
+    #: The hazard of falling ill within `fast_years` of infection, for each age band.
     fast: tuple[PerYear, ...]
+    #: The hazard of falling ill after that, for each age band.
     slow: tuple[PerYear, ...]
+    #: How long after infection the fast hazards hold.
     fast_years: Annotated[Number, Field(gt=0, le=10), Unit("years")] = 2
 
     @model_validator(mode="after")

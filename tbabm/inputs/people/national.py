@@ -33,9 +33,14 @@ def check_paired(section: Section, *pairs: tuple[str, str]) -> None:
 
 
 class Demography(Section):
+    #: The years of `sizes`: at least three, in rising order.
     size_years: Dates
+    #: The population in each of `size_years`, to which a logistic curve is fitted.
     sizes: Sizes
+    #: The years of `life_expectancies`: at least three, in rising order.
     life_expectancy_years: Dates
+    #: Life expectancy in each of those years. A straight line through them gives the background
+    #: mortality.
     life_expectancies: tuple[Annotated[Number, Field(ge=10, le=120), Unit("years")], ...]
 
     @model_validator(mode="after")

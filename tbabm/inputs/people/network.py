@@ -36,7 +36,9 @@ class Network(Section):
     """Nodes 0 to `nodes` - 1, and each edge as two little-endian int32s, deflated, in base 64."""
 
     WHOLE = True
+    #: The number of nodes in the graph.
     nodes: Annotated[Whole, Field(ge=2, le=limits.NODES)]
+    #: The edges, packed as text. It is filled in when the graph is read.
     edges: str = Field(repr=False)
 
     def __str__(self) -> str:

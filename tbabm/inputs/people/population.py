@@ -20,10 +20,13 @@ HOUSEHOLD_BANDS = ((1, 1), (2, 2), (3, 3), (4, 4), (5, 5), (6, 8), (9, 20))
 class People(Section):
     """The ages, sexes and households of the population when a simulation begins."""
 
+    #: The share of people who are male.
     male_share: Share
-    #: In five-year bands from birth.
+    #: The percentage of people in each five-year band of age, from birth.
     age_percent: Annotated[tuple[Percent, ...], Field(min_length=4, max_length=24)]
+    #: The percentage of households with 1, 2, 3, 4, 5, 6 to 8, and 9 or more people.
     household_percent: Annotated[tuple[Percent, ...], Field(min_length=7, max_length=7)]
+    #: The mean size of a household, which must agree with `household_percent`.
     household_mean_size: Annotated[Number, Field(ge=1, le=20), Unit("people")]
 
     @model_validator(mode="after")
@@ -51,10 +54,14 @@ class People(Section):
 
 
 class Population(People):
+    #: The real population, to which counts and costs are scaled.
     size: Annotated[Whole, Field(ge=1, le=10**10), Unit("people")]
+    #: The hazard of death from causes other than TB.
     mortality_rate: Annotated[Number, Field(ge=0, le=1), Unit("per year")]
+    #: The rate at which the population grows, from `history.start`.
     growth_rate: Annotated[Number, Field(ge=0, le=0.1), Unit("per year")]
-    #: For the agents, in place of `mortality_rate`.
+    #: Deaths by age and sex, for the agents, in place of `mortality_rate`, which the ODE keeps. It
+    #: may be a bundled name or the path of a table. Fit the contact factor again after giving one.
     life_table: LifeTable | None = None
 
 
@@ -73,7 +80,9 @@ def lives(growth_rates: Iterable[float], mortality_rate: float = 1 / 50) -> floa
 class AgeMatrix(Section):
     """`contacts[i][j]` is how many people of band j a person of band i meets in a day."""
 
+    #: The age at which each band begins, from 0. The last band is open.
     ages: Ages
+    #: Row i, column j is how many people of band j a person of band i meets in a day.
     contacts: tuple[tuple[Annotated[Number, Field(ge=0), Unit("per day")], ...], ...]
 
     @model_validator(mode="after")
@@ -87,13 +96,22 @@ class AgeMatrix(Section):
 
 
 class Contacts(Section):
+    #: Whether agents meet in households, neighbourhoods and by age (`network`), or meet anybody
+    #: with the same chance, as in the ODE (`random`).
     mixing: Literal["network", "random"] = "network"
+    #: The share of infectious contacts that are in the household.
     household_share: Share
+    #: The share of infectious contacts that are with neighbours. What this and `household_share`
+    #: leave is casual contact.
     neighbourhood_share: Share
+    #: The mean number of neighbours in the small-world (Watts–Strogatz) graph. It must be even.
     neighbours: Annotated[Whole, Field(ge=0, le=200), Unit("people")]
+    #: The share of that graph's links that are moved to somebody at random.
     rewiring: Share
-    #: The user's own neighbourhood graph, in place of the small world.
+    #: Your own neighbourhood graph, in place of the small world: a GraphML file, an edge list or a
+    #: `networkx.Graph`. Directions and weights are not used.
     network: Network | None = None
+    #: Who meets whom by age, in casual contact. It may be the path of a table.
     age_matrix: AgeMatrix
 
     @model_validator(mode="after")

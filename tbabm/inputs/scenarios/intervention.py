@@ -43,11 +43,15 @@ class Intervention(Section):
     #: The TB programme's name for the activity, if `in_words` does not give it.
     ACTIVITY: ClassVar[str] = ""
 
+    #: The kind of intervention.
     kind: str
-    #: The end of the setting's history, if left out.
+    #: The date on which it begins, as a decimal year. If left out, it is the end of the setting's
+    #: history.
     start: Date = _UNDATED
+    #: How long it takes to rise to full scale, in a straight line.
     ramp_years: Years = 3
-    #: The date at which it stops, all at once.
+    #: The date on which it stops, all at once: 2021 is as that year begins. If left out, it never
+    #: stops.
     end: Date | None = None
     #: A running cost on top of the unit costs, for the whole population at full scale.
     cost_per_year: Money = 0
@@ -200,13 +204,19 @@ class Change(Intervention):
 
     OPEN = ("value", "factor", "was")
 
+    #: A parameter of the setting takes another value, or is multiplied by a factor.
     kind: Literal["change"] = "change"
+    #: How long the parameter takes to reach its new value, in a straight line.
     ramp_years: Years = 0
-    #: Several keys share the one value or factor.
+    #: The dotted key to change, or a list of keys that share the one number. What is built once,
+    #: such as the network, cannot change.
     key: str | Annotated[tuple[str, ...], Field(min_length=1)]
+    #: The new value, which replaces every change that began before it. Give this or `factor`.
     value: Number | None = None
+    #: Multiplies the value, on top of any change that began before it.
     factor: Factor | None = None
-    #: In a history: the value until `start`, from which it ramps to the setting's own.
+    #: Only in a setting's history: the value until `start`, from which it ramps to the setting's
+    #: own. It takes no `end`.
     was: Number | None = None
 
     @model_validator(mode="after")

@@ -72,12 +72,19 @@ class Target(Section):
     """An observed value of a measure, with its 95% interval."""
 
     WHOLE = True
+    #: The name of the measure that was observed, such as `incidence`.
     measure: str
+    #: The year in which it was observed.
     year: CalendarYear
+    #: The observed value.
     median: Observed
+    #: The lower end of its 95% interval.
     low: Observed
+    #: The upper end of its 95% interval.
     high: Observed
+    #: The distribution of the observation's error. `beta` is only for a share.
     likelihood: Literal["lognormal", "normal", "beta"] = "lognormal"
+    #: Where the observation comes from.
     source: str = ""
     #: The setting that it was observed for, if that is another.
     borrowed_from: str | None = None
@@ -115,9 +122,12 @@ HISTORY_END = 2018.0
 
 
 class History(Section):
-    #: The end of the equilibrium: growth and acquired resistance begin.
+    #: The date on which the equilibrium ends, and acquired resistance begins. A city also starts to
+    #: grow then.
     start: Date
+    #: The date on which public care begins to rise from nothing.
     public_start: Date
+    #: The date on which public care reaches its full share of patients.
     public_full: Date
 
     @model_validator(mode="after")
@@ -130,11 +140,16 @@ class History(Section):
 class RunDefaults(Section):
     """The default options of `tbabm run` for this setting."""
 
+    #: The first year that a run reports. If left out, it is the year in which the history ends.
     start: CalendarYear | None = None
+    #: The last year that a run reports. If left out, it is seven years after the history ends.
     end: CalendarYear | None = None
+    #: How many people the agents simulate, unless a run says otherwise.
     population: Whole | None = None
+    #: How many replicates a run has, unless it says otherwise.
     replicates: Whole | None = None
-    #: A bundled posterior's name.
+    #: The name of the bundled posterior from which a run draws its parameters, unless it says
+    #: otherwise.
     posterior: str | None = None
 
 
@@ -164,12 +179,20 @@ class Setting(Section):
     #: A subclass of `Draft`, if the model has its own rules for merging files.
     DRAFT: ClassVar[Any] = None
 
+    #: The model that the setting is for.
     model: str
+    #: The name that reports and messages give to the setting.
     name: str = "setting"
+    #: A line that says what the setting is.
     description: str = ""
+    #: The default options of `tbabm run` for this setting.
     run: RunDefaults = RunDefaults()
+    #: The observations that a calibration fits, each under a name of your own. A run warns when its
+    #: baseline misses them.
     targets: Named[Target] = Field(default_factory=dict)
+    #: The source and range of each value, by dotted key. It is filled in as the files are read.
     notes: Named[Note] = Field(default_factory=dict, repr=False)
+    #: The hash of each file that was read.
     inputs: Named[str] = Field(default_factory=dict, repr=False)
 
     @model_validator(mode="after")

@@ -15,9 +15,14 @@ Amount = Annotated[Number, Field(ge=0, le=1e12), Unit("as declared")]
 
 
 class DeclaredFlow(Section):
+    #: The flow's name. Those named `onset` count as cases, and those named `tb_death` as deaths.
     name: str
+    #: The compartment that people leave. With none, they enter the population.
     source: str | None = None
+    #: The compartment that people enter. With none, they leave the population.
     target: str | None = None
+    #: A formula for the yearly rate per person in `source`, or for people a year if there is no
+    #: source.
     rate: Annotated[str, Field(max_length=2000)]
 
 
@@ -25,14 +30,19 @@ class DeclaredSetting(Setting):
     MEASURES = ("prevalence", "incidence", "tb_mortality")
     CORE = ("compartments.",)
 
+    #: A flow model of your own, declared as compartments and flows.
     model: Literal["flows"] = "flows"
+    #: The date on which the model begins.
     begins: Date
+    #: Whether the model first runs to rest, with the date held at `begins`.
     equilibrium: bool = False
     #: The number of people in each compartment when the model begins.
     compartments: Annotated[Named[Amount], Field(min_length=1, max_length=300)]
     #: The compartments that count towards prevalence.
     active: tuple[str, ...]
+    #: The named numbers that rates may use.
     parameters: Named[Amount]
+    #: The flows between compartments.
     flow: Annotated[tuple[DeclaredFlow, ...], Field(min_length=1, max_length=5000)]
 
     @model_validator(mode="after")

@@ -20,16 +20,26 @@ DEFAULT_SHARES = {"new_default_share": "category_1", "retreatment_default_share"
 
 
 class Nation(Section):
+    #: Death by age and sex without TB, as a bundled name or the path of a table.
     life_table: LifeTable
+    #: How long the simulation runs before `disease.mdr_seed_year`.
     burn_in_years: Annotated[Whole, Field(ge=0, le=300), Unit("years")]
+    #: The years of `growth_rates`: at least three, in rising order.
     growth_years: Dates
+    #: The growth of the population in each of `growth_years`.
     growth_rates: tuple[Annotated[Number, Field(ge=0, le=0.1), Unit("per year")], ...]
+    #: The years of `sizes`: at least three, in rising order.
     size_years: Dates
+    #: The real population in each of `size_years`, to which counts are scaled.
     sizes: Sizes
-    #: These four describe the starting population. Their effect fades during the burn-in.
+    #: The percentage of the starting population in each five-year band of age. The effect of the
+    #: starting population fades during the burn-in.
     age_percent: Annotated[tuple[Percent, ...], Field(min_length=4, max_length=24)]
+    #: The share of the starting population who are male.
     male_share: Share
+    #: The share of the starting population who are latently infected.
     latent_share: Share
+    #: The share of the starting population who have TB.
     active_share: Share
 
     @model_validator(mode="after")
@@ -52,52 +62,79 @@ class Nation(Section):
 
 
 class Disease(Section):
+    #: The hazards of falling ill by age, as a bundled name or the path of a table.
     progression: Progression
+    #: Multiplies the hazards of falling ill.
     activation_level: Factor
-    #: Death from all causes, with untreated TB.
+    #: Death from all causes with untreated TB, as a bundled name or the path of a table.
     untreated_life_table: LifeTable
+    #: The date on which MDR TB is seeded. None is acquired before then.
     mdr_seed_year: Date
+    #: The share of infections and infectious cases that are made MDR on that date.
     mdr_seed_share: Share
 
 
 class Transmission(Section):
+    #: The chance that a contact with an infectious person infects somebody uninfected.
     per_contact: Annotated[Number, Field(ge=0, le=0.05), Unit("probability")]
+    #: The infectiousness of MDR TB, relative to drug-sensitive TB.
     mdr_fitness: Factor
 
 
 class Mixing(Section):
+    #: Who meets whom by age. It may be the path of a table.
     age_matrix: AgeMatrix
 
 
 class BySex(Section):
+    #: The monthly probability for men, in each band of `care.ages`.
     male: tuple[Monthly, ...]
+    #: The monthly probability for women, in each band of `care.ages`.
     female: tuple[Monthly, ...]
 
 
 class Care(Section):
+    #: The age at which each band of uptake and default begins, from 0.
     ages: Ages
-    #: The shares of patients who are willing to use each sector.
+    #: The share of patients who are willing to use the programme.
     public_share: Share
+    #: The share of patients who are willing to use private clinics.
     private_share: Share
+    #: The shortest time from onset to treatment in the programme.
     least_delay_months: Months
+    #: The share of patients whose smear is positive. The tables of uptake already allow for 0.6.
     smear_sensitivity: Share
+    #: Multiplies `uptake` of the programme's treatment.
     uptake_level: Factor
+    #: Multiplies `retreatment_uptake`.
     retreatment_uptake_level: Factor
+    #: The chance of entering care, for a patient whom the programme has never treated.
     uptake: BySex
+    #: The chance of entering care, for a patient whom the programme has treated before.
     retreatment_uptake: BySex
 
 
 class Private(Section):
+    #: The most private clinics that a patient tries.
     most_visits: Annotated[Whole, Field(ge=0, le=100), Unit("visits")]
+    #: The chance that a visit cures drug-sensitive TB.
     cure: Share
+    #: Multiplies a visit's risk of causing MDR, which is a month's chance of default from Category
+    #: II times `treatment.mdr_after_default`.
     resistance_level: Factor
 
 
 class Programme(Section):
+    #: The years of `dots_coverage`: at least three, in rising order.
     dots_years: Dates
+    #: The share of the nation that DOTS covers in each of `dots_years`. It must never fall.
     dots_coverage: tuple[Share, ...]
+    #: How MDR treatment (DOTS-Plus) spreads after 2011: as planned, held at 26% of patients, or to
+    #: everyone by 2020.
     dots_plus: Literal["as_planned", "held", "by_2020"]
+    #: The share of patients who are drug-tested as treatment starts.
     early_testing: Share
+    #: How long a drug test's result takes.
     result_months: Annotated[Months, Field(ge=0.1)]
 
     @model_validator(mode="after")
@@ -109,24 +146,40 @@ class Programme(Section):
 
 
 class Regimen(Section):
+    #: The chance of death on this regimen, where it works on the patient's strain.
     death: Monthly
+    #: The chance of default from this regimen.
     default: BySex
+    #: The share of those who finish who are cured, where it works on their strain.
     success: Share
 
 
 class Treatment(Section):
+    #: How far Categories I and II have moved from their usual outcomes (0) to the best state's (1).
     quality: Share
+    #: Multiplies the hazard of default from every regimen.
     default_level: Factor
+    #: The length of a course of Category I/III.
     category_1_months: Course
+    #: The length of a course of Category II.
     category_2_months: Course
+    #: The length of a course of Category IV.
     category_4_months: Course
+    #: The chance that drug-sensitive TB becomes MDR on a default.
     mdr_after_default: Share
+    #: The chance that drug-sensitive TB becomes MDR when a course fails.
     mdr_after_failure: Share
+    #: The share of cured patients who stay latently infected.
     latent_after_success: Share
+    #: Category I/III, for new patients.
     category_1: Regimen
+    #: Category I/III in the best state.
     category_1_best: Regimen
+    #: Category II, for patients who have been treated before.
     category_2: Regimen
+    #: Category II in the best state.
     category_2_best: Regimen
+    #: Category IV, for patients known to have MDR TB.
     category_4: Regimen
 
 
@@ -145,14 +198,23 @@ class MicrosimSetting(Setting):
         "disease.progression": read_progression,
     }
 
+    #: The microsimulation of MDR TB by age and sex, after Suen et al. 2014.
     model: Literal["microsim"] = "microsim"
+    #: How fast TB spreads.
     transmission: Transmission
+    #: The course of TB with no treatment.
     disease: Disease
+    #: How patients enter care.
     care: Care
+    #: What private clinics do.
     private: Private
+    #: How far the public programme reaches, and how it tests for resistance.
     programme: Programme
+    #: The programme's regimens and their outcomes.
     treatment: Treatment
+    #: The people of the country.
     population: Nation
+    #: Whom people meet.
     contacts: Mixing
 
     @model_validator(mode="after")

@@ -21,7 +21,9 @@ class Demand(CityIntervention):
 
     AMOUNTS = OPEN = ("delay_cut",)
 
+    #: People seek care sooner, including those who are already sick.
     kind: Literal["demand"] = "demand"
+    #: The share by which the patient delay falls.
     delay_cut: Share
 
     def hasten(self, p: City, rate: Quantity) -> Quantity:

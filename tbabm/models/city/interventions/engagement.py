@@ -75,29 +75,44 @@ class Engagement(CityIntervention):
     )  # fmt: skip
     IN_CARE = True
 
+    #: Private provider engagement (PPSA): some private providers take up better practice.
     kind: Literal["engagement"] = "engagement"
+    #: The share of visits that are to a provider who is approached. It names nobody. Give one of
+    #: this, `providers`, `provider_share` and `provider_list`.
     coverage: Share | None = None
+    #: How many providers to approach, in the given `order`.
     providers: Annotated[Whole, Field(ge=0)] | None = None
+    #: The share of providers to approach, in the given `order`.
     provider_share: Share | None = None
+    #: The providers to approach, in order: their names, or the path of a table with a `name`
+    #: column. Without a roster, give ranks such as `"fq rank 12"`, or numbers.
     provider_list: Annotated[tuple[str, ...], BeforeValidator(_as_text)] | None = None
-    #: `busiest` ranks all its types together. `busiest_by_type` takes the same share of each.
+    #: Who is approached first. `busiest` ranks all its types together, and `busiest_by_type` takes
+    #: the same share of each.
     order: Literal["random", "busiest", "busiest_by_type"] = "random"
-    #: Provider types. If it is left out, every private type is included.
+    #: The provider types to approach. If left out, it is every private type.
     types: Annotated[tuple[str, ...], Listed] | None = None
     #: In place of `types`, for any setting: its chemists, if it has any, or its other private types.
     among: Literal["chemists", "clinicians"] | None = None
+    #: What engaged providers do better. `[]` is nothing.
     improves: Annotated[tuple[Improvement, ...], Listed] = get_args(Improvement)
-    #: Exceptions to `improves`, each as `type.improvement`.
+    #: Exceptions to `improves`, each as `type.improvement`, such as `"ltfq.accuracy"`.
     leave_out: Annotated[tuple[str, ...], Listed] = ()
+    #: The mean wait for a diagnosis at an engaged provider, if you give your own. 0 is at once.
     days_to_diagnosis: Days | None = None
+    #: The share of an engaged provider's diagnoses that are correct, if you give your own.
     accuracy: Share | None = None
-    #: Areas in the roster. If it is left out, every area is included.
+    #: The areas of the roster to work in, of which any share is then taken. If left out, it is
+    #: everywhere.
     areas: Annotated[tuple[str, ...], BeforeValidator(_as_text), Listed] | None = None
-    #: The share of those approached who join, and the yearly hazards of leaving and coming back.
+    #: The share of those approached who join.
     acceptance: Share = 1
+    #: The yearly hazard that an engaged provider leaves.
     attrition_rate: TurnoverRate = 0
+    #: The yearly hazard that a provider who left is won back.
     rejoin_rate: TurnoverRate = 0
-    #: The share of visits to its providers that get the improvements. Providers are paid in full.
+    #: The share of visits to its providers that get the improvements, drawn for each visit.
+    #: Providers are paid in full.
     fidelity: Share = 1
 
     @model_validator(mode="after")

@@ -36,19 +36,25 @@ class HouseholdCare(Outreach):
         "food_efficacy",
     )  # fmt: skip
 
+    #: Notified patients' households are visited, given preventive treatment or fed. Two may not
+    #: overlap in time.
     kind: Literal["household_care"] = "household_care"
     #: The share of notified patients whose household is visited. Only this and `food` ramp.
     coverage: Share = 0
     #: The share of a visited household's other members who are examined.
     reach: Share = 1
-    #: The share of those examined and not diagnosed, infected or not, who take it.
+    #: The share of those examined and not diagnosed, infected or not, who take TB preventive
+    #: treatment (TPT).
     preventive_treatment: Share = 0
-    #: The chance that it ends an incubation, which leaves the person latent.
+    #: The chance that preventive treatment ends an incubation of either strain, which leaves the
+    #: person latent.
     preventive_efficacy: Share = 0.6
     #: The share of notified patients whose household is fed, visited or not.
     food: Share = 0
+    #: The chance that food ends an incubation of either strain, which leaves the person latent.
     food_efficacy: Share = 0.39
-    #: When the household is visited, in months from the notification. The ODE has only one visit.
+    #: When the household is visited, counted from the notification, such as `[0, 6, 12]`. Only the
+    #: agents can run more than `[0]`.
     visits_at_months: Annotated[tuple[Months, ...], Field(min_length=1, max_length=12)] = (0,)
 
     @model_validator(mode="after")

@@ -34,9 +34,11 @@ _TEST_ITEMS = {
 class Outreach(CityIntervention):
     """An intervention that tests people who have not come for care."""
 
-    #: One sensitivity for people with or without symptoms. It implies no false positives.
+    #: The chance that untreated TB is found, with symptoms or without, and with no false positives.
+    #: Screening needs this or `tests`. The other kinds take 1 if given neither.
     sensitivity: Share | None = None
-    #: Each test is given to those who were positive on the one before. Their errors are independent.
+    #: Names of the setting's tests, each given to those who were positive on the one before. Their
+    #: errors are independent, and people without TB who are positive on all are treated in error.
     tests: Annotated[tuple[str, ...], Listed, Field(min_length=1)] | None = None
 
     def check(self, p: City) -> None:

@@ -85,11 +85,15 @@ class Screening(Outreach):
     AMOUNTS = OPEN = ("reach", "sensitivity")
     ACTIVITY = "active case finding"
 
+    #: Rounds of active case finding (ACF). The public sector diagnoses those who are found.
     kind: Literal["screening"] = "screening"
+    #: The share of people whom each round reaches, each on one date.
     reach: Share
+    #: The years from the start of one round to the start of the next.
     every_years: Annotated[Number, Field(ge=0.08, le=500)] = 1
+    #: How many days a round lasts.
     round_days: Annotated[Number, Field(ge=1, le=36525)] = 28
-    #: Those to be screened, of whom `reach` is a share. Everyone, if left out.
+    #: The groups to be screened, of whom `reach` is a share. If left out, it is everyone.
     groups: Annotated[tuple[str, ...], Listed, Field(min_length=1)] | None = None
 
     @model_validator(mode="after")

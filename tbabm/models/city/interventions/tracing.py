@@ -25,14 +25,20 @@ class ContactTracing(Outreach):
 
     AMOUNTS = ("coverage", "reach", "sensitivity", "layers")
 
+    #: The contacts of diagnosed patients are examined. Only the agents can run it.
     kind: Literal["contact_tracing"] = "contact_tracing"
-    #: The share of diagnosed patients whose contacts are sought.
+    #: The share of patients whose contacts are sought, at their first diagnosis.
     coverage: Share = 1
+    #: Which contacts are sought.
     layers: Annotated[tuple[Literal["household", "neighbourhood"], ...], Listed] = ("household",)
+    #: The share of those contacts who are examined.
     reach: Share = 1
+    #: The time from the diagnosis until the contacts are examined.
     delay_days: Days = 14
-    #: The share of infected contacts who take preventive treatment, and how often it works.
+    #: The share of infected, well contacts who take preventive treatment.
     preventive_treatment: Share = 0
+    #: The chance that preventive treatment ends a latent or incubating drug-sensitive infection. It
+    #: does not prevent relapse or reinfection. The default is an assumption.
     preventive_efficacy: Share = 0.6
 
     @model_validator(mode="after")

@@ -42,23 +42,33 @@ from tbabm.models.city.setting.warnings import city_warnings, unused_keys
 class MenuItem(Section):
     """The limits on one item of a plan's default menu: a provider type, or another option."""
 
+    #: Whether a plan may choose this item.
     allowed: Annotated[bool, Field(strict=True)] = True
-    #: The share of the type's providers that may be approached, or the option's share.
+    #: The largest share that a plan may choose: of the type's providers to approach, or of those
+    #: whom the option could reach.
     at_most: Share | None = None
+    #: For a provider type: the share of those approached who join.
     acceptance: Share | None = None
 
 
 class Planning(Section):
     """The default options of `tbabm plan` for this setting."""
 
+    #: The most to spend in any year, beyond today's spending.
     budget: Money | None = None
     #: The month in which a financial year begins. It changes only the labels of a budget.
     financial_year: Literal["January", "April"] = "January"
+    #: The limits on each item of the default menu: a provider type, or an option such as
+    #: `slum_screening`.
     items: Named[MenuItem] = Field(default_factory=dict)
 
 
 class CityHistory(History):
+    #: The date on which an intervention starts, unless it gives its own. One that starts earlier
+    #: gets a warning.
     end: Date = HISTORY_END
+    #: Interventions that have already happened, by name, of any kind that the ODE can run. Each
+    #: needs a `start`. They belong to the baseline, to every scenario and to calibration.
     events: Events = Field(default_factory=dict)
 
 
@@ -96,22 +106,43 @@ class CitySetting(Setting):
     }
     DRAFT: ClassVar = CityDraft
 
+    #: The city model, of patients' pathways through care.
     model: Literal["pathway"] = "pathway"
+    #: How fast TB spreads.
     transmission: Transmission
+    #: How patients seek care.
     care: Care
+    #: The course of TB with no treatment.
     disease: Disease
+    #: What follows a correct diagnosis.
     treatment: Treatment
+    #: The distribution of each wait. The ODE takes constant hazards with the same means and exit
+    #: shares, and is then approximate.
     durations: Durations = Durations()
+    #: The provider table: each type of provider, under a name with no dot. A new table replaces the
+    #: whole of the old one.
     providers: Annotated[Named[ProviderType], Field(min_length=1, max_length=limits.PROVIDER_TYPES)]
+    #: The people of the city.
     population: Population
+    #: Whom people meet.
     contacts: Contacts
+    #: Up to four groups at their own risk, such as slum residents. Whoever is in none is in `rest`,
+    #: whose factors are 1, and which must not be empty.
     groups: Named[Group] = Field(default_factory=dict)
+    #: What the ODE needs to know of patients' households. The agents measure it when `calibrate`
+    #: matches the engines.
     households: Households = Households()
+    #: What matches the agents on their network to the ODE.
     coupling: Coupling = Coupling()
+    #: What happened before a run.
     history: CityHistory
+    #: The individual providers.
     workforce: Workforce = Workforce()
+    #: The unit costs, and the assumptions behind DALYs.
     costs: Costs | None = None
+    #: The default options of `tbabm plan` for this setting.
     plan: Planning = Planning()
+    #: The tests that screening, contact tracing and household care may name.
     tests: Named[Test] = Field(default_factory=dict)
 
     @model_validator(mode="after")

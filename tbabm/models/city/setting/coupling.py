@@ -17,8 +17,11 @@ BY_AGE = ("population.life_table", "disease.progression")
 
 
 class Coupling(Section):
+    #: The contact factor, which multiplies both transmission rates for the agents. On a network
+    #: more contacts are already ill, so the same rate causes fewer cases than in the ODE.
     factor: Factor = 1.0
-    #: The `fingerprint` that the factor was fitted under. Empty if the user chose the factor.
+    #: The `fingerprint` of the contacts and people that the factor was fitted for. It is empty if
+    #: the user chose the factor.
     fitted_for: str = ""
 
 

@@ -14,6 +14,7 @@ from tbabm.inputs.units import (
 class Duration(Section):
     """The shape of a wait. Its mean is set elsewhere: 1 / its rate, where it has one."""
 
+    #: The distribution of the wait, whose mean is set elsewhere. Only treatment may be `fixed`.
     family: Literal["exponential", "weibull", "gamma", "lognormal", "fixed"] = "exponential"
     #: Weibull's or gamma's shape, or the standard deviation of a log-normal's logarithm.
     shape: Annotated[Number, Field(ge=0.1, le=20), Unit("shape")] | None = None
@@ -30,10 +31,16 @@ class Duration(Section):
 
 
 class Durations(Section):
+    #: The wait for a provider's diagnosis, which races `dropout`. Their shapes change how long
+    #: visits last and how they end, so take shapes and rates together from `tbabm fit`.
     diagnosis: Duration = Duration()
+    #: The wait until a patient leaves a provider with no diagnosis.
     dropout: Duration = Duration()
+    #: The wait between one provider and the next.
     gap: Duration = Duration()
+    #: The wait from symptoms to the first visit.
     patient_delay: Duration = Duration()
+    #: The length of a course. The share who complete it stays as set.
     treatment: Duration = Duration()
 
     @model_validator(mode="after")

@@ -20,7 +20,7 @@ MEASURED = "Measured by the agents"
 class Group(Section):
     """Households and neighbourhoods lie within one group, and nobody moves between groups."""
 
-    #: Of the population.
+    #: The group's share of the population.
     share: Annotated[Number, Field(gt=0, le=1), Unit("share")]
     #: Multiplies the infections that a member causes.
     contact_rate: Factor = 1
@@ -36,11 +36,13 @@ class Households(Section):
     The defaults were measured in `city-2026`.
     """
 
-    #: The other members of a patient's household.
+    #: The mean number of other members in a patient's household.
     contacts: Annotated[Number, Field(ge=0, le=100), Unit("people")] = 4.3
-    #: The share of them with untreated TB, less that share in their whole group.
+    #: The share of a patient's household contacts with untreated TB, less that share in their whole
+    #: group.
     excess_sick: Share = 0.0075
-    #: The same for those who are incubating TB.
+    #: The share of a patient's household contacts who are incubating TB, less that share in their
+    #: whole group.
     excess_incubating: Share = 0.011
 
 

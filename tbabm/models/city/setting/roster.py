@@ -32,12 +32,16 @@ class Roster(Section):
     """The user's list of providers, as columns with one entry for each provider."""
 
     WHOLE = True
+    #: Each provider's own name.
     names: tuple[str, ...]
+    #: Each provider's type in the provider table.
     types: tuple[str, ...]
-    #: Caseloads may be in any unit, because they are only compared within a type.
+    #: Each provider's caseload. Any one unit will do, because they are only compared within a type.
     caseloads: tuple[Annotated[Number, Field(ge=0)], ...]
+    #: Each provider's area, for an engagement's `areas`.
     areas: tuple[str, ...] | None = None
-    #: Whom the history's engagement has already reached.
+    #: Whether the history's engagement has already reached each provider. It replaces that
+    #: engagement's `coverage`.
     engaged: tuple[bool, ...] | None = None
 
     def __str__(self) -> str:
@@ -74,8 +78,11 @@ def _members(
 
 
 class Workforce(Section):
-    #: The standard deviation of the logarithm of caseloads within a type. 0 makes them equal.
+    #: The standard deviation of the logarithm of caseloads within a type. 0 makes them equal. It is
+    #: an assumption, on which the gain from recruiting the busiest rests.
     caseload_skew: Annotated[Number, Field(ge=0, le=4), Unit("shape")] = 1.5
+    #: The path of a table of the whole city's providers, in place of `per_100k` and
+    #: `caseload_skew`.
     roster: Roster | None = None
 
 

@@ -11,15 +11,24 @@ from tbabm.inputs.units import Number, PerDay, Share, Unit
 
 
 class ProviderType(Section):
+    #: The sector whose `treatment` keys its patients get.
     sector: Literal["public", "private"]
+    #: The share of first visits that are to this type. If you set one, the other types' are
+    #: rescaled.
     first_visit: Share
-    #: Where patients go after this type. A type left out has a share of 0.
+    #: The share of those who leave this type whose next visit is to each type. A type left out has
+    #: a share of 0.
     next_provider: Named[Share]
+    #: The share of its diagnoses of people with TB that are correct.
     accuracy: Share
+    #: The hazard that a patient is offered a diagnosis, right or wrong.
     diagnosis_rate_per_day: PerDay
+    #: The hazard that a patient leaves with no diagnosis.
     dropout_rate_per_day: PerDay
+    #: How many providers of this type there are.
     per_100k: Annotated[Number, Field(gt=0, le=10_000), Unit("per 100,000")] = 50
-    #: How many patients can be under test at once. Unlimited, if left out.
+    #: How many patients with TB can be under test at once, while the others queue. If left out,
+    #: there is no limit. Only the agents can run it.
     testing_slots_per_100k: Annotated[Number, Field(gt=0, le=1e6), Unit("per 100,000")] | None = (
         None
     )
