@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tbabm.jobs.pathways.job import pathways
     from tbabm.jobs.plan.job import plan
     from tbabm.jobs.sensitivity.job import sensitivity
+    from tbabm.jobs.simulation.job import Simulation, simulation
     from tbabm.jobs.trials.job import trials
     from tbabm.jobs.validate.job import validate
     from tbabm.jobs.what_if.job import what_if
@@ -28,13 +29,14 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
-    "InputError", "Result", "TbabmWarning", "backtest", "calibrate", "districts", "fit", "init",
-    "load", "open", "pathways", "plan", "run", "sensitivity", "show", "trials", "validate", "what_if",
+    "InputError", "Result", "Simulation", "TbabmWarning", "backtest", "calibrate", "districts", "fit", "init",
+    "load", "open", "pathways", "plan", "run", "sensitivity", "show", "simulation", "trials", "validate", "what_if",
 ]  # fmt: skip
 
 # Imported on first use, so that `tbabm --help` does not wait for Mesa and Numba.
 _MODULES = {name: f"jobs.{name}.job" for name in __all__} | {
     "Result": "study.result.result",
+    "Simulation": "jobs.simulation.job",
     "load": "study.settings",
     "show": "study.settings",
     "open": "api.open",

@@ -6,15 +6,18 @@ import re
 import pytest
 
 import tbabm
+from tbabm.jobs.simulation.agents import Patient
 from tbabm.jobs.what_if.job import WhatIf
 from tbabm.study.job import CommonOptions
 
 EXPORTED = [getattr(tbabm, name) for name in tbabm.__all__]
 METHODS = [
     method
-    for owner in (tbabm.Result, WhatIf)
+    for owner in (tbabm.Result, WhatIf, tbabm.Simulation, Patient)
     for name, method in inspect.getmembers(owner, inspect.isfunction)
-    if name == "__call__" or not name.startswith("_")
+    if (name == "__call__" or not name.startswith("_"))
+    and method.__module__.startswith("tbabm")
+    and name != "register_agent"  # Mesa's
 ]
 
 
@@ -29,5 +32,5 @@ def test_a_public_function_is_documented(function):
     common = arguments.partition("**common: ")[2]
     documented += [name for name in CommonOptions.__annotations__ if f"`{name}`" in common]
     assert documented == [name for name in inspect.signature(function).parameters if name != "self"]
-    assert sections["Returns"].strip()
+    assert inspect.signature(function).return_annotation is None or sections["Returns"].strip()
     assert ">>> " in sections["Examples"]

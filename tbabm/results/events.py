@@ -115,8 +115,8 @@ class EventLog:
         except KeyError as new:
             # One of the strings has no number yet. Assign one and try again.
             self.code(*new.args)
-            self.add(
-                time, person, episode, event, strain, detail, provider_type, provider, engaged,
+            EventLog.add(
+                self, time, person, episode, event, strain, detail, provider_type, provider, engaged,
                 source, layer,
             )  # fmt: skip
 
@@ -135,6 +135,11 @@ class EventLog:
         """Return a mask of the records that match every keyword, such as `event="onset"`."""
         matches = [self.column(column) == self.code(word) for column, word in words.items()]
         return np.logical_and.reduce(matches)
+
+    def copy(self) -> "EventLog":
+        other = EventLog()
+        other._bytes, other._codes = self._bytes.copy(), self._codes.copy()
+        return other
 
     def clear(self) -> None:
         self._bytes, self._columns = bytearray(), {}

@@ -4,7 +4,7 @@ Only SimPy's public interface is used.
 """
 
 from collections.abc import Generator
-from typing import Any
+from typing import Any, cast
 
 import simpy
 from simpy.events import NORMAL, EventPriority, Initialize
@@ -19,6 +19,12 @@ def _processed_event() -> simpy.Event:
 
 #: An event that has already happened, with the value True. A process that yields it does not pause.
 PAST = _processed_event()
+
+
+def _raise_unless_handled(process: simpy.Event) -> None:
+    """Raise a failed process's own exception. SimPy would raise a copy, which loses its attributes."""
+    if not process.defused:
+        raise cast(BaseException, process.value)
 
 
 class Process(simpy.Process):
@@ -81,4 +87,6 @@ class Environment(simpy.Environment):
             return
         if kind is Initialize and type(event.callbacks[0].__self__) is Process:  # type: ignore[attr-defined]
             return
+        if kind is simpy.Process and not event.ok:
+            event.callbacks.append(_raise_unless_handled)
         super().schedule(event, priority, delay)

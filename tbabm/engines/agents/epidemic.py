@@ -26,6 +26,7 @@ from tbabm.engines.agents.shared import Shared
 from tbabm.engines.agents.transmission import STRAINS, Transmission
 from tbabm.numerics.curve import Floats, Yearly
 from tbabm.numerics.streams import OFFSPRING, one_uniform
+from tbabm.results.events import EventLog
 from tbabm.results.measures import counts_in, rates_from, years_after
 
 #: Receives the event log, one year at a time.
@@ -86,10 +87,12 @@ class EpidemicModel(ClockedModel, ABC):
         """The reported measures, from the totals of `tally` and `census`."""
         return rates_from(counts)
 
-    def complete_log(self, year: float, infections: NDArray[Any]) -> None:
-        """Add a year's infections to the log. The measures do not need them, so only a `Sink` gets them."""
+    def complete_log(
+        self, log: EventLog, dates: tuple[float, float], infections: NDArray[Any]
+    ) -> None:
+        """Add to a sorted log what it lacks between two dates. The measures do not need that."""
         words = {"strain": STRAINS, "detail": self.transmission.stages, "layer": LAYERS}
-        self.log.merge(
+        log.merge(
             infections["time"],
             {column: infections[column] for column in ("person", "source")},
             event=(["infection"], np.zeros(len(infections), int)),
@@ -214,10 +217,15 @@ class EpidemicModel(ClockedModel, ABC):
             name: self.accounts.totals.get(name, 0.0) + values for name, values in added.items()
         }
         if sink:
-            self.complete_log(year, infections)
-            persons = np.maximum(self.log.column("person"), 0)
-            groups = (names, population.groups_of(persons)) if names else None
-            sink(self.log.table(population.births_and_sexes(persons), groups))
+            self.complete_log(self.log, (year, year + 1), infections)
+            sink(self.table_of(self.log))
+
+    def table_of(self, log: EventLog) -> pa.Table:
+        """The log as a table, with each person's age, sex and group."""
+        population, persons = self.population, np.maximum(log.column("person"), 0)
+        names = population.group_names
+        groups = (names, population.groups_of(persons)) if names else None
+        return log.table(population.births_and_sexes(persons), groups)
 
     def headcounts(self, bounds: Floats, group: int | None = None) -> Yearly:
         """Each year's `population` and `person_years`, in one group or in all."""

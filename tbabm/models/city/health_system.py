@@ -124,6 +124,11 @@ class HealthSystem:
             for name in item.kinds(timeline.setting):
                 self.types[name].engagements.append(covers)
 
+    def is_engaged(self, number: int, now: float) -> bool:
+        """Whether an engagement of particular providers has this one, just after `now`."""
+        asked = np.array([number]), np.array([now])
+        return any(membership.has(*asked)[0] for membership in self._memberships)
+
     def log_turnover(self, log: EventLog, since: float, until: float) -> None:
         """Log who joined or left between two dates. Those engaged before the run join at its start."""
         firsts = [kind.first for kind in self._type_list]

@@ -35,6 +35,7 @@ from tbabm.models.city.without_tb import needless_course, without_tb
 from tbabm.numerics.curve import Curve, Floats, Yearly, each_year, steps
 from tbabm.numerics.formula import Quantity, rate_of
 from tbabm.numerics.streams import RELAPSE, WAIT, derive_all, generator, root_key, uniforms
+from tbabm.results.events import EventLog
 from tbabm.results.groups import SEPARATOR
 from tbabm.results.measures import by_year, count_by_year, quotient, years_after
 
@@ -139,9 +140,11 @@ class CityModel(EpidemicModel):
         for callback in self.on_diagnosis:
             callback(patient)
 
-    def complete_log(self, year: float, infections: NDArray[Any]) -> None:
-        super().complete_log(year, infections)
-        self.health_system.log_turnover(self.log, year, year + 1)
+    def complete_log(
+        self, log: EventLog, dates: tuple[float, float], infections: NDArray[Any]
+    ) -> None:
+        super().complete_log(log, dates, infections)
+        self.health_system.log_turnover(log, *dates)
 
     def census(self, year: int) -> dict[str, float]:
         stages = Counter(case.stage for case in self.cases.values())

@@ -46,6 +46,7 @@ WORDING = COMMON_WORDING.extended(
             "Is referred to {provider}, where TB is diagnosed",
         ),
         "found": "Tests positive for TB in {detail}",
+        "found/diagnose": "Is reached by the simulation's diagnose()",
         "found/screening": "Tests positive for TB in active case finding (ACF)",
         "found/household_care": "Tests positive for TB at that visit",
         "treatment_start/first_line": "Starts first-line treatment",

@@ -1,5 +1,6 @@
 """Decimal years as dates, and the log as process-mining tools take it."""
 
+import datetime
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,13 @@ def timestamps(years: Any) -> Any:
     first = whole.astype("datetime64[us]")
     following = (whole + np.timedelta64(1, "Y")).astype("datetime64[us]")
     return first + (years % 1 * (following - first).astype(float)).astype("timedelta64[us]")
+
+
+def decimal_year(date: str | datetime.date) -> float:
+    """The inverse of `timestamps`. Text must be an ISO date, or `ValueError` is raised."""
+    moment = datetime.datetime.fromisoformat(str(date)).replace(tzinfo=None)
+    first, following = (datetime.datetime(moment.year + n, 1, 1) for n in (0, 1))
+    return moment.year + (moment - first) / (following - first)
 
 
 def process_log(events: pd.DataFrame, names: list[str] | None) -> pd.DataFrame:
