@@ -3,21 +3,29 @@
 The engine's own know their future, such as the date of their next visit. These show only the present.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import mesa
 
 from tbabm.engines.agents.case import Case
+from tbabm.models.city.live import LiveCity
+from tbabm.results.report.trace import Trace
 
-if TYPE_CHECKING:
-    from tbabm.jobs.simulation.job import Simulation
-    from tbabm.results.report.trace import Trace
+
+class _Host(Protocol):
+    """What a view needs from its `Simulation`."""
+
+    _city: LiveCity
+
+    def _provider(self, number: int) -> "Provider": ...
+
+    def _story(self, person: int) -> Trace: ...
 
 
 class _View(mesa.Agent):
-    model: "Simulation"
+    model: _Host
 
-    def __init__(self, model: "Simulation", unique_id: int) -> None:
+    def __init__(self, model: _Host, unique_id: int) -> None:
         super().__init__(model)
         # Mesa numbers agents as they are made, so looking at the providers would renumber patients.
         self.unique_id = unique_id
@@ -32,14 +40,14 @@ class Provider(_View):
         type: The provider's type, such as `"public"`, `"fq"`, `"ltfq"` or `"chemist"`.
     """
 
-    def __init__(self, model: "Simulation", number: int, name: str, kind: str) -> None:
+    def __init__(self, model: _Host, number: int, name: str, kind: str) -> None:
         super().__init__(model, number + 1)
         self.number, self.name, self.type = number, name, kind
 
     @property
     def engaged(self) -> bool:
         """Whether they are engaged now. An engagement by `coverage` names nobody, so is not shown."""
-        return self.model._city.health_system.is_engaged(self.number, self.model.now)
+        return self.model._city.health_system.is_engaged(self.number, self.model._city.env.now)
 
     def __repr__(self) -> str:
         return f"<Provider {self.number}: {self.name!r}>"
@@ -48,7 +56,7 @@ class Provider(_View):
 class Patient(_View):
     """One episode of TB, in `Simulation.patients`. If the person falls ill again, that is another."""
 
-    def __init__(self, model: "Simulation", case: Case, unique_id: int) -> None:
+    def __init__(self, model: _Host, case: Case, unique_id: int) -> None:
         super().__init__(model, unique_id)
         self._case: Any = case
         #: "dead" or "recovered", once the episode has ended.
@@ -87,7 +95,7 @@ class Patient(_View):
         seen = self._case.last_seen
         return self.model._provider(seen.number) if seen else None
 
-    def story(self) -> "Trace":
+    def story(self) -> Trace:
         """Tell what has happened to this person so far.
 
         Returns:
