@@ -1,9 +1,9 @@
-"""Write the tables of published beside reproduced values into the docs.
+"""Write the tables of published beside reproduced values, as docs/background/published/*.csv.
 
 Usage: python benchmarks/published.py [STUDY ...]
 """
 
-import re
+import csv
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +14,7 @@ import tbabm
 from tbabm.results.report.blocks import with_range
 from tbabm.study.replicates.draws import read_calibration
 
-DOCS = Path(__file__).parent.parent / "docs" / "background"
+TABLES = Path(__file__).parents[1] / "docs/background/published"
 Row = tuple[str, tuple[float, ...], tuple[float, ...]]
 
 #: Arinaminpathy et al. 2019: the text, Table S4 and Figure S4.
@@ -99,27 +99,27 @@ def retreatment() -> Iterator[Row]:
     yield "β for MDR", (2.8,), spread(draws["transmission.beta_dr"])
 
 
-STUDIES = {"published": cities, "hiv-xdr": countries, "retreatment": retreatment}
+STUDIES = {"cities": cities, "hiv-xdr": countries, "retreatment": retreatment}
 
 
 def cell(figures: tuple[float, ...]) -> str:
     return with_range(*(figures if len(figures) == 3 else (figures[0], np.nan, np.nan)))
 
 
+def write(study: str, rows: list[list[str]]) -> None:
+    """Print a table, and save it with the byte order mark that Excel needs."""
+    csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
+    with (TABLES / f"{study}.csv").open("w", encoding="utf-8-sig", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
+
+
 def main(studies: list[str]) -> None:
     for study in studies or STUDIES:
-        lines = ["| Quantity | Published | Reproduced | Inside the interval |", "|---|---|---|---|"]
+        rows = [["Quantity", "Published", "Reproduced", "Inside the interval"]]
         for label, theirs, ours in STUDIES[study]():
-            inside = (
-                "" if len(theirs) < 3 else "yes" if theirs[1] <= ours[0] <= theirs[2] else "**no**"
-            )
-            lines.append(f"| {label} | {cell(theirs)} | {cell(ours)} | {inside} |")
-        print(table := "\n".join(lines))
-        page = DOCS / f"{study}.md"
-        before, _, after = re.split(r"<!-- /?reproduced -->", page.read_text(encoding="utf-8"))
-        page.write_text(
-            f"{before}<!-- reproduced -->\n{table}\n<!-- /reproduced -->{after}", encoding="utf-8"
-        )
+            inside = "" if len(theirs) < 3 else "yes" if theirs[1] <= ours[0] <= theirs[2] else "no"
+            rows.append([label, cell(theirs), cell(ours), inside])
+        write(study, rows)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,17 @@
 """Write Suen et al. 2014's figures into the docs, beside the model's as printed and as fitted.
 
 Usage: python benchmarks/published_microsim.py
+
+Ours have ± one standard error. Delays, defaults, MDR among new patients and the split of MDR cases
+come from the first run's events, and lifetimes from one run before there was any treatment.
 """
 
-import re
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from published import write
 
 import tbabm
 from tbabm.inputs.scenarios.timeline import Timeline
@@ -20,7 +22,6 @@ from tbabm.results.store import to_frame
 from tbabm.results.summary import median_error
 from tbabm.results.traces.episodes import episodes
 
-PAGE = Path(__file__).parent.parent / "docs" / "background" / "microsim.md"
 POPULATION, REPLICATES = 300_000, 8
 #: A quantity, the paper's simulated value with any interval, and ours with its standard error.
 Row = tuple[str, tuple[float, ...], tuple[float, float]]
@@ -159,9 +160,11 @@ def inside(value: float, figures: tuple[float, ...]) -> bool:
     return figures[1] <= value <= figures[2]
 
 
-def table(printed: list[Row], fitted: list[Row]) -> str:
+def table(printed: list[Row], fitted: list[Row]) -> list[list[str]]:
     targets = tbabm.load("india-microsim-fitted").targets
-    lines = ["| Quantity | Role | Target | Published | As printed | As fitted |", "|---" * 6 + "|"]
+    rows = [["Quantity", "Role", "Target", "Published"]]
+    for name in ("As printed", "As fitted"):
+        rows[0] += [name, f"{name}: intervals missed"]
     met: dict[str, list[list[bool]]] = {
         "Targets' intervals met": [],
         "Published intervals met": [],
@@ -170,32 +173,26 @@ def table(printed: list[Row], fitted: list[Row]) -> str:
     on_targets, on_published, on_checks = met.values()
     for (label, theirs, first), (_, _, second) in zip(printed, fitted, strict=True):
         role, aim = "fitted" if label in (*TARGETS, *IMPLIED) else "check", ""
-        ours = first, second
-        cells = [f"{number(value)} ± {number(error, 2)}" for value, error in ours]
+        ours, hits = (first, second), {}
         if label in TARGETS:
             name, unit = TARGETS[label]
             figures = tuple(unit * getattr(targets[name], k) for k in ("median", "low", "high"))
             aim = published(figures)
-            on_targets.append([inside(value, figures) for value, _ in ours])
-            cells = [c + " †" * (not ok) for c, ok in zip(cells, on_targets[-1], strict=True)]
+            hits["target"] = [inside(value, figures) for value, _ in ours]
+            on_targets.append(hits["target"])
         if len(theirs) == 3:
-            on_published.append(hits := [inside(value, theirs) for value, _ in ours])
-            on_checks += [hits] * (role == "check")
-            cells = [c if ok else f"**{c}**" for c, ok in zip(cells, hits, strict=True)]
-        lines.append(f"| {' | '.join([label, role, aim, published(theirs), *cells])} |")
-    for label, rows in met.items():
-        counts = " | ".join(f"{count} of {len(rows)}" for count in np.sum(rows, axis=0))
-        lines.append(f"| {label} | | | | {counts} |")
-    return "\n".join(lines)
-
-
-def write(text: str) -> None:
-    print(text)
-    before, _, after = re.split(r"<!-- /?reproduced -->", PAGE.read_text(encoding="utf-8"))
-    PAGE.write_text(
-        f"{before}<!-- reproduced -->\n{text}\n<!-- /reproduced -->{after}", encoding="utf-8"
-    )
+            hits["published"] = [inside(value, theirs) for value, _ in ours]
+            on_published.append(hits["published"])
+            on_checks += [hits["published"]] * (role == "check")
+        rows.append([label, role, aim, published(theirs)])
+        for n, (value, error) in enumerate(ours):
+            missed = " and ".join(interval for interval, hit in hits.items() if not hit[n])
+            rows[-1] += [f"{number(value)} ± {number(error, 2)}", missed]
+    for label, results in met.items():
+        as_printed, as_fitted = (f"{count} of {len(results)}" for count in np.sum(results, axis=0))
+        rows.append([label, "", "", "", as_printed, "", as_fitted, ""])
+    return rows
 
 
 if __name__ == "__main__":
-    write(table(list(suen("india-microsim")), list(suen("india-microsim-fitted"))))
+    write("microsim", table(list(suen("india-microsim")), list(suen("india-microsim-fitted"))))

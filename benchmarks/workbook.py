@@ -1,6 +1,6 @@
 """Simulate six synthetic cities, type their notifications into workbooks, and look for the truth.
 
-Usage: python benchmarks/workbook.py. It prints the table in docs/background/methods.md.
+Usage: python benchmarks/workbook.py. docs/background/performance.md sums up its table.
 """
 
 import tempfile

@@ -88,7 +88,7 @@ def study(tmp_path_factory):
     kinds = enumerate(["public", "fq", "ltfq", "chemist"] * 2)
     figures = ",".join(f"e_{m}_100k{end}" for m in ("inc", "mort") for end in ("", "_lo", "_hi"))
     districts = "".join(f"d{n},{7 * n + 5},{80 + n % 5},{60 + n % 7}\n" for n in range(12))
-    page = (ROOT / "docs/reference/own-model.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/settings.md").read_text("utf-8")
     tables = {
         "roster.csv": "name,type,caseload\n" + "".join(f"p{n},{t},{n + 1}\n" for n, t in kinds),
         "wide.csv": (ROOT / "tests/cases/surveys/wide.csv").read_text("utf-8"),
@@ -99,7 +99,7 @@ def study(tmp_path_factory):
         "who.csv": f"country,year,{figures}\nIndia,2019,200,150,250,30,20,40\n",
         "districts.csv": "district,percent_urban,success_new,success_previous\n" + districts,
         "listed.toml": '[[intervention]]\nkind = "engagement"\nprovider_list = "list.csv"\n',
-        "flows.toml": re.search(r'title=".+"\n((?s:.*?))```', page)[1],
+        "flows.toml": re.search(r'title="simple.toml"\n((?s:.*?))```', page)[1],
     }
     for name, text in tables.items():
         (folder / name).write_text(text, encoding="utf-8")
