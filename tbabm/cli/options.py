@@ -47,7 +47,7 @@ Posterior = Annotated[
 ]
 Scheduler = Annotated[
     str | None,
-    Option(metavar="ADDRESS", help="Run on this Dask cluster. A calibration still runs here."),
+    Option(metavar="ADDRESS", help="Run on this Dask cluster."),
 ]
 Force = Annotated[bool, Option("--force", help="Replace the result that is already in --out.")]
 JsonProgress = Annotated[
