@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run app test lint oldest bench
+.PHONY: run app docs test lint oldest bench
 
 run: $(VENV)/installed
 	$(BIN)/tbabm run mumbai-2027 --scenario engagement --scenario slum-screening --scenario household-care
 
 app: $(VENV)/installed-app
 	$(BIN)/tbabm app
+
+docs: $(VENV)/installed-dev
+	$(BIN)/python -m docs.tools $(DOCS_FLAGS)
 
 test: $(VENV)/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
