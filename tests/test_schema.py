@@ -1,15 +1,13 @@
-"""The reference of keys, which docs/schema.py reads from the schema, is whole and true."""
+"""The reference of keys, which docs/tools/schema.py reads from the schema, is whole and true."""
 
 import re
-import runpy
-from pathlib import Path
 
 import pytest
 
 import tbabm
+from docs.tools import schema
 
-schema = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "schema.py"))
-MODELS, KINDS = schema["models"](), schema["interventions"]()
+MODELS, KINDS = schema.models(), schema.interventions()
 
 
 @pytest.mark.parametrize("name", [*MODELS, *KINDS])

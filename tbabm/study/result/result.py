@@ -58,9 +58,23 @@ class Result(Patients):
         """Every table, under the name of its CSV file."""
         return self._contents.tables
 
-    summary, yearly, survey = _table("summary"), _table("yearly"), _table("survey")
-    estimates, posterior = _table("estimates"), _table("posterior")
-    prcc, checks, trials = _table("prcc"), _table("checks"), _table("trials")
+    #: The headline measures.
+    summary = _table("summary")
+    #: Each measure, year by year.
+    yearly = _table("yearly")
+    #: From `pathways`: the baseline's patients, as a survey file.
+    survey = _table("survey")
+    #: From `fit`: the provider table's estimates, with their intervals.
+    estimates = _table("estimates")
+    #: From `calibrate`: the draws.
+    posterior = _table("posterior")
+    #: From `sensitivity`: each parameter's partial rank correlation with the impact.
+    prcc = _table("prcc")
+    #: From `validate`: each check and its result.
+    checks = _table("checks")
+    #: From `trials`: the predictions, beside the published figures.
+    trials = _table("trials")
+    #: From `backtest`: the forecasts, beside what happened.
     forecast = _table("forecast")
 
     def to_arviz(self) -> Any:
