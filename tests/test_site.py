@@ -9,6 +9,7 @@ import tomllib
 import nbformat
 import pytest
 import tomlkit
+from app.driving import QUIET
 from conftest import ROOT
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from playwright.sync_api import expect, sync_playwright
@@ -41,14 +42,15 @@ def test_search_works_from_a_folder_with_no_network(tmp_path):
     assert build(tmp_path, "# Home\n\n## Households\n\nContacts are examined.\n").returncode == 0
     asked = []
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        page = browser.new_page()
         page.route(
             re.compile("^http"), lambda route: (asked.append(route.request.url), route.abort())
         )
         page.goto((tmp_path / "build/site/index.html").as_uri())
         page.get_by_role("button", name="Search").first.click()
         page.get_by_placeholder("Search").fill("examined")
-        expect(page.get_by_role("link").filter(has_text="are examined")).to_be_visible(
+        expect(page.get_by_role("option").filter(has_text="are examined")).to_be_visible(
             timeout=30_000
         )
     assert asked == []

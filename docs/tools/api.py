@@ -13,6 +13,8 @@ RETURNED = {
     "results.report.trace:Trace": None,
     "results.report.providers:ProviderTrace": None,
     "results.report.providers:Ranking": None,
+    "jobs.simulation.agents:Patient": None,
+    "jobs.simulation.agents:Provider": None,
     "jobs.what_if.job:WhatIf": None,
     "jobs.what_if.levers:Lever": None,
     "jobs.what_if.estimate:Estimate": None,
