@@ -71,6 +71,7 @@ def test_the_navigation_must_list_the_pages_that_exist():
 def test_a_notebook_shows_each_output_in_its_richest_form(tmp_path):
     outputs = [
         new_output("stream", text="printed\n"),
+        new_output("stream", name="stderr", text="unseen\n"),
         new_output("display_data", {"text/plain": "unseen", "text/html": "<table></table>"}),
         new_output("display_data", {"text/plain": "unseen", "image/png": "AAAA\n"}),
     ]

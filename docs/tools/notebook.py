@@ -6,6 +6,7 @@ from typing import Any
 
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 
 def _output(output: Any) -> str:
@@ -14,6 +15,7 @@ def _output(output: Any) -> str:
     if "image/png" in data:
         return f'<img alt="The figure that this cell draws" src="data:image/png;base64,{data["image/png"].strip()}">'
     if markup := data.get("image/svg+xml") or data.get("text/html"):
+        markup = markup.replace(' border="1" class="dataframe"', "")  # use the theme's tables
         return f'<div class="cell">\n{markup}\n</div>'
     text = output.get("text") or data.get("text/plain", "")
     return f"```text output\n{text.rstrip()}\n```"
@@ -24,11 +26,15 @@ def page(path: Path, run: bool) -> str:
     book = nbformat.read(path, as_version=4)
     if run:
         with tempfile.TemporaryDirectory() as folder:
-            NotebookClient(book, coalesce_streams=True).execute(cwd=folder)
+            # The kernel then listens on a file in this private folder, and not on a port.
+            config = Config({"KernelManager": {"transport": "ipc", "ip": f"{folder}/kernel"}})
+            NotebookClient(book, config=config, coalesce_streams=True).execute(cwd=folder)
     parts = []
     for cell in book.cells:
         if cell.cell_type == "code":
-            parts += [f"```python\n{cell.source}\n```", *map(_output, cell.outputs)]
+            # Warnings name paths on the machine that builds the site.
+            shown = [output for output in cell.outputs if output.get("name") != "stderr"]
+            parts += [f"```python\n{cell.source}\n```", *map(_output, shown)]
         else:
             parts.append(cell.source)
     parts.append(f'<a href="{path.name}" download>Download this notebook</a>')
