@@ -53,6 +53,7 @@ def test_search_works_from_a_folder_with_no_network(tmp_path):
         expect(page.get_by_role("option").filter(has_text="are examined")).to_be_visible(
             timeout=30_000
         )
+        assert page.get_by_placeholder("Search").input_value() == "examined"
     assert asked == []
 
 
