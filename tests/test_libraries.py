@@ -13,7 +13,7 @@ from conftest import ROOT
 from scipy import stats
 
 import tbabm
-from tbabm.inputs.settings.setting import Note
+from tbabm.inputs.settings.note import Note
 from tbabm.inputs.settings.write import scenario_toml, to_toml
 from tbabm.numerics import jit
 from tbabm.numerics.survival import KaplanMeier

@@ -10,7 +10,8 @@ from tbabm.engines.ode.probe import Probe, find_root
 from tbabm.engines.runs import flows_of, solving
 from tbabm.errors import InputError
 from tbabm.inputs.scenarios.scenario import BASELINE
-from tbabm.inputs.settings.setting import Setting, Target
+from tbabm.inputs.settings.setting import Setting
+from tbabm.inputs.settings.target import Target
 
 _LOG_BOUNDS = np.log([1e-3, 200.0])
 

@@ -11,7 +11,7 @@ from scipy import special
 from tbabm.engines.ode.stratify import qualified
 from tbabm.inputs.scenarios.timeline import FULL_SCALE, Timeline
 from tbabm.inputs.section import FrozenDict
-from tbabm.inputs.settings.setting import Note
+from tbabm.inputs.settings.note import Note
 from tbabm.inputs.surveys.survey import CORRECT, LEFT, WRONG, Survey
 from tbabm.inputs.units import DAYS_PER_YEAR
 from tbabm.methods.em.estimates import LEAVING, estimate, waiting

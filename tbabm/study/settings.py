@@ -60,7 +60,8 @@ def show(setting: Source, changes: Mapping[str, Any] | None = None) -> list[Para
         changes: New values for keys of the setting, such as `{"care.gap_days": 20}`.
 
     Returns:
-        The parameters. Each has a `key`, `value`, `unit`, `range` and `source`.
+        The parameters. Each has a `key`, `value`, `unit`, `range` and `source`. A notebook displays the
+        list as a table.
 
     Examples:
         >>> sources = {p.key: p.source for p in tbabm.show("mumbai")}

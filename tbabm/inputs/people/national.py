@@ -1,5 +1,6 @@
 """The demographic parameters that the models of whole countries share."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -30,6 +31,12 @@ def check_paired(section: Section, *pairs: tuple[str, str]) -> None:
     for years, values in pairs:
         if len(getattr(section, years)) != len(getattr(section, values)):
             raise ValueError(f"{values} needs one entry for each of {years}.")
+
+
+def size_near(year: float, years: Sequence[float], sizes: Sequence[float]) -> str:
+    """Give, in words, the listed population whose year is nearest to `year`."""
+    when, size = min(zip(years, sizes, strict=True), key=lambda pair: abs(pair[0] - year))
+    return f"{size:,.0f} people in {when:g}"
 
 
 class Demography(Section):

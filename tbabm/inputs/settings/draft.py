@@ -16,7 +16,8 @@ from tbabm.inputs.files.bundled import ROOT, is_bundled, is_workbook, label, loc
 from tbabm.inputs.files.text import digest
 from tbabm.inputs.files.toml import leaves, parents, read_toml
 from tbabm.inputs.people.network import from_graph
-from tbabm.inputs.settings.setting import DEFAULT, Note, Setting
+from tbabm.inputs.settings.note import DEFAULT, Note
+from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.settings.who import read_who
 
 #: Applies the workbook at a path to a draft.

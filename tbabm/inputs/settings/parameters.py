@@ -1,21 +1,31 @@
 """A setting as a flat list of parameters, each with its unit, its ranges and its source."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 from pydantic import BaseModel
 
+from tbabm import notebook
 from tbabm.inputs.explain import bounds
 from tbabm.inputs.explain import marks as marks_of
 from tbabm.inputs.section import Section
-from tbabm.inputs.settings.setting import DEFAULT, Note, Setting, Target
+from tbabm.inputs.settings.note import DEFAULT, Note
+from tbabm.inputs.settings.target import Target
 from tbabm.inputs.units import Unit
 
 _NOT_PARAMETERS = ("name", "description", "model", "notes", "inputs", "run", "plan")
 HEADER = ("Key", "Value", "Unit", "Range", "Source")
+
+
+class Noted(Protocol):
+    """A `Setting`, which cannot be imported here because it lists its own parameters to display them."""
+
+    @property
+    def notes(self) -> Mapping[str, Note]: ...
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,26 @@ class Parameter:
         elif self.allowed and self.allowed[1] < math.inf and not isinstance(self.value, tuple):
             spread = f"fixed (allowed {self.allowed[0]:g} to {self.allowed[1]:g})"
         return self.key, _text(self.value), self.unit, spread, self.source
+
+
+class Parameters(list[Parameter]):
+    """A list of parameters, which a notebook displays as a table."""
+
+    def _table(self) -> notebook.Html:
+        return notebook.table(HEADER, [p.cells() for p in self], words=len(HEADER))
+
+    def _repr_html_(self) -> str:
+        return notebook.display(self._table())
+
+    def _folded(self) -> list[notebook.Html]:
+        """A folded table for each group of keys, such as `care`."""
+        groups: dict[str, Parameters] = defaultdict(Parameters)
+        for parameter in self:
+            group, dot, _ = parameter.key.partition(".")
+            groups[group if dot else "general"].append(parameter)
+        return [
+            notebook.folded(f"{name} ({len(own)})", own._table()) for name, own in groups.items()
+        ]
 
 
 def _text(value: Any) -> str:
@@ -84,7 +114,7 @@ def _walk(value: Any, key: str, marks: list[Any]) -> Iterator[tuple[str, Any, li
         yield key, value, marks
 
 
-def _note(setting: Setting, key: str) -> Note:
+def _note(setting: Noted, key: str) -> Note:
     """Return the note of `key`, or of the nearest group around it that has one."""
     while key and key not in setting.notes:
         key = key.rpartition(".")[0]
@@ -97,7 +127,7 @@ def _credit(source: str, borrowed_from: str | None) -> str:
     )
 
 
-def parameters(setting: Setting) -> list[Parameter]:
+def parameters(setting: Noted) -> Parameters:
     """List a setting's parameters, followed by its targets."""
     found, targets = [], []
     for key, value, marks in _walk(setting, "", []):
@@ -116,4 +146,4 @@ def parameters(setting: Setting) -> list[Parameter]:
         if note.range and note.prior == "centred" and isinstance(value, int | float):
             centre = value if note.centre is None else note.centre
         found.append(Parameter(key, value, unit, bounds(marks), note.range, source, centre))
-    return found + targets
+    return Parameters(found + targets)

@@ -4,117 +4,25 @@ import math
 import weakref
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import reduce
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, Field, model_validator
 
-from tbabm import limits
+from tbabm import limits, notebook
 from tbabm.errors import suggest
 from tbabm.inputs.explain import validate
 from tbabm.inputs.files.bundled import entries
 from tbabm.inputs.section import Named, Section
-from tbabm.inputs.units import CalendarYear, Date, Number, Unit, Whole
-
-
-class Note(Section):
-    """Where a value comes from, and the range in which the truth is thought to lie."""
-
-    source: str = ""
-    range: tuple[Number, Number] | None = None
-    #: For a calibration. A centred prior has the value as its median and the range as its central
-    #: 95%, and stays within what the parameter allows.
-    prior: Literal["uniform", "centred"] = "uniform"
-    #: A centred prior's median, where the value has moved away from it.
-    centre: Number | None = None
-    #: Whether the value replaced a different one that had a range.
-    lost_range: bool = False
-    #: The other place that the value describes.
-    borrowed_from: str | None = None
-    #: The user's own figure, in words, where the value was worked out from it.
-    as_given: str | None = None
-    #: The rate at which a bundled price was converted.
-    per_us_dollar: Annotated[Number, Field(gt=0)] | None = None
-
-    def but(self, **changes: Any) -> Self:
-        """Return a copy with these fields changed."""
-        return self.model_copy(update=changes)
-
-    def scaled(self, factor: float, most: float = math.inf) -> Self:
-        """Return the note for the value multiplied by `factor`, with its range capped at `most`."""
-        low, high = (min(end * factor, most) for end in self.range or (0, 0))
-        if low == high:
-            return self.but(range=None, prior="uniform", centre=None)
-        return self.but(range=(low, high), centre=self.centre and min(self.centre * factor, most))
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.range and self.range[0] > self.range[1]:
-            raise ValueError(f"the range {list(self.range)} is empty. Write it as [low, high].")
-        return self
-
-
-DEFAULT = Note(source="Assumption: the default")
-#: How the source of a calibrated value begins.
-DRAWN = "One draw of a calibration"
+from tbabm.inputs.settings.note import DRAWN, Note
+from tbabm.inputs.settings.parameters import parameters
+from tbabm.inputs.settings.target import Target
+from tbabm.inputs.units import CalendarYear, Date, Whole
 
 
 def some(keys: Sequence[str]) -> str:
     """List the first four keys for a message, and count the rest."""
     more = f" and {len(keys) - 4} more" if len(keys) > 4 else ""
     return ", ".join(keys[:4]) + more
-
-
-_COUNTED = ("notifications", "public_notifications", "private_notifications")
-Observed = Annotated[Number, Field(gt=0), Unit("as the measure")]
-
-
-class Target(Section):
-    """An observed value of a measure, with its 95% interval."""
-
-    WHOLE = True
-    #: The name of the measure that was observed, such as `incidence`.
-    measure: str
-    #: The year in which it was observed.
-    year: CalendarYear
-    #: The observed value.
-    median: Observed
-    #: The lower end of its 95% interval.
-    low: Observed
-    #: The upper end of its 95% interval.
-    high: Observed
-    #: The distribution of the observation's error. `beta` is only for a share.
-    likelihood: Literal["lognormal", "normal", "beta"] = "lognormal"
-    #: Where the observation comes from.
-    source: str = ""
-    #: The setting that it was observed for, if that is another.
-    borrowed_from: str | None = None
-    #: For a year's notifications from a register: the population that they were counted in. Such
-    #: targets are one series, with correlated errors.
-    people: Annotated[Number, Field(ge=1)] | None = None
-
-    @property
-    def spread(self) -> float:
-        """The standard deviation of its logarithm."""
-        return math.log(self.high / self.low) / 3.92
-
-    @model_validator(mode="after")
-    def _check_interval(self) -> Self:
-        if self.people and (self.measure not in _COUNTED or self.likelihood != "lognormal"):
-            raise ValueError(
-                f"people is only for {', '.join(_COUNTED)}, with the lognormal likelihood. Remove it."
-            )
-        if not self.low <= self.median <= self.high or self.low == self.high:
-            raise ValueError(
-                f"the target {self.median:g} must lie inside its own interval "
-                f"({self.low:g}, {self.high:g}), with low below high. Check the three numbers."
-            )
-        if self.likelihood == "beta" and not (
-            self.high <= 1 and (self.high - self.low) ** 2 < 15 * self.median * (1 - self.median)
-        ):
-            raise ValueError(
-                "a beta likelihood needs a share, with a narrower interval. Use another."
-            )
-        return self
 
 
 #: The default date on which a setting's history ends.
@@ -222,6 +130,27 @@ class Setting(Section):
                 weakref.finalize(self, _LAST_EQUAL.pop, id(self), None)
             _LAST_EQUAL[id(self)] = weakref.ref(other)
         return equal
+
+    def __repr__(self) -> str:
+        return f"<tbabm setting {self.name!r}: {self._outline()}>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return notebook.display(
+            notebook.title(self.name),
+            notebook.text(self.description),
+            notebook.aside(f"The {self._outline()}."),
+            *parameters(self)._folded(),
+        )
+
+    def _outline(self) -> str:
+        first, last = self.years
+        return f"{self.model} model, {self._people()}, run over {first}–{last}"
+
+    def _people(self) -> str:
+        """The size of the population, in words."""
+        return f"{self['population.size']:,} people"
 
     def __getitem__(self, key: str) -> Any:
         """The value of a dotted key, such as `care.gap_days`."""

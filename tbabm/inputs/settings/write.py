@@ -7,7 +7,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from tbabm.inputs.files.toml import leaves
-from tbabm.inputs.settings.setting import Note, Setting
+from tbabm.inputs.settings.note import Note
+from tbabm.inputs.settings.setting import Setting
 
 
 def _inline(value: Any) -> Any:

@@ -7,8 +7,9 @@ import pandas as pd
 
 from tbabm.inputs.amounts import money, read_amount
 from tbabm.inputs.scenarios.scenario import Scenario
-from tbabm.results.report.blocks import Brief
+from tbabm.results.report.blocks import Answer, Brief, Table
 from tbabm.results.report.quote import figure_of, quote
+from tbabm.results.report.shown import Shown
 from tbabm.study.brief.output import RunOutput
 from tbabm.study.brief.page import brief, brief_of
 from tbabm.study.brief.sentences import describe_actions, describe_effects
@@ -29,8 +30,8 @@ class BudgetUse(NamedTuple):
     over: bool = False
 
 
-@dataclass(frozen=True)
-class Estimate:
+@dataclass(frozen=True, repr=False)
+class Estimate(Shown):
     """The estimated effect of one position of the levers."""
 
     #: The sentences and chart that describe the effect.
@@ -45,6 +46,13 @@ class Estimate:
     #: The extra spending in the costliest year, which is what a budget limits.
     peak_spending: float | None = None
     currency: str = ""
+
+    def _answer(self) -> Answer:
+        sentences = [text for finding in self.brief.findings for text in finding if text]
+        table = Table(["", "Estimate", "95% range"], self.headlines, self.brief.note)
+        if not self.headlines:
+            return Answer(self.brief.title, [*sentences, self.brief.note], [], self.warnings)
+        return Answer(self.brief.title or "With the change", sentences, [table], self.warnings)
 
     def against(self, budget: float | str | None) -> BudgetUse | None:
         """Compare the costliest year with a yearly budget, which may be text such as "50 lakh".

@@ -28,6 +28,8 @@ from tbabm.models.city.setting import city_setting
 from tbabm.models.city.words import FINDABLE
 from tbabm.numerics.curve import Yearly
 from tbabm.results.groups import split_groups
+from tbabm.results.report.blocks import Answer, Table
+from tbabm.results.report.shown import Shown
 from tbabm.results.summary import summarise_run
 from tbabm.study.brief.output import RunOutput
 from tbabm.study.priced_ode import QUICK_RTOL, PricedOde, priced_ode
@@ -66,7 +68,7 @@ class Position(NamedTuple):
     difference: str
 
 
-class WhatIf:
+class WhatIf(Shown):
     """A fast model of one city, from `tbabm.what_if`. Call it to get an `Estimate`.
 
     Attributes:
@@ -92,6 +94,26 @@ class WhatIf:
         #: The baseline's finished tasks, which every exact estimate shares.
         self._exact_baseline: dict[int, dict[str, Yearly]] = {}
         self._lock = threading.Lock()
+
+    def _answer(self) -> Answer:
+        """Its levers. Showing them solves nothing, and starts no calibration."""
+        first, last = self._years
+        basis = f"{self.draws} parameter draws" if self.draws > 1 else "one set of parameters"
+        sentences = [
+            f"Each estimate covers {first}–{last}, from {basis}.",
+            f"Call it with a share for some levers, such as {{{self.levers[-1].name!r}: 0.1}}.",
+        ]
+        rows = [
+            [
+                each.name,
+                each.label,
+                f"{each.most:g}",
+                f"{each.providers:,}" if each.providers else "",
+            ]
+            for each in self.levers
+        ]
+        table = Table(["Lever", "What it sets", "At most", "Providers"], rows, words=2)
+        return Answer(f"The levers of {self.setting.name}", sentences, [table])
 
     @property
     def calibration(self) -> Path | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from tbabm.errors import in_a_list
 from tbabm.inputs.settings.load import FROM_WORKBOOK
-from tbabm.inputs.settings.setting import Target
+from tbabm.inputs.settings.target import Target
 from tbabm.methods.calibration.posterior import Posterior
 from tbabm.numerics.curve import Floats
 

@@ -16,7 +16,8 @@ from scipy import special
 
 from tbabm.engines.refit import probe_of
 from tbabm.engines.workers.pool import Workers
-from tbabm.inputs.settings.setting import Setting, Target
+from tbabm.inputs.settings.setting import Setting
+from tbabm.inputs.settings.target import Target
 from tbabm.methods.calibration.priors import priors_of
 from tbabm.methods.notifications.errors import counts_in, covariance, with_intervals_of
 from tbabm.numerics.curve import Floats

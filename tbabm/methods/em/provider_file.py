@@ -13,7 +13,7 @@ from tbabm.errors import InputError
 from tbabm.inputs.files.bundled import ROOT
 from tbabm.inputs.settings.draft import Draft
 from tbabm.inputs.settings.load import draft_of
-from tbabm.inputs.settings.setting import Note
+from tbabm.inputs.settings.note import Note
 from tbabm.inputs.settings.write import to_toml
 from tbabm.methods.em.estimates import LEAVING
 from tbabm.methods.em.families import COMPETING_WAITS, Spells, matching_means

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tbabm.inputs.settings.setting import Target
+from tbabm.inputs.settings.target import Target
 from tbabm.numerics.curve import Floats
 from tbabm.results.measures import PER_100K
 

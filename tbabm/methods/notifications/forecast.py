@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize, special
 
-from tbabm.inputs.settings.setting import Target
+from tbabm.inputs.settings.target import Target
 from tbabm.methods.notifications.errors import Count, counts_in, covariance, with_intervals_of
 from tbabm.numerics.curve import Floats
 

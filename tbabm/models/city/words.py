@@ -5,7 +5,7 @@ import re
 from tbabm.inputs.provider_words import DESCRIPTIONS
 from tbabm.inputs.settings.draft import under
 from tbabm.inputs.settings.load import FROM_WORKBOOK
-from tbabm.inputs.settings.setting import DEFAULT
+from tbabm.inputs.settings.note import DEFAULT
 from tbabm.models.city.setting import CitySetting
 from tbabm.models.city.setting.groups import group_in_words
 from tbabm.results.traces.story import COMMON_WORDING

@@ -61,6 +61,10 @@ class DeclaredSetting(Setting):
             raise ValueError("compartments: all are empty. Put some people in one.")
         return self
 
+    def _people(self) -> str:
+        total = sum(self.compartments.values())
+        return f"{total:,.10g} people in {self.begins:g}"
+
     def idle(self) -> Iterator[tuple[Sequence[str], str]]:
         yield from super().idle()
         used = {word for flow in self.flow for word in re.split(r"[\s()*/+,-]+", flow.rate)}

@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tbabm.inputs.people.national import Demography
+from tbabm.inputs.people.national import Demography, size_near
 from tbabm.inputs.section import Section
-from tbabm.inputs.settings.setting import DEFAULT, Setting
+from tbabm.inputs.settings.note import DEFAULT
+from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.units import ROUNDING, Course, Date, Factor, Number, PerYear, Share, Unit
 
 Ratio = Annotated[Number, Field(ge=0.01, le=100), Unit("relative risk")]
@@ -223,3 +224,6 @@ class HivXdrSetting(Setting):
             if abs(total - 1) > ROUNDING and any(map(self.is_own, keys)):
                 found.append(f"{', '.join(keys)} sum to {total:.3g}, and are rescaled to sum to 1.")
         return found
+
+    def _people(self) -> str:
+        return size_near(self.years[0], self.population.size_years, self.population.sizes)

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from tbabm.inputs.people.ages import Ages, LifeTable, Progression, read_life_table, read_progression
 from tbabm.inputs.people.matrix import read_age_matrix
-from tbabm.inputs.people.national import Dates, Sizes, check_paired
+from tbabm.inputs.people.national import Dates, Sizes, check_paired, size_near
 from tbabm.inputs.people.population import AgeMatrix, People, lives
 from tbabm.inputs.section import Section
 from tbabm.inputs.settings.setting import Setting
@@ -226,6 +226,9 @@ class MicrosimSetting(Setting):
                     "care.ages: every list of uptake or default needs one entry for each age."
                 )
         return self
+
+    def _people(self) -> str:
+        return size_near(self.years[0], self.population.size_years, self.population.sizes)
 
     def lives_per_person(self, start: int, end: int) -> float:
         """Return how many people are ever simulated, burn-in included, per person alive at `start`."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import ClassVar, Literal
 
-from tbabm.inputs.people.national import Demography
+from tbabm.inputs.people.national import Demography, size_near
 from tbabm.inputs.section import Section
 from tbabm.inputs.settings.setting import History, Setting
 from tbabm.inputs.units import Beta, Factor, PerYear, Share
@@ -134,3 +134,6 @@ class RetreatmentSetting(Setting):
         yield from super().idle()
         if not self.care.programme_share:
             yield ["ds.programme", "mdr.programme"], "while care.programme_share is 0"
+
+    def _people(self) -> str:
+        return size_near(self.years[0], self.population.size_years, self.population.sizes)

@@ -50,11 +50,6 @@ def _template(name: str) -> Any:
     return environment.get_template(name)
 
 
-def snippet(found: Answer, warnings: Sequence[str] = ()) -> str:
-    """Return an answer as a fragment of HTML, for a notebook."""
-    return _template("snippet.html").render(answer=found, warnings=list(warnings))
-
-
 def _print_size(brief: Brief, warnings: Sequence[str]) -> float:
     """Return the largest size of type, in pixels, at which the brief should fit one sheet of A4."""
     texts = [brief.title, brief.note, brief.chart.caption, *warnings]

@@ -145,7 +145,7 @@ class Ranking(Shown):
         ]
         caption = (
             f"{len(rows):,} of the {len(self.table):,} providers who had a visit. {_CAVEAT} "
-            "See one with --provider NAME."
+            "See one with --provider NAME, or in Python with .provider(NAME)."
         )
         header = [*map(str.capitalize, words), *_TOTALS.values()]
         title = f"Providers by the days of delay spent with them, under '{self._scenario}'"

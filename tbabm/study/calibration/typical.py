@@ -4,7 +4,8 @@ import numpy as np
 
 from tbabm.engines.refit import anchors, refit
 from tbabm.errors import InputError
-from tbabm.inputs.settings.setting import DEFAULT, DRAWN, Note, Setting
+from tbabm.inputs.settings.note import DEFAULT, DRAWN, Note
+from tbabm.inputs.settings.setting import Setting
 from tbabm.methods.calibration.posterior import Posterior
 from tbabm.numerics.curve import Floats
 

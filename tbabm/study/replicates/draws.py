@@ -14,8 +14,9 @@ from tbabm.errors import InputError, suggest, warnings_so_far
 from tbabm.inputs.files.bundled import ROOT
 from tbabm.inputs.section import Section
 from tbabm.inputs.settings.load import FROM_WORKBOOK
+from tbabm.inputs.settings.note import DEFAULT, DRAWN
 from tbabm.inputs.settings.parameters import Parameter, parameters
-from tbabm.inputs.settings.setting import DEFAULT, DRAWN, Setting, some
+from tbabm.inputs.settings.setting import Setting, some
 from tbabm.inputs.units import Number
 from tbabm.models.city.setting import coupling
 from tbabm.models.city.setting.groups import MEASURED, Households, given_by_user

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -16,7 +17,8 @@ from tbabm.results.claim import claimed
 from tbabm.results.contents import Contents
 from tbabm.results.folder import REPORT, Writer, atomically, check_unchanged, write
 from tbabm.results.report.blocks import Answer, Chart
-from tbabm.results.report.page import Page, publish, render, snippet
+from tbabm.results.report.page import Page, publish, render
+from tbabm.results.report.shown import as_html
 from tbabm.results.tables import to_csv
 from tbabm.results.workbook import new_book
 from tbabm.study.result.patients import Patients
@@ -118,7 +120,9 @@ class Result(Patients):
         return self._page.answer(self._contents)
 
     def _repr_html_(self) -> str:
-        return snippet(self._answer(), self.warnings)
+        found = self._answer()
+        footer = f"In .tables: {', '.join(self.tables)}. The charts are in .figures."
+        return as_html(replace(found, cautions=found.cautions + self.warnings), footer)
 
     @property
     def setting(self) -> Setting:

@@ -53,6 +53,14 @@ def test_a_plan_that_passes_over_a_provider_is_only_near_the_levers(today):
 def test_preventive_treatment_without_visits_is_said_to_do_nothing(today):
     found = today({"preventive_treatment": 0.5})
     assert not found.headlines and "does nothing without household visits" in found.warnings[-1]
+    assert all(found.warnings[-1] in shown for shown in (repr(found), found._repr_html_()))
+
+
+def test_an_estimate_shows_its_sentences_and_headlines(today):
+    found = today({"fq": 0.2})
+    for shown in (repr(found), found._repr_html_()):
+        assert "busiest qualified doctors" in shown and "Figure(" not in shown
+        assert found.headlines and all(cell in shown for row in found.headlines for cell in row)
 
 
 @pytest.mark.parametrize(

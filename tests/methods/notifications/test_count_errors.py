@@ -8,7 +8,7 @@ from helpers import agrees
 from scipy import stats
 
 import tbabm
-from tbabm.inputs.settings.setting import Target
+from tbabm.inputs.settings.target import Target
 from tbabm.methods.calibration.posterior import Posterior
 from tbabm.methods.notifications.causes import by_cause, parts_of_change
 from tbabm.methods.notifications.errors import (

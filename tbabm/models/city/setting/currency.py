@@ -12,7 +12,8 @@ from typing import Any
 from tbabm.errors import warn
 from tbabm.inputs.explain import marks
 from tbabm.inputs.files.bundled import entries
-from tbabm.inputs.settings.setting import DEFAULT, Note, Setting
+from tbabm.inputs.settings.note import DEFAULT, Note
+from tbabm.inputs.settings.setting import Setting
 from tbabm.inputs.units import Unit
 
 RATE = "costs.per_us_dollar"

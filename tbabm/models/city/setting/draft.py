@@ -11,7 +11,8 @@ from tbabm.errors import InputError, warn
 from tbabm.inputs.files.bundled import ROOT, entries
 from tbabm.inputs.files.toml import leaves
 from tbabm.inputs.settings.draft import Draft, under
-from tbabm.inputs.settings.setting import DEFAULT, Note, Setting
+from tbabm.inputs.settings.note import DEFAULT, Note
+from tbabm.inputs.settings.setting import Setting
 from tbabm.models.city.setting import currency
 
 Values = dict[str, Any]

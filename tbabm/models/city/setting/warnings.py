@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from tbabm.inputs.settings.load import FROM_WORKBOOK
-from tbabm.inputs.settings.setting import DEFAULT, Setting, some
+from tbabm.inputs.settings.note import DEFAULT
+from tbabm.inputs.settings.setting import Setting, some
 from tbabm.inputs.units import ROUNDING
 from tbabm.models.city.setting.coupling import is_stale, is_the_ode
 from tbabm.models.city.setting.table import share_rows
