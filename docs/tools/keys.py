@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import tbabm
 from docs.tools import schema
 from docs.tools.schema import Key
+from tbabm.inputs.settings.note import DEFAULT
 from tbabm.inputs.settings.parameters import Parameter
-from tbabm.inputs.settings.setting import DEFAULT
 
 #: The bundled settings whose values are shown for a model.
 BUNDLED = {
