@@ -13,7 +13,7 @@ from tbabm.inputs.settings.parameters import Parameter
 
 #: The bundled settings whose values are shown for a model.
 BUNDLED = {
-    "pathway": ("city-2027", "mumbai"),
+    "pathway": ("city-2027", "mumbai-2027", "mumbai"),
     "microsim": ("india-microsim",),
     "retreatment": ("india-retreatment",),
     "hiv-xdr": ("india-hiv-xdr",),
@@ -43,7 +43,7 @@ def _bundled_values(key: Key, bundled: Bundled) -> Iterator[str]:
         for source, values in by_source.items():
             users[f"{'; '.join(values)}. {_escaped(source)}"].append(setting)
     for line, settings in users.items():
-        yield f"In {' and '.join(settings)}: {line}"
+        yield f"In {', '.join(settings)}: {line}"
 
 
 def _entry(section: str, key: Key, bundled: Bundled) -> str:
