@@ -1,14 +1,14 @@
-"""The tutorial's intervention beside built-in changes; and what stepping costs.
+"""The tutorial's intervention beside the nearest built-in change; and what stepping costs.
 
 Usage: python benchmarks/simulation.py [PART ...]
 """
 
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from statistics import median
 
-import pandas as pd
 from measure import ROOT
 
 import tbabm
@@ -16,34 +16,19 @@ from tbabm.engines.runs import run_agents
 from tbabm.inputs.scenarios.scenario import BASELINE
 
 sys.path.append(str(ROOT / "tests"))
-from tutorial import NOBODY_LOST, events
-
-BACK_IN_DAYS = {"kind": "change", "key": "care.return_rate", "value": 365.25 / 3}
-ARMS = {
-    "baseline": {},
-    "calls": {"share": 1},
-    "nobody is lost": {"scenario": NOBODY_LOST},
-    "the lost return in three days": {"scenario": {"name": "back", "intervention": [BACK_IN_DAYS]}},
-}
+from tutorial import ALIKE, NOBODY_LOST, averted
 
 
 def calls(seeds: int = 20, population: int = 100_000) -> None:
-    counts = {
-        arm: pd.DataFrame(
-            events(seed=seed, population=population, **options)["event"].value_counts()
-            for seed in range(1, seeds + 1)
-        ).reset_index(drop=True)
-        for arm, options in ARMS.items()
-    }
-    for event in ("onset", "tb_death"):
-        table = pd.DataFrame({arm: own[event] for arm, own in counts.items()})
-        averted = 100 * table.rsub(table["baseline"], axis=0) / table["baseline"].mean()
-        for arm in list(ARMS)[1:]:
-            gap = averted["calls"] - averted[arm]
-            beside = f"; calls avert {gap.mean():+.1f} ± {gap.sem():.1f} more" * (arm != "calls")
-            print(
-                f"{event}, {arm}: {averted[arm].mean():.1f}% ± {averted[arm].sem():.1f} averted{beside}"
-            )
+    for name, changes, days in (("Mumbai", None, 3), ("Sectors alike", ALIKE, 0)):
+        arms = {"calls": {"calls": {"days": days}}, "change": {"scenario": NOBODY_LOST}}
+        found = averted(
+            arms, range(1, seeds + 1), setting="mumbai-2027", population=population, changes=changes
+        )
+        for event, table in found.items():
+            table["gap"] = table["calls"] - table["change"]
+            cells = (f"{arm} {own.mean():.2f}% ± {own.sem():.2f}" for arm, own in table.items())
+            print(f"{name}, {event}:", "; ".join(cells), flush=True)
 
 
 def stepping(population: int = 1_000_000) -> None:
@@ -80,6 +65,7 @@ def stepping(population: int = 1_000_000) -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", tbabm.TbabmWarning)
     for part in (calls, stepping):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -5,7 +5,7 @@ from typing import Any
 
 from tbabm.engines.runs import illness, solve_ode
 from tbabm.engines.workers.pool import Workers
-from tbabm.errors import InputError, available_flags, warn
+from tbabm.errors import InputError, warn
 from tbabm.inputs.scenarios.scenario import ScenarioSource, load_scenarios
 from tbabm.inputs.scenarios.timeline import Timeline
 from tbabm.inputs.settings.load import OWN_POSTERIOR, Source
@@ -38,7 +38,6 @@ def _city_setting(setting: Source, changes: Mapping[str, Any] | None) -> CitySet
     return found
 
 
-@available_flags(())
 def build(
     setting: Source,
     scenario: ScenarioSource | None,

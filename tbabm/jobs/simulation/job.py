@@ -20,7 +20,8 @@ from mesa.agent import AgentSet
 from tbabm.engines.agents.case import Case
 from tbabm.engines.agents.contacts import LAYERS
 from tbabm.engines.agents.population import ID_STRIDE
-from tbabm.errors import InputError, collecting_warnings
+from tbabm.engines.runs import gc_paused
+from tbabm.errors import InputError, available_flags, collecting_warnings
 from tbabm.inputs.scenarios.scenario import ScenarioSource
 from tbabm.inputs.settings.load import Source
 from tbabm.inputs.units import MONTHS_PER_YEAR
@@ -71,7 +72,7 @@ class Simulation(mesa.Model):
             if rng is None
             else rng
         )
-        with collecting_warnings():
+        with collecting_warnings(), available_flags(()):
             self._timeline, self._city = build(setting, scenario, population, seed, changes)  # type: ignore[arg-type]
         own_step = self.step
         super().__init__(rng=self._city.keyed_by[0])
@@ -224,7 +225,7 @@ class Simulation(mesa.Model):
             >>> model.run_until(2019.5)
         """
         until = self._checked_date(date)
-        with self._running():
+        with self._running(), gc_paused():
             self._listeners.call()  # any that an exception left
             self._city.advance(until)
             self._listeners.call()
