@@ -25,7 +25,7 @@ lint: $(VENV)/installed-dev
 oldest:
 	PYTHON=$(PYTHON) .ci/oldest
 
-BENCHMARKS ?= throughput fixed_cost release control_variates growth answers scaling trace fit calibration recovery groups people_at_risk agreement current_model additions studies plan budget workbook empty_cells
+BENCHMARKS ?= throughput fixed_cost release control_variates growth answers scaling trace fit calibration recovery groups people_at_risk agreement current_model additions studies plan simulation budget workbook empty_cells
 
 bench: $(VENV)/installed-bench
 	for name in $(BENCHMARKS); do PYTHONPATH=tests $(BIN)/python benchmarks/$$name.py || exit; done

@@ -53,20 +53,10 @@ class Listeners:
         """Have the function called with rows that were logged before it could be given."""
         self._due += ((function, row) for _, row in rows.iterrows())
 
-    def _hear(
-        self,
-        time: float,
-        person: int,
-        episode: int,
-        event: str,
-        strain: str,
-        detail: str,
-        provider_type: str,
-        provider: int,
-        engaged: int,
-        source: int,
-        layer: str,
-    ) -> None:
+    def _hear(self, *record: Any) -> None:
+        """`record` holds the arguments of `EventLog.add`."""
+        time, person, episode, event, strain, detail = record[:6]
+        provider_type, provider, engaged, source, layer = record[6:]
         if event not in self._functions:
             return
         people, persons = self._city.population, np.array([person])
