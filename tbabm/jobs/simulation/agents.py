@@ -30,6 +30,10 @@ class _View(mesa.Agent):
         # Mesa numbers agents as they are made, so looking at the providers would renumber patients.
         self.unique_id = unique_id
 
+    def __deepcopy__(self, memo: object) -> "_View":
+        """Mesa's `DataCollector` copies what it is given, which must not copy the model."""
+        return self
+
 
 class Provider(_View):
     """A clinic, a doctor or a chemist, in `Simulation.providers`.

@@ -5,7 +5,7 @@ import datetime
 import math
 import secrets
 from collections.abc import Callable, Iterator, Mapping
-from functools import wraps
+from functools import partial, wraps
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
@@ -45,6 +45,10 @@ _BY_HAND = "diagnose"
 _MAX_DIAGNOSES = 1000
 
 
+def _refuse(why: str, /, *args: object, **kwargs: object) -> NoReturn:
+    raise InputError(why)
+
+
 class Simulation(mesa.Model):
     """One run of a city's agents, which you advance, look at and act on.
 
@@ -65,20 +69,20 @@ class Simulation(mesa.Model):
         changes: Mapping[str, Any] | None = None,
         rng: int | None = None,
     ) -> None:
-        seed = (
-            secrets.randbelow(2**31)
-            if seed is None and rng is None
-            else seed
-            if rng is None
-            else rng
-        )
+        """Build the model. See `tbabm.simulation`."""
+        if rng is not None:
+            if seed not in (None, 1, rng):
+                raise InputError(f"Give seed ({seed}) or rng ({rng}), not both.")
+            seed = rng
+        if seed is None:
+            seed = secrets.randbelow(2**31)
         with collecting_warnings(), available_flags(()):
-            self._timeline, self._city = build(setting, scenario, population, seed, changes)  # type: ignore[arg-type]
+            self._timeline, self._city = build(setting, scenario, population, seed, changes)
         own_step = self.step
         super().__init__(rng=self._city.keyed_by[0])
         self.step = self._counted(self.step, own_step)  # type: ignore[method-assign]
         self._listeners = Listeners(self._city, self._timeline.scenario.name)
-        self._is_running = self._has_begun = False
+        self._is_running = self._has_begun = self._was_interrupted = False
         self._patients: dict[Case, Patient] = {}
         self._providers: dict[int, Provider] = {}
         #: Patients are numbered after the providers.
@@ -88,7 +92,7 @@ class Simulation(mesa.Model):
             self._admit(case)
         self._city.on_illness.append(self._admit)
         self._city.on_release.append(self._release)
-        self._city.env.run = self._refuse_to_run  # type: ignore[method-assign]
+        self._guard_the_clock()
         self._forget_ids()
 
     def _counted(self, by_mesa: Callable[[], None], own: Callable[[], None]) -> Callable[[], None]:
@@ -109,8 +113,26 @@ class Simulation(mesa.Model):
         for model in (self, self._city):
             getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
-    def _refuse_to_run(self, until: object = None) -> NoReturn:
-        raise InputError("env.run() would leave out infection. Call the simulation's run_until().")
+    def _guard_the_clock(self) -> None:
+        """Refuse SimPy's and Mesa's own ways to advance, which would give wrong results in silence."""
+        env: Any = self._city.env
+        step, skips = env.step, "would leave out infection. Call the simulation's run_until()."
+        env.run = partial(_refuse, f"env.run() {skips}")
+        env.step = lambda: step() if self._is_running else _refuse(f"env.step() {skips}")
+        for name in ("run_for", "schedule_event", "schedule_recurring"):
+            if hasattr(self, name):  # from Mesa 3.5
+                why = f"Mesa's {name}() counts steps, not years. Use run_until() or env.process()."
+                setattr(self, name, partial(_refuse, why))
+
+    def _check_whole(self) -> None:
+        if self._was_interrupted:
+            raise InputError(
+                "This simulation was interrupted in the middle of an event, so it can no longer "
+                f"be trusted. Make a new one with seed={self._city.keyed_by[0]}."
+            )
+
+    def __getstate__(self) -> NoReturn:
+        raise TypeError("A simulation cannot be copied or pickled. Make another with its seed.")
 
     def register_agent(self, agent: mesa.Agent) -> None:
         # There are thousands of providers, and a collector's agent reporters are meant for patients.
@@ -146,7 +168,10 @@ class Simulation(mesa.Model):
 
     @property
     def patients(self) -> AgentSet:
-        """Everyone who has active TB now, treated or not. Each is a `Patient`."""
+        """Everyone who has active TB now, treated or not. Each is a `Patient`.
+
+        The set is of this moment, so read it again after advancing.
+        """
         return AgentSet(list(self._patients.values()), random=self.random)
 
     @property
@@ -157,6 +182,7 @@ class Simulation(mesa.Model):
 
     def _log(self) -> pd.DataFrame:
         """The events so far. The table is shared, so it must not be changed."""
+        self._check_whole()
         city = self._city
         state = self.now, len(city.finished_years), len(city.log.records)
         if not self._frame or self._frame[0] != state:
@@ -183,9 +209,13 @@ class Simulation(mesa.Model):
                 "The simulation is running already, so a listener or a process cannot advance it. "
                 "To wait in a process, yield env.timeout(years)."
             )
+        self._check_whole()
         self._is_running = self._has_begun = True
         try:
             yield
+        except KeyboardInterrupt:
+            self._was_interrupted = True
+            raise
         finally:
             self._is_running, self.running = False, self.running and self.now < self._city.end
             self._forget_ids()
@@ -240,18 +270,22 @@ class Simulation(mesa.Model):
             >>> model = tbabm.simulation("mumbai", population=5000)
             >>> model.step()
         """
+        if self.now == self._city.end:
+            raise InputError(
+                f"The simulation has ended, on 1 January {self.now:g}. Step while `running` is True."
+            )
         months = self.now * MONTHS_PER_YEAR + 1
         if abs(months - round(months)) < _ROUNDING:  # so that twelve steps make exactly a year
             months = round(months)
-        date = months / MONTHS_PER_YEAR
-        self.run_until(date if self.now == self._city.end else min(date, self._city.end))
+        self.run_until(min(months / MONTHS_PER_YEAR, self._city.end))
 
     def on(self, event: str, function: Callable[[pd.Series], object]) -> None:
         """Call a function at each later event of one kind, on its date.
 
         Args:
             event: A patient's event, such as `"onset"`, `"visit"`, `"diagnosis"` or `"lost"`.
-            function: It is given the event's row of `events`, just after the patient's step.
+            function: It is given the event's row of `events`, just after the patient's step. A
+                generator function is started as a SimPy process, so it can wait.
 
         Raises:
             InputError: For `"infection"` and providers' own events, which are logged afterwards.
@@ -291,7 +325,8 @@ class Simulation(mesa.Model):
             patient: One of `patients`, or their person's ID.
 
         Returns:
-            True, or False if they are on treatment already, and so nothing is done.
+            True, or False if nothing is done: they are on treatment already, or a process has
+            woken at the very end.
 
         Raises:
             InputError: If they have died or recovered.
@@ -305,6 +340,8 @@ class Simulation(mesa.Model):
         if not case or (isinstance(patient, Patient) and patient._case is not case):
             raise InputError(f"Person {person} has recovered, or was never ill. See `patients`.")
         if self.now == self._city.end:
+            if self._is_running:
+                return False
             raise InputError("The simulation has ended, so nobody can be diagnosed.")
         if not self._city.health_system.public:
             raise InputError("diagnose() refers to the public sector, and this setting has none.")

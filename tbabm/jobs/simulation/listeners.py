@@ -1,7 +1,7 @@
 """Calling a user's functions with patients' events."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -79,4 +79,5 @@ class Listeners:
         """Call the functions that are due. If one raises an exception, the rest stay due."""
         while self._due:
             function, row = self._due.popleft()
-            function(row)
+            if isinstance(made := function(row), Generator):
+                self._city.env.process(made)

@@ -70,8 +70,10 @@ class LiveCity(CityModel):
             self._infections = self._infections[:0]
         if date < self.end:
             self.run_until(date)
-            while self.env.peek() <= date:
-                self.env.step()
+        else:  # A user's processes still wake on the last date, but the log is closed.
+            self.log = EventLog()
+        while self.env.peek() <= date:
+            self.env.step()
 
     def _events_before(self, date: float, log: EventLog) -> pa.Table:
         """The present year's events as a table. This adds to `log`."""

@@ -226,5 +226,5 @@ def test_misuse_is_refused_with_its_cause():
         model.run_until(2030)
     ended = small()
     ended.run_until(2030)
-    with pytest.raises(InputError, match="after the end"):
+    with pytest.raises(InputError, match="has ended"):
         ended.step()
