@@ -151,7 +151,7 @@ class Simulation(mesa.Model):
     def _provider(self, number: int) -> Provider:
         if number not in self._providers:
             setting = self._timeline.setting
-            kind = next(k for k, span in providers_of(setting).spans.items() if number in span)
+            kind = providers_of(setting).kind_of(number)
             self._providers[number] = Provider(self, number, names_of(setting)[number], kind)
             self._forget_ids()
         return self._providers[number]

@@ -202,9 +202,7 @@ class Engagement(CityIntervention):
             if other is self or set(self.kinds(p.setting)).isdisjoint(other.kinds(p.setting)):
                 continue
             if len(both := np.intersect1d(self.queue(p.setting), other.queue(p.setting))):
-                kind = next(
-                    k for k, span in providers_of(p.setting).spans.items() if both[0] in span
-                )
+                kind = providers_of(p.setting).kind_of(both[0])
                 raise InputError(
                     f"it targets {kind} providers twice, busiest first or by list. Make those one "
                     "engagement, or give each its own types, areas or dates."

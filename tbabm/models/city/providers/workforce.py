@@ -32,6 +32,9 @@ class Providers:
     def of(self, kind: str) -> slice:
         return slice(self.spans[kind].start, self.spans[kind].stop)
 
+    def kind_of(self, number: int) -> str:
+        return next(kind for kind, span in self.spans.items() if number in span)
+
 
 def skewed_shares(count: int, skew: float) -> Floats:
     """Each provider's share of visits: a log-normal's quantiles, the same in every replicate."""
