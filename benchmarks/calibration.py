@@ -4,8 +4,6 @@ Usage: python benchmarks/calibration.py [PART ...]. `speed` needs a git checkout
 """
 
 import shutil
-import sys
-import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -14,7 +12,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 from headlines import headlines
-from measure import ROOT, Usage, python, source_at
+from measure import ROOT, Usage, python, run_parts, source_at
 from scipy import special
 
 import tbabm
@@ -167,7 +165,4 @@ def on_a_cluster(folder: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tbabm.TbabmWarning)
-    for part in (speed, beside_emcee, against_a_long_run, on_a_cluster):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            with tempfile.TemporaryDirectory() as scratch:
-                part(Path(scratch))
+    run_parts(speed, beside_emcee, against_a_long_run, on_a_cluster)

@@ -1,10 +1,11 @@
-"""Timing a command in a process of its own."""
+"""Running a benchmark's parts, and timing a command in a process of its own."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,3 +56,11 @@ def command(line: str, out: str | None = None, **environment: str) -> Usage:
         flush=True,
     )
     return used
+
+
+def run_parts(*parts: Callable[[Path], object]) -> None:
+    """Run the parts that the command line names, or else all, each with an empty folder."""
+    for part in parts:
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as scratch:
+                part(Path(scratch))

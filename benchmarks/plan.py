@@ -5,13 +5,12 @@ Usage: python benchmarks/plan.py [PART ...]. `speed` needs a git checkout.
 
 import shutil
 import sys
-import tempfile
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
-from measure import ROOT, python, source_at
+from measure import ROOT, python, run_parts, source_at
 
 import tbabm
 from tbabm.study.planning.menus import default_menu
@@ -100,7 +99,4 @@ def long_rosters(folder: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tbabm.TbabmWarning)
-    for part in (brute_force, fewer_options, speed, long_rosters):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            with tempfile.TemporaryDirectory() as scratch:
-                part(Path(scratch))
+    run_parts(brute_force, fewer_options, speed, long_rosters)
